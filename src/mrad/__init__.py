@@ -1,0 +1,85 @@
+"""Multiresolution anomaly detection for network traffic with long memory."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from mrad.clock import Clock
+    from mrad.detection.events import Event
+    from mrad.detection.pipeline import detect
+    from mrad.detection.result import Detection
+    from mrad.errors import (
+        FitWarning,
+        InputError,
+        InputWarning,
+        MradError,
+        MradWarning,
+        ParameterError,
+        StationarityWarning,
+    )
+    from mrad.inputs.reading import read
+    from mrad.noise.fractional import fbm, fgn
+    from mrad.noise.hurst import HurstEstimate, estimate_hurst
+    from mrad.paper import theory
+    from mrad.paper.metrics import error_rates
+    from mrad.paper.outliers import OutlierMap, outlier_map
+    from mrad.paper.thresholds import threshold
+    from mrad.series import Series, Traffic
+
+__all__ = [
+    "Clock",
+    "Detection",
+    "Event",
+    "FitWarning",
+    "HurstEstimate",
+    "InputError",
+    "InputWarning",
+    "MradError",
+    "MradWarning",
+    "OutlierMap",
+    "ParameterError",
+    "Series",
+    "StationarityWarning",
+    "Traffic",
+    "detect",
+    "error_rates",
+    "estimate_hurst",
+    "fbm",
+    "fgn",
+    "outlier_map",
+    "read",
+    "theory",
+    "threshold",
+]
+
+# Names load on first use, so that `mrad --help` does not wait for NumPy and Numba.
+_HOMES = {
+    "clock": ["Clock"],
+    "detection.events": ["Event"],
+    "detection.pipeline": ["detect"],
+    "detection.result": ["Detection"],
+    "errors": [name for name in __all__ if name.endswith(("Error", "Warning"))],
+    "inputs.reading": ["read"],
+    "noise.fractional": ["fbm", "fgn"],
+    "noise.hurst": ["HurstEstimate", "estimate_hurst"],
+    "paper.metrics": ["error_rates"],
+    "paper.outliers": ["OutlierMap", "outlier_map"],
+    "paper.thresholds": ["threshold"],
+    "series": ["Series", "Traffic"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "theory":
+        return import_module("mrad.paper.theory")
+    for home, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f"mrad.{home}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'mrad' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

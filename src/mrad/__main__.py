@@ -1,0 +1,3 @@
+from mrad.cli import main
+
+main()

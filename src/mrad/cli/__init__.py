@@ -1,0 +1,49 @@
+"""The `mrad` command. Command modules import the library inside their functions, to start fast."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from mrad import __version__
+from mrad.cli import demo, detect, map, simulate
+from mrad.cli.messages import say
+from mrad.errors import MradError
+
+BAD_INPUT = 2
+
+app = typer.Typer(
+    help="Find when network traffic turned abnormal, at a false-alarm rate that you choose.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for module in (detect, map, simulate, demo):
+    app.command(module.__name__.rpartition(".")[2])(module.run)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"mrad {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Options that come before the command."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        app(arguments, prog_name="mrad")
+    except MradError as error:
+        say(f"error: {error}")
+        sys.exit(BAD_INPUT)
+    except MemoryError:
+        say("error: out of memory; use a wider --bin, or fewer bins or series")
+        sys.exit(BAD_INPUT)

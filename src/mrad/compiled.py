@@ -1,0 +1,37 @@
+"""How kernels are compiled and spread over cores."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Below this many bins a thread costs more to start than it saves.
+BINS_PER_THREAD = 1 << 18
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, without the interpreter lock, and cache on disk where possible."""
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # Neither the install nor the home folder is writable.
+        return cast(Function, numba.njit(**options)(function))
+
+
+def in_threads(work: Callable[[int, int], None], size: int) -> None:
+    """Call `work(start, stop)` on ranges that cover `size` items, one range a core.
+
+    Plain threads, unlike Numba's own pool, survive a fork and calls from several threads.
+    """
+    threads = max(1, min(numba.config.NUMBA_NUM_THREADS, size // BINS_PER_THREAD))
+    if threads == 1:
+        work(0, size)
+        return
+    edges = [size * part // threads for part in range(threads + 1)]
+    with ThreadPoolExecutor(threads) as pool:
+        for task in [pool.submit(work, start, stop) for start, stop in pairwise(edges)]:
+            task.result()

@@ -1,0 +1,29 @@
+"""Named errors and warnings. Each message gives the cause and, where there is one, the remedy."""
+
+
+class MradError(Exception):
+    """Base of every error that mrad raises on purpose."""
+
+
+class InputError(MradError, ValueError):
+    """The data cannot be read or analysed."""
+
+
+class ParameterError(MradError, ValueError):
+    """An argument has an impossible value."""
+
+
+class MradWarning(UserWarning):
+    """Base of every warning that mrad issues."""
+
+
+class InputWarning(MradWarning):
+    """The input was read, but something in it was dropped, repaired or assumed."""
+
+
+class StationarityWarning(MradWarning):
+    """The series has a trend or a cycle that no fractional Gaussian noise would show."""
+
+
+class FitWarning(MradWarning):
+    """The background model fits badly, so the false-alarm rate may not be the one asked for."""

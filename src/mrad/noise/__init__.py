@@ -1,0 +1,1 @@
+"""Fractional Gaussian noise, and estimating its Hurst parameter."""

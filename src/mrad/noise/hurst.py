@@ -1,0 +1,85 @@
+"""Estimating the Hurst parameter, with a confidence interval."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from mrad.errors import InputError, StationarityWarning
+from mrad.noise.wavelet import LogscaleDiagram, logscale_diagram
+from mrad.noise.whittle import HURST_RANGE, whittle
+from mrad.parameters import check_choice, check_fraction
+from mrad.series import as_series
+
+METHODS = ("whittle", "wavelet", "robust")
+# Two octaves of eight coefficients: the least that gives a slope.
+LEAST_BINS = 32
+# A random walk or a smooth cycle drives Whittle's estimate to its bound.
+STATIONARY_BELOW = 0.99
+# About thirty spans of octaves are tried; this margin keeps chance warnings under 1%.
+TREND_MARGIN = 3.5
+# Short-range correlation in stationary traffic can lift a few octaves a little above H = 1.
+# A random walk gives 1.5, and a trend or a smooth cycle 2.
+STEEPEST = 1.2
+
+
+@dataclass(frozen=True)
+class HurstEstimate:
+    """An estimate of H. The error and the interval assume that the series is fGn."""
+
+    value: float
+    stderr: float
+    interval: tuple[float, float]
+    method: str
+    stationary: bool
+
+    def __float__(self) -> float:
+        return self.value
+
+
+def estimate_hurst(y: Any, method: str = "whittle", confidence: float = 0.95) -> HurstEstimate:
+    """Estimate the Hurst parameter of a series, which may have missing bins.
+
+    "whittle" is the most precise on clean fGn, "wavelet" regresses wavelet energy on scale, and
+    "robust" is the wavelet estimate in a form that tolerates spikes and level shifts. Issues a
+    `StationarityWarning` if the series wanders more than any fGn would.
+    """
+    check_choice("method", method, METHODS)
+    confidence = check_fraction("confidence", confidence)
+    series = as_series(y)
+    series.require(LEAST_BINS, "estimating the Hurst parameter", varying=True)
+    diagram = logscale_diagram(series.values, robust=method == "robust")
+    if method == "whittle":
+        value, stderr = whittle(series.values)
+    elif len(diagram.octaves) < 2:
+        raise InputError(
+            f"{series.title} has too many gaps or equal values for the {method} estimate of the "
+            'Hurst parameter; use method="whittle"'
+        )
+    else:
+        value, stderr = diagram.hurst()
+    stationary = value < STATIONARY_BELOW and not _grows_too_fast(diagram)
+    if not stationary:
+        warnings.warn(
+            f"{series.title} does not look stationary (it has a trend, a cycle or a large shift), "
+            "so one Hurst parameter does not describe it",
+            StationarityWarning,
+            stacklevel=2,
+        )
+    value = float(np.clip(value, *HURST_RANGE))
+    margin = float(special.ndtri((1 + confidence) / 2)) * stderr
+    interval = (max(value - margin, 0.0), min(value + margin, 1.0))
+    return HurstEstimate(value, stderr, interval, method, stationary)
+
+
+def _grows_too_fast(diagram: LogscaleDiagram) -> bool:
+    """Whether energy grows over some span of octaves clearly faster than stationary noise."""
+    octaves = len(diagram.octaves)
+    spans = (
+        slice(first, first + width) for width in (2, 3, 4) for first in range(octaves - width + 1)
+    )
+    return any(
+        value - TREND_MARGIN * error > STEEPEST for value, error in map(diagram.hurst, spans)
+    )

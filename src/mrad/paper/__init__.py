@@ -1,0 +1,1 @@
+"""The method of Zhang, Zhu and Marron (arXiv 0809.1281)."""
