@@ -12,3 +12,41 @@ def runs(flags: Flags) -> tuple[Ints, Ints]:
     """Starts and (exclusive) ends of the stretches where `flags` is true."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
     return edges[::2], edges[1::2]
+
+
+def prefix_sums(values: Floats | Flags) -> Floats:
+    """Entry i is the sum of the first i values."""
+    sums = np.zeros(len(values) + 1)
+    np.cumsum(values, out=sums[1:])
+    return sums
+
+
+def moving_mean(values: Floats, width: int) -> Floats:
+    """The mean of the known values among `width` around each bin; NaN where there are none.
+
+    Near either end the window slides inwards instead of shrinking.
+    """
+    width = max(min(width, len(values)), 1)
+    known = ~np.isnan(values)
+    totals, counts = prefix_sums(np.where(known, values, 0)), prefix_sums(known)
+    counts = counts[width:] - counts[:-width]
+    means = (totals[width:] - totals[:-width]) / np.where(counts > 0, counts, np.nan)
+    return np.pad(means, (width // 2, (width - 1) // 2), mode="edge")
+
+
+def bridged(values: Floats) -> Floats:
+    """`values` with straight lines across the missing ones."""
+    missing = np.isnan(values)
+    if not missing.any():
+        return values
+    known, filled = np.flatnonzero(~missing), values.copy()
+    filled[missing] = np.interp(np.flatnonzero(missing), known, values[known]) if len(known) else 0
+    return filled
+
+
+def thinned(values: Floats, most: int = 1 << 16) -> Floats:
+    """At most about `most` known values, evenly spread: enough for a quantile."""
+    # An odd stride does not lock onto a cycle of 2^k or 60k bins.
+    sample = values[:: len(values) // most | 1]
+    sample = sample[~np.isnan(sample)]
+    return sample if len(sample) > most // 16 else values[~np.isnan(values)]

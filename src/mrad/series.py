@@ -54,10 +54,10 @@ class Series:
         """When a bin begins: RFC 3339, seconds on a relative clock, or None without a clock."""
         return self.clock.time(index) if self.clock else None
 
-    def duration(self, bins: int) -> str:
+    def duration(self, bins: float) -> str:
         """A number of bins in words: "5 min", or "300 bins" without a clock."""
         if self.clock is None:
-            return counted(bins, "bin")
+            return counted(round(bins), "bin")
         return format_duration(bins * self.clock.bin_seconds)
 
     def require(self, bins: int, purpose: str, *, varying: bool = False) -> None:
@@ -106,6 +106,14 @@ class Traffic:
     @property
     def titles(self) -> list[str]:
         return [series.title for series in self.series]
+
+
+def check_alike(training: Series, series: Series) -> None:
+    if training.clock and series.clock and training.clock.step_ns != series.clock.step_ns:
+        raise InputError(
+            f"the training trace has bins of {training.duration(1)} and the series has bins of "
+            f"{series.duration(1)}; bin both alike"
+        )
 
 
 def as_series(data: Any) -> Series:

@@ -14,8 +14,17 @@ EVENTS_FOUND = 1
 
 def run(
     source: Annotated[str, Argument(metavar="INPUT", help="A CSV file.")],
-    method: Annotated[str, Option(metavar="paper", help="The detector.")] = "paper",
-    alpha: Annotated[float, Option(help="The false-alarm rate.")] = 0.05,
+    method: Annotated[str, Option(metavar="adaptive|paper", help="The detector.")] = "adaptive",
+    alpha: Annotated[float, Option(help="The chance of any event in a clean input.")] = 0.05,
+    direction: Annotated[
+        str, Option(metavar="up|down|both", help="Rises, falls or both.")
+    ] = "both",
+    min_duration: Annotated[
+        str | None, Option(metavar="LENGTH", help="Drop shorter events: bins, or like 5m.")
+    ] = None,
+    min_effect: Annotated[
+        str | None, Option(metavar="SIZE", help="Drop smaller events: like 500, or 30%.")
+    ] = None,
     train: options.Train = None,
     column: options.Column = None,
     time: options.Time = None,
@@ -35,7 +44,15 @@ def run(
         traffic = mrad.read(source, column=column or (), time=time, timezone=timezone)
         training = train and mrad.read(train, column=traffic.titles, time=time, timezone=timezone)
         results = [
-            mrad.detect(s, alpha, method=method, train=training[s.title] if training else None)
+            mrad.detect(
+                s,
+                alpha,
+                method=method,
+                direction=direction,
+                min_duration=min_duration,
+                min_effect=min_effect,
+                train=training[s.title] if training else None,
+            )
             for s in traffic
         ]
     if csv:

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrad.arrays import Floats
 from mrad.series import Series
 
 Time = str | float | None
@@ -40,7 +39,7 @@ class Event:
 
 def make_event(
     series: Series,
-    expected: Floats,
+    expected: float,
     span: tuple[int, int],
     *,
     up: bool,
@@ -50,16 +49,14 @@ def make_event(
 ) -> Event:
     """Describe a span of `series` that has at least one known bin."""
     start, end = map(int, span)
-    values = series.values[start:end]
-    known = ~np.isnan(values)
     return Event(
         start=series.time(start),
         end=series.time(end),
         start_bin=start,
         end_bin=end,
         direction="up" if up else "down",
-        observed=float(values[known].mean()),
-        expected=float(expected[start:end][known].mean()),
+        observed=float(np.nanmean(series.values[start:end])),
+        expected=float(expected),
         p_value=float(np.clip(p_value, LEAST_P_VALUE, 1)),
         kind=kind,
         start_interval=(series.time(onset[0]), series.time(onset[1])),

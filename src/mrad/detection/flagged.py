@@ -1,16 +1,29 @@
 """The paper's method as a detector: runs of flagged bins become events."""
 
+import warnings
 from itertools import pairwise
 
 import numpy as np
 from scipy import special
 
-from mrad.arrays import Floats
 from mrad.detection.events import Event, make_event
-from mrad.paper.outliers import OutlierMap
+from mrad.detection.result import Detection
+from mrad.paper.outliers import OutlierMap, outlier_map
+from mrad.series import Series
 
 
-def flagged_events(grid: OutlierMap, expected: Floats) -> list[Event]:
+def paper_detection(series: Series, alpha: float, training: Series | None) -> Detection:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        grid = outlier_map(series, alpha=alpha, train=training)
+    for warning in caught:
+        warnings.warn(warning.message, stacklevel=3)
+    expected, cautions = np.broadcast_to(grid.mean, len(series)), [str(w.message) for w in caught]
+    events, notes = flagged_events(grid), [grid.caption()]
+    return Detection(series, "paper", alpha, events, grid.hurst, expected, grid, notes, cautions)
+
+
+def flagged_events(grid: OutlierMap) -> list[Event]:
     """One event for each run of flags in one direction. Missing bins do not break a run.
 
     The p-value is the strongest score's, with Bonferroni's correction for every bin and scale, so
@@ -33,7 +46,7 @@ def flagged_events(grid: OutlierMap, expected: Floats) -> list[Event]:
             events.append(
                 make_event(
                     grid.series,
-                    expected,
+                    grid.mean,
                     (start, end),
                     up=sides[first] > 0,
                     kind="spike" if end - start == 1 else "shift",

@@ -1,27 +1,79 @@
 """`mrad.detect`."""
 
 import warnings
+from dataclasses import replace
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
 
-from mrad.detection.flagged import flagged_events
+from mrad.detection import remarks
+from mrad.detection.comparing import compare
+from mrad.detection.describing import describe, expected_level
+from mrad.detection.learning import LEAST_BINS, learn
 from mrad.detection.result import Detection
-from mrad.paper.outliers import outlier_map
-from mrad.parameters import check_choice
+from mrad.detection.scores import AdaptiveMap, BlankMap
+from mrad.detection.wishes import Wishes
+from mrad.errors import FitWarning
+from mrad.parameters import check_choice, check_fraction
+from mrad.series import Series, as_series, check_alike
+
+METHODS = ("adaptive", "paper")
 
 
-def detect(y: Any, alpha: float = 0.05, *, method: str = "paper", train: Any = None) -> Detection:
-    """Find the events in a series."""
-    check_choice("method", method, ("paper",))
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        grid = outlier_map(y, alpha=alpha, train=train)
-    expected = np.broadcast_to(grid.mean, len(grid.series))
-    events = flagged_events(grid, expected)
-    for warning in caught:
-        warnings.warn(warning.message, stacklevel=2)
-    cautions = [str(warning.message) for warning in caught]
+def detect(
+    y: Any,
+    alpha: float = 0.05,
+    *,
+    method: str = "adaptive",
+    train: Any = None,
+    direction: str = "both",
+    min_duration: int | str | timedelta | None = None,
+    min_effect: float | str | None = None,
+) -> Detection:
+    """Find the events in a series. `alpha` is the chance of any event in a clean series.
+
+    What is normal is learned from `y` itself, or from `train`. `direction` is "up", "down" or
+    "both". `min_duration` is in bins, or like "5m". `min_effect` is in the series' unit, or like
+    "30%". With `method="paper"`, `alpha` is the share of clean bins that are flagged.
+    """
+    series, alpha = as_series(y), check_fraction("alpha", alpha)
+    training = None if train is None else as_series(train)
+    check_choice("method", method, METHODS)
+    wishes = Wishes.of(series, direction, min_duration, min_effect)
+    if method == "paper":
+        from mrad.detection.flagged import paper_detection
+
+        result = paper_detection(series, alpha, training)
+    else:
+        result = _adaptive(series, alpha, training, wishes.sides)
+    return replace(result, events=[event for event in result.events if wishes.admit(event)])
+
+
+def _adaptive(series: Series, alpha: float, training: Series | None, sides: int) -> Detection:
+    (series if training is None else training).require(LEAST_BINS, "learning what is normal")
+    if training is not None:
+        series.require(2, "a comparison")
+        check_alike(training, series)
+        evidence = compare(series, learn(training).background, alpha)
+    elif (level := np.nanmin(series.values)) == np.nanmax(series.values):
+        flat, notes = np.full(len(series), level), [f"Every bin holds {level:g}."]
+        return Detection(series, "adaptive", alpha, [], None, flat, BlankMap(series), notes, [])
+    else:
+        evidence = learn(series, alpha)
+    evidence = replace(evidence, sides=sides)
+    events = describe(evidence, alpha)
+    cautions = remarks.cautions(evidence, events, trained=training is not None)
+    for caution in cautions:
+        warnings.warn(caution, FitWarning, stacklevel=3)
     return Detection(
-        grid.series, method, alpha, events, grid.hurst, expected, grid, [grid.caption()], cautions
+        series,
+        "adaptive",
+        alpha,
+        events,
+        evidence.background.spectrum.coarse_hurst,
+        expected_level(evidence, events),
+        AdaptiveMap(evidence),
+        remarks.notes(evidence),
+        cautions,
     )

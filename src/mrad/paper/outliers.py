@@ -21,7 +21,7 @@ from mrad.paper.aggregation import (
 )
 from mrad.parameters import check_choice, check_fraction, check_number
 from mrad.scalemap import ScaleMap
-from mrad.series import Series, as_series
+from mrad.series import Series, as_series, check_alike
 
 
 @dataclass(eq=False)
@@ -92,11 +92,7 @@ def outlier_map(
     alpha = check_fraction("alpha", alpha)
     check_choice("threshold", threshold, thresholds.METHODS)
     sample = series if train is None else as_series(train)
-    if sample.clock and series.clock and sample.clock.step_ns != series.clock.step_ns:
-        raise InputError(
-            f"the training trace has bins of {sample.duration(1)} and the series has bins of "
-            f"{series.duration(1)}; bin both alike"
-        )
+    check_alike(sample, series)
     if hurst is None or mean is None or std is None:
         sample.require(LEAST_BINS, "estimating hurst, mean and std", varying=True)
     windows = _fit_windows(series, aggregation, scales, base)

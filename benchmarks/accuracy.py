@@ -1,0 +1,149 @@
+"""The adaptive detector against its targets: `python -m benchmarks.accuracy [--quick] [PART...]`."""
+
+import argparse
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+
+import mrad
+from benchmarks import backgrounds, scoring
+from benchmarks.parallel import each
+from benchmarks.timing import best_seconds
+from mrad.simulation.counts import Shift, paper_experiment
+
+
+def alarms(name, bins, hurst, seed):
+    return bool(mrad.detect(backgrounds.simulated(name, bins, hurst, seed)).events)
+
+
+def share(trials):
+    mean = np.mean(trials)
+    return f"{mean:.1%} ± {100 * np.sqrt(mean * (1 - mean) / len(trials)):.1f}"
+
+
+def clean_fgn(count):
+    for bins in (2**10, 2**13, 2**15, 2**17):
+        for hurst in (0.5, 0.7, 0.85, 0.95):
+            first = bins * int(100 * hurst)
+            trials = each(alarms, [("fGn", bins, hurst, first + seed) for seed in range(count)])
+            yield f"clean fGn, {bins:,} bins, H = {hurst}: any event", share(trials), "at most 7.5%"
+
+
+def clean_other(count):
+    for name in backgrounds.NOT_FGN:
+        sizes = [(bins, hurst) for bins in (2**11, 2**13, 2**15) for hurst in (0.7, 0.85)]
+        trials = each(alarms, [(name, *sizes[seed % 6], seed) for seed in range(count)])
+        yield f"clean, {name}: any event", share(trials), "at most 12%"
+
+
+def paper_trial(hurst, seed):
+    """TDR, FDR (0 with no flag) and onset error of one series of section 5.2."""
+    values, shift = paper_experiment(hurst, seed)
+    events = mrad.detect(values).events
+    flags, truth = scoring.flags(events, len(values)), shift.mask(len(values))
+    hits = [e for e in events if scoring.overlap(e, shift.start, shift.end) > 0]
+    onset = abs(hits[0].start_bin - shift.start) if hits else np.nan
+    covered = hits[0].start_bin_interval if hits else None
+    held = covered[0] <= shift.start <= covered[1] if covered else np.nan
+    return flags[truth].mean(), (flags & ~truth).sum() / max(flags.sum(), 1), onset, held
+
+
+def paper(count):
+    for hurst, least, most in ((0.7, 0.9, 0.1), (0.8, 0.75, 0.1), (0.9, 0.4, 0.15)):
+        tdr, fdr, onset, held = np.array(each(paper_trial, [(hurst, s) for s in range(count)])).T
+        figures = f"{tdr.mean():.2f} ± {tdr.std() / count**0.5:.2f}, {fdr.mean():.2f}"
+        yield f"section 5.2, H = {hurst}: TDR, FDR", figures, f"at least {least}, at most {most}"
+        if hurst == 0.8:
+            yield "the same: median onset error", f"{np.nanmedian(onset):g} bins", "at most 20"
+            yield "the same: onset within its 95% interval", share(held[~np.isnan(held)]), ""
+
+
+def injected(name, length, seed):
+    series = backgrounds.real(name)
+    start = int(np.random.default_rng(seed).integers(len(series) - length))
+    if name.startswith("uk"):
+        values = series.values * (1 + 0.3 * Shift(start, start + length, 1).mask(len(series)))
+    else:
+        values = Shift(start, start + length, 2 * series.values.std()).added_to(series.values)
+    return scoring.found(mrad.detect(replace(series, values=values)).events, start, start + length)
+
+
+def real(count):
+    for name, target, cases in (
+        ("bellcore_100ms", "at most 5, 3%", [("2 sd", 300, 95), ("2 sd", 3000, 90)]),
+        ("uk_backbone_5min", "at most 15", [("30%", 12, 90)]),
+    ):
+        series = backgrounds.real(name)
+        events = mrad.detect(series).events
+        covered = scoring.flags(events, len(series)).mean()
+        yield f"{name}: events, bins covered", f"{len(events)}, {covered:.1%}", target
+        for size, length, least in cases:
+            trials = each(injected, [(name, length, seed) for seed in range(count // 2)])
+            yield (
+                f"the same plus {size} for {length:,} bins: found",
+                share(trials),
+                f"at least {least}%",
+            )
+
+
+def labelled(count):
+    counts = sum(
+        scoring.event_counts(mrad.detect(s).events, y) for _, s, y in backgrounds.labelled()
+    )
+    detail = "{} of {} events true, {} of {} runs found".format(*counts)
+    yield (
+        "Microsoft's labelled series: event F1",
+        f"{scoring.f1(counts):.2f} ({detail})",
+        "at least 0.50",
+    )
+
+
+_LARGE = """
+import resource, time, mrad, numpy as np
+y = np.concatenate([mrad.fgn(10**6, 0.8, seed) for seed in range(10)])
+mrad.detect(y[:10**4])
+start = time.perf_counter()
+mrad.detect(y)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
+"""
+
+
+def speed(count):
+    clean = mrad.fgn(10**6, 0.8, 0)
+    shifted = Shift(400_000, 420_000, 1).added_to(clean)
+    trip = best_seconds(lambda: np.fft.irfft(np.fft.rfft(clean)))
+    seconds = best_seconds(lambda: mrad.detect(clean), 3)
+    yield "10^6 bins, in FFT round trips", f"{seconds / trip:.0f} ({seconds:.2f} s)", "at most 60"
+    yield (
+        "the same with a shift",
+        f"{best_seconds(lambda: mrad.detect(shifted), 3) / trip:.0f}",
+        "at most 60",
+    )
+    if count > 100:
+        done = subprocess.run([sys.executable, "-c", _LARGE], capture_output=True, check=True)
+        longer, memory = map(float, done.stdout.split())
+        yield (
+            "10^7 bins: times as long, memory",
+            f"{longer / seconds:.1f}, {memory:.1f} GB",
+            "at most 15, 3 GB",
+        )
+
+
+PARTS = {part.__name__: part for part in (clean_fgn, clean_other, paper, real, labelled, speed)}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=", ".join(PARTS))
+    parser.add_argument("--count", type=int, default=600, help="series for each figure")
+    options = parser.parse_args()
+    print("| case | measured | target |\n| --- | --- | --- |")
+    for name in options.parts or PARTS:
+        for row in PARTS[name](options.count):
+            print("|", " | ".join(row), "|", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,83 @@
+"""Simulated backgrounds with no anomaly, and the public data."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy import special, stats
+
+import mrad
+
+DATA = Path(__file__).parents[2] / "shared" / "data"
+FIVE_MINUTES = mrad.Clock(1_767_571_200 * 10**9, 300 * 10**9, "UTC")
+
+
+def poisson(mean):
+    return lambda noise, random: random.poisson(mean * np.exp(0.4 * noise - 0.08))
+
+
+def student_marginal(freedom):
+    return lambda noise, random: stats.t.ppf(special.ndtr(noise), freedom)
+
+
+def student_scaled(freedom):
+    return lambda noise, random: noise / np.sqrt(random.chisquare(freedom, len(noise)) / freedom)
+
+
+def day(bins):
+    return np.sin(2 * np.pi * np.arange(bins) / 288) + 0.4 * np.cos(
+        4 * np.pi * np.arange(bins) / 288
+    )
+
+
+def daily(noise, random):
+    return mrad.Series(100 + 30 * day(len(noise)) + 6 * noise, FIVE_MINUTES)
+
+
+def daily_counts(noise, random):
+    return mrad.Series(random.poisson(50 * np.exp(day(len(noise)) + 0.15 * noise)), FIVE_MINUTES)
+
+
+def missing(noise, random):
+    return np.where(random.random(len(noise)) < 0.05, np.nan, noise)
+
+
+def gaps(noise, random):
+    noise = noise.copy()
+    for start in random.integers(len(noise), size=5):
+        noise[start : start + len(noise) // 100] = np.nan
+    return noise
+
+
+# Each turns fGn into a background that is not fGn.
+NOT_FGN = {
+    "plus white noise": lambda noise, random: noise + random.standard_normal(len(noise)),
+    **{f"Poisson, mean {mean:g}": poisson(mean) for mean in (0.1, 1, 10, 1000)},
+    "lognormal": lambda noise, random: np.exp(noise),
+    "Student-t marginal, 3 df": student_marginal(3),
+    "Student-t marginal, 5 df": student_marginal(5),
+    "Student-t scale mixture, 4 df": student_scaled(4),
+    "plus Student-t noise, 3 df": lambda noise, random: noise + random.standard_t(3, len(noise)),
+    "daily cycle": daily,
+    "daily cycle, counts": daily_counts,
+    "daily cycle, no clock": lambda noise, random: daily(noise, random).values,
+    "5% missing, scattered": missing,
+    "5% missing, in gaps": gaps,
+    "linear drift of 3 sd": lambda noise, random: noise + np.linspace(0, 3, len(noise)),
+}
+
+
+def simulated(name, bins, hurst, seed):
+    random = np.random.default_rng(seed)
+    noise = mrad.fgn(bins, hurst, random)
+    return noise if name == "fGn" else NOT_FGN[name](noise, random)
+
+
+def real(name):
+    return mrad.read(DATA / "backgrounds" / f"{name}.csv")[0]
+
+
+def labelled():
+    """Microsoft's series, each with its experts' label for every bin."""
+    for path in sorted((DATA / "labelled" / "microsoft").glob("*.csv")):
+        traffic = mrad.read(path, column=["Value", "Label"])
+        yield path.stem, traffic["Value"], traffic["Label"].values > 0

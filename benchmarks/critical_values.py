@@ -1,0 +1,71 @@
+"""Regenerate src/mrad/detection/critical_values.json: `python -m benchmarks.critical_values`.
+
+On Gaussian noise with a known spectrum, the peaks of |z| above s over windows of four bins or
+more number about exp(log_peaks) s^k exp(-s^2 / 2). Each cell is set so that this law matches the
+simulated chance of any such peak, where that is from 2% to 20%. A quadratic surface then smooths
+the simulation's error.
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+import mrad.detection
+from benchmarks.parallel import each
+from mrad.arrays import prefix_sums
+from mrad.detection.calibration import peak_shape
+from mrad.detection.scan import best_windows, score
+from mrad.detection.spread import Spread
+from mrad.detection.tails import SHORT_LEVELS
+from mrad.detection.whitening import Whitener
+from mrad.noise.fractional import spectral_density
+
+OCTAVES = (4, 6, 8, 10, 12, 14, 16, 18)
+HURSTS = (0.2, 0.35, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.2, 1.4)
+CHANCES = np.array([0.2, 0.1, 0.05, 0.02])
+
+
+def model(bins, hurst):
+    """fGn, or above H = 1 its running sum."""
+    frequencies = np.arange(1, bins) / (2 * bins)
+    if hurst <= 1:
+        density = spectral_density(frequencies, min(hurst, 0.995))
+    else:
+        density = spectral_density(frequencies, hurst - 1) / np.sin(np.pi * frequencies) ** 2
+    return Whitener(np.append(0, 1 / density))
+
+
+def maxima(octave, hurst, count, seed=0):
+    bins, random = 1 << octave, np.random.default_rng([seed, octave, int(100 * hurst)])
+    whitener = model(bins, hurst)
+    even = Spread(np.ones(bins, np.float32), np.zeros(octave + 1, np.int64))
+    floors = np.where(np.arange(octave + 1) < SHORT_LEVELS, np.inf, np.sqrt(1.25 * octave))
+    found = []
+    for _ in range(count):
+        sums = prefix_sums(whitener.precision(whitener.draw(random)))
+        windows = best_windows(sums, whitener, even, floors)
+        found.append(max((abs(score(sums, whitener, *w)) for w in windows), default=0))
+    return np.array(found)
+
+
+def log_peaks(octave, hurst):
+    scores = np.quantile(maxima(octave, hurst, min(4000, 1 << 27 - octave)), 1 - CHANCES)
+    return np.mean(np.log(-np.log1p(-CHANCES)) - [peak_shape(s) for s in scores])
+
+
+def main():
+    cells = [(octave, hurst) for octave in OCTAVES for hurst in HURSTS]
+    raw = np.array(each(log_peaks, cells))
+    n, h = np.array(cells).T
+    basis = np.column_stack([f * g for f in (n**0, n, np.log(n)) for g in (h**0, h, h**2)])
+    smooth = basis @ np.linalg.lstsq(basis, raw)[0]
+    print(f"smoothing moved cells by {np.std(smooth - raw):.3f} (sd)")
+    rows = smooth.reshape(len(OCTAVES), -1).round(2).tolist()
+    table = {"log2_bins": OCTAVES, "hurst": HURSTS, "log_peaks": rows}
+    path = Path(mrad.detection.__file__).with_name("critical_values.json")
+    path.write_text(json.dumps(table).replace("], ", "],\n ") + "\n")
+
+
+if __name__ == "__main__":
+    main()

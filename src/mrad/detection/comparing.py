@@ -1,0 +1,54 @@
+"""Setting a series against a background that was learned from a training trace."""
+
+import numpy as np
+
+from mrad.detection.calibration import calibrate
+from mrad.detection.cycles import cycle_level
+from mrad.detection.evidence import Background, Evidence
+from mrad.detection.inside import inner_pieces
+from mrad.detection.learning import flattened, make_whitener, roughness, search_floors, stuck_bins
+from mrad.detection.pursuit import View, pursue
+from mrad.detection.spread import fit_spread
+from mrad.series import Series
+
+# The mean of n bins varies about as much as a swing with a period of this many times n.
+MEAN_PERIOD = 16
+
+
+def compare(series: Series, background: Background, alpha: float) -> Evidence:
+    """The training mean is evidence too, so a series that is high throughout is an event."""
+    bins, clock, spectrum = len(series), series.clock, background.spectrum
+    steady = background.transform.forward(series.values)
+    known, stuck = ~np.isnan(steady), stuck_bins(series.values)
+    level, cycles = np.full(bins, background.mean), []
+    for cycle in background.cycles:
+        cycles.append(cycle.aligned(steady - level))
+        level += cycle_level(cycles[-1:], clock, bins)
+    residual = flattened(steady - level, stuck)
+
+    lengths = np.array([bins, background.bins])
+    mean_variance = float(np.sum(spectrum.at(1 / (MEAN_PERIOD * lengths)) / lengths))
+    drifts = background.drifts
+    whitener = make_whitener(
+        spectrum, bins, drifts * bins / background.bins, 1 / (bins * mean_variance)
+    )
+    view = View.of(residual, whitener)
+    phases = [cycle.phases(clock, bins) for cycle in cycles]
+    cyclic = list(zip(phases, background.phase_spreads, strict=True))
+    spread = fit_spread(view.sums, whitener, known & ~stuck, cyclic)
+    calibration = calibrate(int(known.sum()), roughness(spectrum, bins))
+    floors = search_floors(calibration, bins, alpha)
+    pieces, rest = pursue(residual, view, spread, floors)
+    pieces += inner_pieces(residual, pieces, spectrum, floors)
+    return Evidence(
+        series,
+        background,
+        level,
+        residual,
+        whitener,
+        spread,
+        calibration,
+        view.sums,
+        rest.filled,
+        pieces,
+    )

@@ -1,0 +1,204 @@
+"""From groups of pieces to events: shape, kind, onset and levels in the input's unit."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from mrad.arrays import Floats, bridged, moving_mean
+from mrad.detection.events import Event, make_event
+from mrad.detection.evidence import Evidence
+from mrad.detection.grouping import Group, group_pieces
+from mrad.detection.pursuit import Piece, removed
+from mrad.detection.shapes import Shape, Surroundings
+from mrad.detection.whitening import Whitener
+
+SPIKE_BINS = 3
+# An edge that takes this share of an event makes it a ramp or a burst.
+SLOPE_SHARE = 0.3
+# In an outage seven bins in ten carry under this share of the expected traffic.
+OUTAGE_SHARE = 0.05
+# Two or three flat levels of at least this many bins each are incidents back to back...
+LEVEL_BINS, MOST_LEVELS = 16, 3
+# ... if each differs from the last by this share, and each extra edge adds this to z squared.
+LEVEL_CHANGE, LEVEL_COST = 0.3, 25.0
+# A piece under this share of a group's strongest z may be a trace of it, and gives no p-value.
+LEADING = 0.5
+# A shape is fitted among this many of its own lengths on each side.
+CONTEXT = 4
+# The expected level follows wander slower than one part in this many of the series.
+WANDER_SHARE = 64
+
+
+def describe(evidence: Evidence, alpha: float) -> list[Event]:
+    """The events with a p-value of at most `alpha`, in time order."""
+    suspects = evidence.suspects(max(alpha, evidence.SUSPECT))
+    groups = group_pieces(suspects, evidence.pieces)
+    # Long pieces that made no event are background, or the foot of a ramp: put them back.
+    used = {piece for group in groups for piece in group.pieces}
+    spare = (p for p in evidence.pieces if not p.cut and p.bins > SPIKE_BINS and p not in used)
+    rest = removed(evidence.rest, (piece._replace(size=-piece.size) for piece in spare))
+    events: list[Event] = []
+    for group in groups:
+        leaders = (piece for piece in group.pieces if abs(piece.z) >= LEADING * group.strength)
+        lead = min(leaders, key=evidence.p_value)
+        if evidence.p_value(lead) <= alpha:
+            is_cut = any(piece.cut for piece in group.pieces)
+            events += (_excursion if is_cut else _windows)(evidence, rest, group, lead)
+    events.sort(key=lambda event: (event.start_bin, -event.end_bin))
+    return [
+        e for e in events if not any(_hides(other, e) for other in events if other.kind == "outage")
+    ]
+
+
+def expected_level(evidence: Evidence, events: list[Event]) -> Floats:
+    """Cycles and slow wander, passing through each event at the level that it reports."""
+    transform, bins = evidence.background.transform, len(evidence.series)
+    inside = np.zeros(bins, bool)
+    for event in events:
+        inside[event.start_bin : event.end_bin] = True
+    width = max(bins // WANDER_SHARE, 8)
+    wander = bridged(moving_mean(np.where(inside, np.nan, evidence.residual), width))
+    level = transform.inverse(evidence.level + wander)
+    if transform.power < 1:  # Back on the input's scale that is a median; a mean lies higher.
+        bias = np.where(inside, np.nan, evidence.series.values - level)
+        level += bridged(moving_mean(bias, 4 * width))
+    for event in sorted(events, key=lambda event: event.bins):
+        span = slice(event.start_bin, event.end_bin)
+        level[span] += event.expected - level[span].mean()
+    return np.maximum(level, transform.least)
+
+
+def _hides(outage: Event, event: Event) -> bool:
+    return outage.start_bin <= event.start_bin < outage.end_bin and outage.bins > event.bins
+
+
+def _windows(evidence: Evidence, rest: Floats, group: Group, lead: Piece) -> Iterator[Event]:
+    """A group that windows fit, so its shape is fitted by the same likelihood."""
+    steps = [
+        Piece(*span, size) for span, size in zip(pairwise(group.edges), group.levels, strict=True)
+    ]
+    temper = max(lead.z / evidence.normal(lead), 1) ** 0.5
+    around = _surroundings(evidence, rest, steps)
+    within = max(lead.start, group.start), min(lead.end, group.end)
+    spans = [within, (group.start, group.end), (within[0], group.end), (group.start, within[1])]
+    shape = around.best(*max(spans, key=lambda span: group.sign * around.shape(*span).z))
+    if _are_levels(steps) and around.explained(steps) > shape.z**2 + LEVEL_COST * (len(steps) - 1):
+        parts = [([step], _surroundings(evidence, rest, [step])) for step in steps]
+        shapes = [around.shape(own[0].start, own[0].end) for own, around in parts]
+    else:
+        parts, shapes = [(steps, around)], [shape]
+    for (own, around), shape in zip(parts, shapes, strict=True):
+        start, end = min(shape.start, own[0].start), max(shape.end, own[-1].end)
+        excess = np.zeros(end - start)
+        if shape.rise > 1 or shape.fall > 1:
+            excess[shape.start - start : shape.end - start] = shape.profile()
+        else:
+            excess -= removed(
+                excess, (s._replace(start=s.start - start, end=s.end - start) for s in own)
+            )
+        usual = evidence.residual[start:end] - excess
+        yield from _event(
+            evidence, lead, group.sign, start, usual, shape, around.onset(shape, temper)
+        )
+
+
+def _surroundings(evidence: Evidence, rest: Floats, own: list[Piece]) -> Surroundings:
+    """The series around some windows, with every other event removed."""
+    start, end, bins = own[0].start, own[-1].end, len(rest)
+    reach = CONTEXT * (end - start) + 32
+    first, last = max(start - reach, 0), min(end + reach, bins)
+    values = rest[first:last].copy()
+    for piece in own:
+        values[piece.start - first : piece.end - first] += piece.size
+    if len(values) == bins:
+        return Surroundings(values, first, evidence.whitener)
+    return Surroundings(
+        values, first, Whitener(evidence.background.spectrum.cosine_weights(len(values)))
+    )
+
+
+def _are_levels(steps: list[Piece]) -> bool:
+    return (
+        1 < len(steps) <= MOST_LEVELS
+        and min(step.bins for step in steps) >= LEVEL_BINS
+        and all(
+            abs(a.size - b.size) >= LEVEL_CHANGE * max(abs(a.size), abs(b.size))
+            for a, b in pairwise(steps)
+        )
+    )
+
+
+def _excursion(evidence: Evidence, rest: Floats, group: Group, lead: Piece) -> Iterator[Event]:
+    """A group traced by its level, so its shape is fitted to the level, by least squares."""
+    start, end = group.start, group.end
+    reach = (end - start) // 2 + 2
+    first, last = max(start - reach, 0), min(end + reach, len(rest))
+    # Any event around this one counts as its normal level.
+    hosts = (
+        p for p in evidence.pieces if p.start < first and last < p.end and p not in group.pieces
+    )
+    usual = rest[first:last].copy()
+    usual += sum(host.size for host in hosts if evidence.p_value(host) <= evidence.SUSPECT)
+    values = usual.copy()
+    inside = evidence.residual[start:end]
+    values[start - first : end - first] = bridged(inside)
+    noise = max(float(np.std(np.diff(usual))), evidence.whitener.energies[1] ** -0.5)
+    weights = np.full(len(values), (2 * noise) ** -2)
+    weights[0] = 0
+    around = Surroundings(values, first, Whitener(weights))
+    shape = around.best(start, end)
+    if shape.z * group.sign <= 0:
+        shape = around.shape(start, end)
+    if shape.rise > SLOPE_SHARE * (end - start) > SPIKE_BINS:
+        start = min(start, shape.start)
+    if shape.fall > SLOPE_SHARE * (end - start) > SPIKE_BINS:
+        end = max(end, shape.end)
+    clear = start + int(np.argmax(group.sign * (values - usual)[start - first :] > 3 * noise))
+    onset = around.onset(shape)[0] if shape.rise > SPIKE_BINS else start, min(clear, end - 1)
+    yield from _event(
+        evidence, lead, group.sign, start, usual[start - first : end - first], shape, onset
+    )
+
+
+def _event(
+    evidence: Evidence,
+    lead: Piece,
+    sign: float,
+    first: int,
+    usual: Floats,
+    shape: Shape,
+    onset: tuple[int, int],
+) -> Iterator[Event]:
+    """The event whose residual from bin `first` on would have been `usual`."""
+    series, transform = evidence.series, evidence.background.transform
+    last = first + len(usual)
+    known = np.flatnonzero(~np.isnan(series.values[first:last]))
+    if not len(known):
+        return
+    start, end = first + int(known[0]), first + int(known[-1]) + 1
+    expected = transform.inverse(evidence.level[first:last] + usual)[known].mean()
+    event = make_event(
+        series,
+        max(float(expected), transform.least),
+        (start, end),
+        up=sign > 0,
+        kind="shift",
+        p_value=evidence.p_value(lead),
+        onset=(min(onset[0], first), max(onset[1], start)),
+    )
+    if sign * (event.observed - event.expected) > 0:
+        yield replace(event, kind=_kind(evidence, event, shape, to_the_end=last == len(series)))
+
+
+def _kind(evidence: Evidence, event: Event, shape: Shape, to_the_end: bool) -> str:
+    values = evidence.series.values[event.start_bin : event.end_bin]
+    can_stop = event.direction == "down" and evidence.background.transform.least == 0
+    if can_stop and np.nanquantile(values, 0.7) < OUTAGE_SHARE * event.expected:
+        return "outage"
+    if event.bins <= SPIKE_BINS:
+        return "spike"
+    if max(shape.rise, shape.fall) > max(SLOPE_SHARE * (shape.end - shape.start), 2):
+        return "ramp" if shape.rise > max(shape.fall / 3, 2) else "burst"
+    return "step" if to_the_end else "shift"

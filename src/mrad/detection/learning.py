@@ -1,0 +1,214 @@
+"""Learning what is normal from a series that may hold anomalies."""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from mrad.arrays import Flags, Floats, bridged, runs
+from mrad.detection.calibration import Calibration, calibrate
+from mrad.detection.crowd import CLASSES, Crowd, fit_crowd, length_class
+from mrad.detection.cycles import cycle_level, find_cycles
+from mrad.detection.evidence import Background, Evidence
+from mrad.detection.gaps import imitated
+from mrad.detection.inside import inner_pieces
+from mrad.detection.pursuit import Piece, View, pursue, removed
+from mrad.detection.spectrum import Spectrum, fit_spectrum
+from mrad.detection.spread import fit_spread, phase_spreads
+from mrad.detection.tails import SHORT_LEVELS, fit_tails
+from mrad.detection.transform import Transform, fit_transform
+from mrad.detection.whitening import Whitener
+from mrad.series import Series
+
+MOST_FITS = 4
+# The tails never include this many of the strongest long pieces, suspect or not.
+SPARED = 3
+# A piece this many sd tall has noise and shape of its own, so it is cut out, not subtracted.
+TALL = 6.0
+MOST_CUT = 0.3
+# A run of one value is stuck if it is this long, and this many times the fifth longest.
+STUCK_BINS, STUCK_RATIO = 16, 5
+LEAST_BINS = 64
+# Drift is the slowest cosine terms: swings that take half the series or more.
+DRIFT_TERMS = 4
+DRIFT_CHI_SQUARE = 18.0
+
+
+def learn(series: Series, alpha: float = 0.05) -> Evidence:
+    """Fit the background, search, and fit again without what was found, until that settles."""
+    stuck = stuck_bins(series.values)
+    transform = fit_transform(np.where(stuck, np.nan, series.values), series.values)
+    aside: list[Piece] = []
+    drifts = False
+    for _ in range(MOST_FITS):
+        evidence = _fit(series, transform, stuck, aside, drifts, alpha)
+        before, aside = aside, _to_set_aside(evidence)
+        if not drifts and _is_drift(evidence, aside):
+            drifts, aside = True, [piece for piece in aside if not _is_slow(piece, len(series))]
+        elif _settled(before, aside, len(series)):
+            break
+    return evidence
+
+
+def _fit(
+    series: Series,
+    transform: Transform,
+    stuck: Flags,
+    aside: list[Piece],
+    drifts: bool,
+    alpha: float,
+) -> Evidence:
+    steady = transform.forward(series.values)
+    bins, known = len(series), ~np.isnan(steady)
+    clean = removed(steady, aside)
+    clean[stuck] = np.nan
+    cycles = find_cycles(clean, series.clock, transform.floor)
+    level = cycle_level(cycles, series.clock, bins)
+    clean -= level
+    level += (mean := float(np.nanmean(clean)))
+    residual = flattened(steady - level, stuck)
+    spectrum = _spectrum(clean, transform.floor, DRIFT_TERMS * drifts)
+    whitener = make_whitener(spectrum, bins, drifts)
+
+    view = View.of(residual, whitener)
+    usual = View.of(removed(residual, aside), whitener) if aside else view
+    by_phase = phase_spreads(usual.sums, whitener, ~np.isnan(clean), cycles, series.clock)
+    phases = [cycle.phases(series.clock, bins) for cycle in cycles]
+    spread = fit_spread(
+        usual.sums, whitener, ~np.isnan(clean), list(zip(phases, by_phase, strict=True))
+    )
+    calibration = calibrate(int(known.sum()), roughness(spectrum, bins))
+    floors = search_floors(calibration, bins, alpha)
+    pieces, rest = pursue(residual, view, spread, floors)
+
+    short = [piece for piece in pieces if piece.level < SHORT_LEVELS]
+    long = [piece for piece in pieces if piece.level >= SHORT_LEVELS]
+    long = long[: max(SPARED, sum(piece.level >= SHORT_LEVELS for piece in aside))]
+    usual, kept = rest, removed(residual, short + long)
+    if len(short + long) < len(pieces):
+        usual = View.of(kept, whitener)
+    peaks = [(piece.level, piece.start + piece.bins // 2, piece.z) for piece in short]
+    freedom = spectrum.freedom(1.4 * 2.0 ** np.arange(len(floors)))
+    tails = fit_tails(usual.sums, peaks, whitener, spread, ~np.isnan(kept) & ~stuck, freedom)
+    crowds = _crowds(pieces, floors, bins, calibration.bins)
+    background = Background(
+        transform, mean, cycles, spectrum, drifts, by_phase, tails, crowds, bins
+    )
+    pieces += inner_pieces(residual, pieces, spectrum, floors)
+    return Evidence(
+        series,
+        background,
+        level,
+        residual,
+        whitener,
+        spread,
+        calibration,
+        view.sums,
+        rest.filled,
+        pieces,
+    )
+
+
+def _to_set_aside(evidence: Evidence) -> list[Piece]:
+    """Every short piece, so that the spectrum is that of the body, and the long suspects."""
+    noise = float(np.std(evidence.rest))
+    room = MOST_CUT * evidence.calibration.bins
+    aside = []
+    for piece in evidence.pieces:
+        if piece.level < SHORT_LEVELS or evidence.p_value(piece) <= evidence.SUSPECT:
+            if piece.cut or (abs(piece.size) > TALL * noise and piece.level >= SHORT_LEVELS):
+                fits = piece.bins <= room
+                piece, room = piece._replace(cut=fits), room - fits * piece.bins
+            aside.append(piece)
+    return aside
+
+
+def make_whitener(spectrum: Spectrum, bins: int, drift: float, mean_weight: float = 0) -> Whitener:
+    """`drift` is the series' length over that of a trace that drifts, or 0."""
+    weights = spectrum.cosine_weights(bins)
+    weights[0] = mean_weight
+    if drift:
+        weights[: 1 + min(int(DRIFT_TERMS * drift), bins // 8)] *= 1e-3
+    return Whitener(weights)
+
+
+def search_floors(calibration: Calibration, bins: int, alpha: float) -> Floats:
+    """The least z worth a look at each level: heavier tails can only ask for more."""
+    lowest = max(alpha, Evidence.SUSPECT)
+    return np.array([calibration.critical(level, lowest) for level in range(bins.bit_length())])
+
+
+def stuck_bins(values: Floats) -> Flags:
+    """Runs of one value far longer than the series' others: an outage, or a service not yet on."""
+    starts, ends = runs(values[1:] == values[:-1])
+    lengths, stuck = ends + 1 - starts, np.zeros(len(values), bool)
+    usual = np.sort(lengths)[-5] if len(lengths) >= 5 else 1
+    for index in np.flatnonzero(lengths >= max(STUCK_BINS, STUCK_RATIO * usual)):
+        stuck[starts[index] : ends[index] + 1] = True
+    return stuck & (np.count_nonzero(~stuck & ~np.isnan(values)) >= LEAST_BINS)
+
+
+def flattened(residual: Floats, stuck: Flags) -> Floats:
+    """A stuck stretch has no cycle, and subtracting one would leave its negative there."""
+    for start, end in zip(*runs(stuck), strict=True):
+        residual[start:end] = residual[start:end].mean()
+    return residual
+
+
+def _crowds(pieces: list[Piece], floors: Floats, bins: int, known: int) -> tuple[Crowd, ...]:
+    """Pieces that only trim a stronger one say nothing of the background."""
+    heights: list[list[float]] = [[] for _ in CLASSES]
+    taken = np.zeros(bins + 1, bool)
+    for piece in pieces:
+        if not (taken[piece.start] and taken[piece.end]):
+            heights[length_class(piece.level)].append(abs(piece.height) / floors[piece.level])
+        for edge in (piece.start, piece.end):
+            taken[max(edge - 3, 0) : edge + 4] = True
+    bars = (floors[0], floors[-1], floors[-1])
+    return tuple(
+        fit_crowd(bar * np.array(h), bar, known) for h, bar in zip(heights, bars, strict=True)
+    )
+
+
+def roughness(spectrum: Spectrum, bins: int) -> float:
+    """The H of the fGn whose windows gain evidence with length as fast as this background's."""
+    long = max(bins // 8, 4)
+    short_energy, long_energy = spectrum.energy_shares(np.array([2, long])).sum(axis=1)
+    return 1 - math.log(long_energy / short_energy) / (2 * math.log(long / 2))
+
+
+def _spectrum(values: Floats, floor: float, skip: int) -> Spectrum:
+    """With gaps: fit the known bins joined up, imitate the gaps from that, and fit again."""
+    known = values[~np.isnan(values)]
+    spectrum = fit_spectrum(known, floor, skip)
+    if len(known) < len(values):
+        whitener = Whitener(spectrum.cosine_weights(len(values)))
+        spectrum = fit_spectrum(imitated(values, whitener), floor, skip)
+    return spectrum
+
+
+def _is_slow(piece: Piece, bins: int) -> bool:
+    return piece.bins > bins / (4 * DRIFT_TERMS)
+
+
+def _is_drift(evidence: Evidence, suspects: list[Piece]) -> bool:
+    """Whether the slowest terms explain the series about as well as its longest suspect does."""
+    bins = len(evidence.series)
+    slow = [piece.z**2 for piece in suspects if _is_slow(piece, bins)]
+    if not slow:
+        return False
+    values = removed(evidence.residual, (p for p in suspects if not _is_slow(p, bins)))
+    terms = fft.dct(bridged(values), norm="ortho")[: 1 + DRIFT_TERMS]
+    explained = terms**2 @ evidence.whitener.weights[: 1 + DRIFT_TERMS]
+    return bool(explained > max(DRIFT_CHI_SQUARE, 0.85 * max(slow)))
+
+
+def _settled(before: list[Piece], after: list[Piece], bins: int) -> bool:
+    """Whether leaving out `after` instead of `before` would hardly change the fit."""
+
+    def weights(pieces: list[Piece]) -> tuple[float, float]:
+        squares = [(piece.level < SHORT_LEVELS, piece.z**2) for piece in pieces]
+        return sum(z for short, z in squares if short), sum(z for short, z in squares if not short)
+
+    (short_before, long_before), (short, long) = weights(before), weights(after)
+    return abs(short - short_before) < 0.05 * bins and abs(long - long_before) <= 0.15 * long
