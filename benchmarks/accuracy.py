@@ -11,6 +11,7 @@ import mrad
 from benchmarks import backgrounds, scoring
 from benchmarks.parallel import each
 from benchmarks.timing import best_seconds
+from mrad.detection.events import covered
 from mrad.simulation.counts import Shift, paper_experiment
 
 
@@ -42,11 +43,11 @@ def paper_trial(hurst, seed):
     """TDR, FDR (0 with no flag) and onset error of one series of section 5.2."""
     values, shift = paper_experiment(hurst, seed)
     events = mrad.detect(values).events
-    flags, truth = scoring.flags(events, len(values)), shift.mask(len(values))
+    flags, truth = covered(events, len(values)), shift.mask(len(values))
     hits = [e for e in events if scoring.overlap(e, shift.start, shift.end) > 0]
     onset = abs(hits[0].start_bin - shift.start) if hits else np.nan
-    covered = hits[0].start_bin_interval if hits else None
-    held = covered[0] <= shift.start <= covered[1] if covered else np.nan
+    bounds = hits[0].start_bin_interval if hits else None
+    held = bounds[0] <= shift.start <= bounds[1] if bounds else np.nan
     return flags[truth].mean(), (flags & ~truth).sum() / max(flags.sum(), 1), onset, held
 
 
@@ -77,8 +78,8 @@ def real(count):
     ):
         series = backgrounds.real(name)
         events = mrad.detect(series).events
-        covered = scoring.flags(events, len(series)).mean()
-        yield f"{name}: events, bins covered", f"{len(events)}, {covered:.1%}", target
+        part = covered(events, len(series)).mean()
+        yield f"{name}: events, bins covered", f"{len(events)}, {part:.1%}", target
         for size, length, least in cases:
             trials = each(injected, [(name, length, seed) for seed in range(count // 2)])
             yield (

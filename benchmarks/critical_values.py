@@ -2,8 +2,8 @@
 
 On Gaussian noise with a known spectrum, the peaks of |z| above s over windows of four bins or
 more number about exp(log_peaks) s^k exp(-s^2 / 2). Each cell is set so that this law matches the
-simulated chance of any such peak, where that is from 2% to 20%. A quadratic surface then smooths
-the simulation's error.
+simulated chance of any such peak, where that is from 2% to 20%. A cell's standard error is
+from 0.07 to 0.2, which moves a threshold by under 0.03.
 """
 
 import json
@@ -56,13 +56,9 @@ def log_peaks(octave, hurst):
 
 def main():
     cells = [(octave, hurst) for octave in OCTAVES for hurst in HURSTS]
-    raw = np.array(each(log_peaks, cells))
-    n, h = np.array(cells).T
-    basis = np.column_stack([f * g for f in (n**0, n, np.log(n)) for g in (h**0, h, h**2)])
-    smooth = basis @ np.linalg.lstsq(basis, raw)[0]
-    print(f"smoothing moved cells by {np.std(smooth - raw):.3f} (sd)")
-    rows = smooth.reshape(len(OCTAVES), -1).round(2).tolist()
-    table = {"log2_bins": OCTAVES, "hurst": HURSTS, "log_peaks": rows}
+    rows = np.reshape(each(log_peaks, cells), (len(OCTAVES), -1)).round(2).tolist()
+    axes = [[round(model(1 << octave, h).roughness, 3) for h in HURSTS] for octave in OCTAVES]
+    table = {"log2_bins": OCTAVES, "roughness": axes, "log_peaks": rows}
     path = Path(mrad.detection.__file__).with_name("critical_values.json")
     path.write_text(json.dumps(table).replace("], ", "],\n ") + "\n")
 

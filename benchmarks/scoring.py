@@ -7,13 +7,6 @@ from mrad.arrays import runs
 WIDENING = 5
 
 
-def flags(events, bins):
-    flagged = np.zeros(bins, bool)
-    for event in events:
-        flagged[event.start_bin : event.end_bin] = True
-    return flagged
-
-
 def overlap(event, start, end):
     """Intersection over union."""
     shared = min(event.end_bin, end) - max(event.start_bin, start)

@@ -14,11 +14,14 @@ from mrad.detection.tails import SHORT_LEVELS
 
 # The shares of alpha spent on windows of 1 bin and of 2 or 3 bins. Under a power-law tail the
 # threshold falls steeply with the share, while a long window's hardly notices the loss.
-SHORT_SHARES = (0.2, 0.05)
+SHORT_SHARES = (0.25, 0.2)
 LONG_SHARE = 1 - sum(SHORT_SHARES)
 # Peaks of a two-parameter Gaussian field above s number about s^k exp(-s^2 / 2), with k from -1
 # for independent scores to 3 for Brownian ones.
 PEAK_POWER = 2
+# The table is for a known spectrum. Fitting again without a marginal piece makes it look a little
+# stronger, which is worth about this much in log peaks.
+REFIT = 0.2
 
 
 @dataclass(frozen=True)
@@ -50,16 +53,18 @@ def peak_shape(score: float) -> float:
     return PEAK_POWER * math.log(score) - score**2 / 2
 
 
-def calibrate(bins: int, hurst: float) -> Calibration:
+def calibrate(bins: int, roughness: float) -> Calibration:
     """Interpolate the table that benchmarks/critical_values.py simulates."""
-    octaves, hursts, log_peaks = _table()
-    column = np.array([np.interp(hurst, hursts, row) for row in log_peaks])
+    octaves, axes, log_peaks = _table()
+    column = np.array([np.interp(roughness, *row) for row in zip(axes, log_peaks, strict=True)])
     slope = (column[-1] - column[-4]) / (octaves[-1] - octaves[-4])
     beyond = max(math.log2(bins) - octaves[-1], 0)
-    return Calibration(bins, float(np.interp(math.log2(bins), octaves, column) + slope * beyond))
+    return Calibration(
+        bins, float(np.interp(math.log2(bins), octaves, column) + slope * beyond + REFIT)
+    )
 
 
 @cache
 def _table() -> tuple[Floats, Floats, Floats]:
     table = json.loads((files("mrad.detection") / "critical_values.json").read_text())
-    return np.array(table["log2_bins"]), np.array(table["hurst"]), np.array(table["log_peaks"])
+    return np.array(table["log2_bins"]), np.array(table["roughness"]), np.array(table["log_peaks"])

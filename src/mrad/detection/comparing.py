@@ -6,7 +6,7 @@ from mrad.detection.calibration import calibrate
 from mrad.detection.cycles import cycle_level
 from mrad.detection.evidence import Background, Evidence
 from mrad.detection.inside import inner_pieces
-from mrad.detection.learning import flattened, make_whitener, roughness, search_floors, stuck_bins
+from mrad.detection.learning import flattened, make_whitener, search_floors, stuck_bins
 from mrad.detection.pursuit import View, pursue
 from mrad.detection.spread import fit_spread
 from mrad.series import Series
@@ -36,7 +36,7 @@ def compare(series: Series, background: Background, alpha: float) -> Evidence:
     phases = [cycle.phases(clock, bins) for cycle in cycles]
     cyclic = list(zip(phases, background.phase_spreads, strict=True))
     spread = fit_spread(view.sums, whitener, known & ~stuck, cyclic)
-    calibration = calibrate(int(known.sum()), roughness(spectrum, bins))
+    calibration = calibrate(int(known.sum()), whitener.roughness)
     floors = search_floors(calibration, bins, alpha)
     pieces, rest = pursue(residual, view, spread, floors)
     pieces += inner_pieces(residual, pieces, spectrum, floors)

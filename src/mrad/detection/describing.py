@@ -1,5 +1,6 @@
 """From groups of pieces to events: shape, kind, onset and levels in the input's unit."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
@@ -7,11 +8,14 @@ from itertools import pairwise
 import numpy as np
 
 from mrad.arrays import Floats, bridged, moving_mean
-from mrad.detection.events import Event, make_event
+from mrad.detection.events import Event, covered, make_event
 from mrad.detection.evidence import Evidence
-from mrad.detection.grouping import Group, group_pieces
+from mrad.detection.grouping import NESTING, Group, group_pieces, with_support
 from mrad.detection.pursuit import Piece, removed
 from mrad.detection.shapes import Shape, Surroundings
+from mrad.detection.learning import LEAST_BINS, stuck_bins
+from mrad.detection.swells import SMOOTH, find_swells
+from mrad.detection.trains import merge_trains
 from mrad.detection.whitening import Whitener
 
 SPIKE_BINS = 3
@@ -27,13 +31,16 @@ LEVEL_CHANGE, LEVEL_COST = 0.3, 25.0
 LEADING = 0.5
 # A shape is fitted among this many of its own lengths on each side.
 CONTEXT = 4
+# An event this many times shorter than a swell around it is an incident of its own.
+SWELL_NESTING = 32
 # The expected level follows wander slower than one part in this many of the series.
 WANDER_SHARE = 64
 
 
 def describe(evidence: Evidence, alpha: float) -> list[Event]:
     """The events with a p-value of at most `alpha`, in time order."""
-    suspects = evidence.suspects(max(alpha, evidence.SUSPECT))
+    sure = evidence.suspects(alpha)
+    suspects = with_support(sure, evidence.suspects(max(alpha, evidence.SUSPECT)))
     groups = group_pieces(suspects, evidence.pieces)
     # Long pieces that made no event are background, or the foot of a ramp: put them back.
     used = {piece for group in groups for piece in group.pieces}
@@ -45,29 +52,64 @@ def describe(evidence: Evidence, alpha: float) -> list[Event]:
         lead = min(leaders, key=evidence.p_value)
         if evidence.p_value(lead) <= alpha:
             is_cut = any(piece.cut for piece in group.pieces)
-            events += (_excursion if is_cut else _windows)(evidence, rest, group, lead)
-    events.sort(key=lambda event: (event.start_bin, -event.end_bin))
-    return [
-        e for e in events if not any(_hides(other, e) for other in events if other.kind == "outage")
-    ]
+            if is_cut:
+                events += _excursion(evidence, rest, group, evidence.p_value(lead))
+            else:
+                events += _windows(evidence, rest, group, lead)
+    if evidence.whitener.roughness > SMOOTH:
+        events = _with_swells(evidence, events, alpha)
+    outages = [event for event in events if event.kind == "outage"]
+    events = [event for event in events if not any(_hides(outage, event) for outage in outages)]
+    return merge_trains(evidence.series, sorted(events, key=lambda event: event.start_bin))
 
 
 def expected_level(evidence: Evidence, events: list[Event]) -> Floats:
     """Cycles and slow wander, passing through each event at the level that it reports."""
     transform, bins = evidence.background.transform, len(evidence.series)
-    inside = np.zeros(bins, bool)
-    for event in events:
-        inside[event.start_bin : event.end_bin] = True
+    inside = covered(events, bins)
     width = max(bins // WANDER_SHARE, 8)
     wander = bridged(moving_mean(np.where(inside, np.nan, evidence.residual), width))
     level = transform.inverse(evidence.level + wander)
-    if transform.power < 1:  # Back on the input's scale that is a median; a mean lies higher.
+    if transform.curved:  # Back on the input's scale that is a median; a mean lies higher.
         bias = np.where(inside, np.nan, evidence.series.values - level)
         level += bridged(moving_mean(bias, 4 * width))
     for event in sorted(events, key=lambda event: event.bins):
         span = slice(event.start_bin, event.end_bin)
         level[span] += event.expected - level[span].mean()
     return np.maximum(level, transform.least)
+
+
+def _with_swells(evidence: Evidence, events: list[Event], alpha: float) -> list[Event]:
+    """A swell takes the place of the events that are only its steepest parts."""
+    values = evidence.residual.copy()
+    usual = ~np.isnan(values) & ~stuck_bins(evidence.series.values)
+    outside = usual & ~covered(events, len(values))
+    normal = np.median(values[outside]) if outside.any() else 0.0
+    for event in sorted(events, key=lambda event: -event.bins):
+        span = slice(event.start_bin, event.end_bin)
+        if event.kind in ("shift", "step"):
+            values[span] -= np.nanmedian(values[span]) - normal
+        else:
+            usual[span] = False
+    if np.count_nonzero(usual) < LEAST_BINS:
+        return events
+    for start, end, size, rivals in find_swells(values, usual, evidence.background.transform.floor):
+        if (p_value := -math.expm1(-rivals * evidence.sides / 2)) > alpha:
+            continue
+        near = [e for e in events if e.start_bin <= end and start <= e.end_bin]
+        parts = [e for e in near if (end - start) / SWELL_NESTING < e.bins < end - start]
+        if any(end - start <= e.bins < NESTING * (end - start) for e in near):
+            continue
+        rest = evidence.residual.copy()
+        rest[start:end] = np.nan
+        piece = Piece(start, end, size, cut=True)
+        alone = replace(evidence, pieces=[])
+        p_value = min([p_value, *(part.p_value for part in parts)])
+        swell = list(
+            _excursion(alone, bridged(rest), Group((start, end), (size,), (piece,)), p_value)
+        )
+        events = [event for event in events if not (swell and event in parts)] + swell
+    return events
 
 
 def _hides(outage: Event, event: Event) -> bool:
@@ -100,7 +142,13 @@ def _windows(evidence: Evidence, rest: Floats, group: Group, lead: Piece) -> Ite
             )
         usual = evidence.residual[start:end] - excess
         yield from _event(
-            evidence, lead, group.sign, start, usual, shape, around.onset(shape, temper)
+            evidence,
+            evidence.p_value(lead),
+            group.sign,
+            start,
+            usual,
+            shape,
+            around.onset(shape, temper),
         )
 
 
@@ -130,7 +178,7 @@ def _are_levels(steps: list[Piece]) -> bool:
     )
 
 
-def _excursion(evidence: Evidence, rest: Floats, group: Group, lead: Piece) -> Iterator[Event]:
+def _excursion(evidence: Evidence, rest: Floats, group: Group, p_value: float) -> Iterator[Event]:
     """A group traced by its level, so its shape is fitted to the level, by least squares."""
     start, end = group.start, group.end
     reach = (end - start) // 2 + 2
@@ -158,13 +206,13 @@ def _excursion(evidence: Evidence, rest: Floats, group: Group, lead: Piece) -> I
     clear = start + int(np.argmax(group.sign * (values - usual)[start - first :] > 3 * noise))
     onset = around.onset(shape)[0] if shape.rise > SPIKE_BINS else start, min(clear, end - 1)
     yield from _event(
-        evidence, lead, group.sign, start, usual[start - first : end - first], shape, onset
+        evidence, p_value, group.sign, start, usual[start - first : end - first], shape, onset
     )
 
 
 def _event(
     evidence: Evidence,
-    lead: Piece,
+    p_value: float,
     sign: float,
     first: int,
     usual: Floats,
@@ -185,7 +233,7 @@ def _event(
         (start, end),
         up=sign > 0,
         kind="shift",
-        p_value=evidence.p_value(lead),
+        p_value=p_value,
         onset=(min(onset[0], first), max(onset[1], start)),
     )
     if sign * (event.observed - event.expected) > 0:

@@ -1,9 +1,11 @@
 """What a detector reports."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
+from mrad.arrays import Flags
 from mrad.series import Series
 
 Time = str | float | None
@@ -35,6 +37,14 @@ class Event:
     @property
     def bins(self) -> int:
         return self.end_bin - self.start_bin
+
+
+def covered(events: Iterable[Event], bins: int) -> Flags:
+    """The bins that lie in any of `events`."""
+    flags = np.zeros(bins, bool)
+    for event in events:
+        flags[event.start_bin : event.end_bin] = True
+    return flags
 
 
 def make_event(

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -13,10 +14,15 @@ from mrad.detection.cycles import Cycle
 from mrad.detection.pursuit import Piece
 from mrad.detection.spectrum import Spectrum
 from mrad.detection.spread import Spread
-from mrad.detection.tails import Tails
+from mrad.detection.tails import SHORT_LEVELS, Tails
 from mrad.detection.transform import Transform
 from mrad.detection.whitening import Whitener
 from mrad.series import Series
+
+# Spikes this many bins apart are separate evidence.
+APART = 8
+# More spikes than this suggest a misjudged tail as much as many events, and lower the bar no more.
+MOST_COMPANY = 16
 
 
 @dataclass(frozen=True)
@@ -68,9 +74,31 @@ class Evidence:
     def p_value(self, piece: Piece) -> float:
         """The chance that a series with no anomaly has a piece as striking."""
         crowd = self.background.crowds[length_class(piece.level)]
-        rivals = crowd.expected(abs(piece.height), self.calibration.bins)
-        rivals = max(self.calibration.rivals(piece.level, self.normal(piece)), rivals)
+        rivals = max(
+            self._in_company.get(piece) or self._rivals(piece),
+            crowd.expected(abs(piece.height), self.calibration.bins),
+        )
         return -math.expm1(-rivals * self.sides / 2)
+
+    def _rivals(self, piece: Piece) -> float:
+        return self.calibration.rivals(piece.level, self.normal(piece))
+
+    @cached_property
+    def _in_company(self) -> dict[Piece, float]:
+        """Simes's step-up over separate spikes: the k-th strongest may have k times the rivals.
+
+        The chance of any event in a clean series is the same, and under a heavy tail a dozen
+        spikes are plain together though each alone could be chance.
+        """
+        taken, spikes = np.zeros(len(self.series), bool), {}
+        for piece in self.pieces:
+            if piece.level < SHORT_LEVELS and not taken[piece.start : piece.end].any():
+                spikes[piece] = self._rivals(piece)
+                taken[max(piece.start - APART, 0) : piece.end + APART] = True
+        order = sorted(spikes, key=spikes.__getitem__)
+        ranks = np.minimum(np.arange(1, len(order) + 1), MOST_COMPANY)
+        shared = np.array([spikes[piece] for piece in order]) / ranks
+        return dict(zip(order, np.minimum.accumulate(shared[::-1])[::-1].tolist(), strict=True))
 
     def suspects(self, limit: float = SUSPECT) -> list[Piece]:
         return [piece for piece in self.pieces if self.p_value(piece) <= limit]

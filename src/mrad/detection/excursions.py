@@ -17,6 +17,10 @@ LAGS = (1, 2, 4)
 SLOPE_SD = 3.0
 # A window whose inside is back at normal for this share of its length joins two events.
 LULL_SHARE = 0.3
+# So does one that is back at normal within this many bins of an edge.
+NEAR_EDGE = 32
+# An excursion towards the usual level counts as this many times longer than one away from it.
+TOWARDS_NORMAL = 4
 
 
 def wander(values: Floats, least: float) -> Floats:
@@ -36,7 +40,9 @@ def holds(values: Floats, start: int, end: int, size: float) -> bool:
     if len(sides) < 2:
         return True
     heights = (values[start:end] - np.linspace(sides[0], sides[1], end - start)) / size
-    return bool(np.mean(heights < RETURNED) < LULL_SHARE)
+    opening = (values[start : min(start + NEAR_EDGE, end)] - sides[0]) / size
+    closing = (values[max(end - NEAR_EDGE, start) : end] - sides[1]) / size
+    return all(np.mean(part < RETURNED) < LULL_SHARE for part in (heights, opening, closing))
 
 
 def trace(
@@ -49,21 +55,23 @@ def trace(
     )
     if jump <= 0:
         return start, end, end - start, sign
+    bounds = {1: len(values), -1: -1}
     if other_jump > RETURNED * jump:
         # Both edges are real. One side may be another event, so the nearer side is normal.
         base = sign * max(sign * values[foot], sign * values[other_foot])
         last = _return(values, top, inwards, other_foot, base, sign, other_jump)
     else:
-        # One jump starts an event or ends one of the other sign: whichever is over sooner.
-        bounds = {1: len(values), -1: -1}
         last = _return(values, top, inwards, bounds[inwards], values[foot], sign, jump)
-        back = _return(values, foot, -inwards, bounds[-inwards], values[top], -sign, jump)
+    # A jump starts an event or ends one of the other sign: whichever is over sooner.
+    back = _return(values, foot, -inwards, bounds[-inwards], values[top], -sign, jump)
 
-        def length(near: int, far: int) -> float:
-            return abs(far - near) if 0 < far < len(values) - 1 else len(values) + (far < near)
+    def length(near: int, far: int, base: int) -> float:
+        bins = abs(far - near) + 1 if 0 < far < len(values) - 1 else len(values) + (far < near)
+        return bins * (TOWARDS_NORMAL if 2 * abs(values[near]) < abs(values[base]) else 1)
 
-        if length(foot, back) < length(top, last):
-            foot, top, last, inwards, sign = top, foot, back, -inwards, -sign
+    single = other_jump <= RETURNED * jump or abs(last - top) > NEAR_EDGE
+    if single and length(foot, back, top) < length(top, last, foot):
+        foot, top, last, inwards, sign = top, foot, back, -inwards, -sign
     beyond = last + inwards
     if 0 <= beyond < len(values):
         beyond = _slope_end(values, beyond, inwards, -sign, noise)

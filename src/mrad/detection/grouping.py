@@ -44,6 +44,17 @@ class Group:
         return max(abs(piece.z) for piece in self.pieces)
 
 
+def with_support(sure: list[Piece], suspects: list[Piece]) -> list[Piece]:
+    """The `sure` pieces, and the `suspects` that touch one of like length, as a ramp's foot does."""
+    starts, ends = np.array([piece[:2] for piece in sure]).reshape(-1, 2).T
+
+    def supports(piece: Piece) -> bool:
+        touching = (starts - LULL_BINS <= piece.end) & (piece.start <= ends + LULL_BINS)
+        return bool(np.any(touching & (2 * piece.bins <= NESTING * (ends - starts))))
+
+    return [piece for piece in suspects if supports(piece)]
+
+
 def group_pieces(suspects: list[Piece], everything: list[Piece]) -> list[Group]:
     """Groups of `suspects`, in time order, without the echoes of any piece in `everything`."""
     starts, ends, sizes, z, *_, cut = np.array(everything).reshape(-1, len(Piece._fields)).T
@@ -55,6 +66,10 @@ def group_pieces(suspects: list[Piece], everything: list[Piece]) -> list[Group]:
         reach = LULL_BINS + LULL_SHARE * np.minimum(piece.bins, ends - starts)
         near = [np.abs(a - b) <= reach for a in (starts, ends) for b in (piece.start, piece.end)]
         shared = np.minimum(ends, piece.end) - np.maximum(starts, piece.start)
+        # A window around a stretch that was cut out has only its two ends to go by.
+        hollow = (cut > 0) & (shared < piece.bins) & (piece.bins - shared <= LULL_BINS)
+        if not piece.cut and np.any(hollow & (shared > LULL_BINS) & (np.abs(z) > abs(piece.z))):
+            return True
         sources = (
             np.any(near, axis=0) & (shared < piece.bins / 2) & (untidy | (sizes * piece.z < 0))
         )
@@ -66,12 +81,12 @@ def group_pieces(suspects: list[Piece], everything: list[Piece]) -> list[Group]:
 def _layers(pieces: list[Piece]) -> list[Group]:
     if not pieces:
         return []
-    starts, ends, sizes, *_ = np.array(pieces).T
+    starts, ends, sizes, *_, cut = np.array(pieces).T
 
     def is_inner(piece: Piece) -> bool:
         margin = LULL_BINS + piece.bins / 2
         hosts = (starts + margin < piece.start) & (piece.end + margin < ends)
-        level = sizes[hosts].sum()
+        level = sizes[hosts & (cut == 0)].sum()
         cancels = piece.bins > LULL_BINS and abs(level + piece.size) < CANCELLED * abs(level)
         return bool(np.any(hosts & (ends - starts >= NESTING * piece.bins))) and not cancels
 
@@ -82,7 +97,9 @@ def _layers(pieces: list[Piece]) -> list[Group]:
         within = [guest for guest in guests if host.start <= guest.start < host.end]
         filled = sum(guest.end - guest.start for guest in within) / (host.end - host.start)
         if len(within) > TEXTURE_COUNT and filled > TEXTURE_SHARE:
-            bar = TOWERING * np.median([guest.strength for guest in within])
+            bar = min(
+                TOWERING * float(np.median([guest.strength for guest in within])), host.strength
+            )
             guests = [guest for guest in guests if guest not in within or guest.strength > bar]
     return hosts + guests
 

@@ -77,7 +77,7 @@ def _fit(
     spread = fit_spread(
         usual.sums, whitener, ~np.isnan(clean), list(zip(phases, by_phase, strict=True))
     )
-    calibration = calibrate(int(known.sum()), roughness(spectrum, bins))
+    calibration = calibrate(int(known.sum()), whitener.roughness)
     floors = search_floors(calibration, bins, alpha)
     pieces, rest = pursue(residual, view, spread, floors)
 
@@ -89,7 +89,9 @@ def _fit(
         usual = View.of(kept, whitener)
     peaks = [(piece.level, piece.start + piece.bins // 2, piece.z) for piece in short]
     freedom = spectrum.freedom(1.4 * 2.0 ** np.arange(len(floors)))
-    tails = fit_tails(usual.sums, peaks, whitener, spread, ~np.isnan(kept) & ~stuck, freedom)
+    tails = fit_tails(
+        usual.sums, peaks, whitener, spread, ~np.isnan(kept) & ~stuck, freedom, transform.curved
+    )
     crowds = _crowds(pieces, floors, bins, calibration.bins)
     background = Background(
         transform, mean, cycles, spectrum, drifts, by_phase, tails, crowds, bins
@@ -168,13 +170,6 @@ def _crowds(pieces: list[Piece], floors: Floats, bins: int, known: int) -> tuple
     return tuple(
         fit_crowd(bar * np.array(h), bar, known) for h, bar in zip(heights, bars, strict=True)
     )
-
-
-def roughness(spectrum: Spectrum, bins: int) -> float:
-    """The H of the fGn whose windows gain evidence with length as fast as this background's."""
-    long = max(bins // 8, 4)
-    short_energy, long_energy = spectrum.energy_shares(np.array([2, long])).sum(axis=1)
-    return 1 - math.log(long_energy / short_energy) / (2 * math.log(long / 2))
 
 
 def _spectrum(values: Floats, floor: float, skip: int) -> Spectrum:

@@ -3,9 +3,10 @@
 import math
 
 import numpy as np
+from scipy import fft
 
 from mrad.detection.cycles import Cycle
-from mrad.detection.events import Event
+from mrad.detection.events import Event, covered
 from mrad.detection.evidence import Evidence
 from mrad.series import Series
 from mrad.units import DAY, WEEK, format_quantity
@@ -44,6 +45,8 @@ def notes(evidence: Evidence) -> list[str]:
     if (power := background.transform.power) < 1:
         scale = {0: "logarithms", 0.5: "square roots"}.get(power, f"values to the power {power:g}")
         lines.append(f"Spread: grows with the level, so {scale} are compared.")
+    if background.transform.two_sided:
+        lines.append("Spread: grows at high and low levels alike, so extremes are drawn in.")
     if background.drifts:
         lines.append("Drift: the level moves slowly throughout, and that is taken as normal.")
     return lines
@@ -61,17 +64,15 @@ def cycle_name(cycle: Cycle, series: Series) -> str:
 def cautions(evidence: Evidence, events: list[Event], trained: bool) -> list[str]:
     """Reasons to doubt the false-alarm rate."""
     series, found = evidence.series, []
-    covered = np.zeros(len(series), bool)
-    for event in events:
-        covered[event.start_bin : event.end_bin] |= event.kind != "step"
+    share = covered((event for event in events if event.kind != "step"), len(series)).mean()
     if len(events) >= MANY_EVENTS + math.sqrt(len(series)) / 10 or (
-        covered.mean() > MOST_ABNORMAL and len(events) > 3
+        share > MOST_ABNORMAL and len(events) > 3
     ):
         remedy = (
             "the training trace may be unlike it" if trained else "try --train with a calm period"
         )
         found.append(
-            f"{len(events)} events cover {covered.mean():.0%} of it, so the model fits badly; {remedy}"
+            f"{len(events)} events cover {share:.0%} of it, so the model fits badly; {remedy}"
         )
     if (missing := series.missing_bins / len(series)) > MOST_MISSING:
         found.append(f"{missing:.0%} of its bins are missing; a wider --bin may serve better")
@@ -85,8 +86,6 @@ def cautions(evidence: Evidence, events: list[Event], trained: bool) -> list[str
 
 def _pattern(evidence: Evidence) -> int | None:
     """The lag, if any, at which what the model leaves is still strongly correlated."""
-    from scipy import fft
-
     rest = evidence.rest[: 1 << 15]
     if len(rest) < 1024 or evidence.series.missing_bins > len(evidence.series) / 5:
         return None

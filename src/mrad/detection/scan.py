@@ -40,9 +40,10 @@ def best_windows(
     """
     model = whitener.energies, whitener.weights[0]
     found = np.array(_scan(sums, *model, spread.cells, spread.offsets, floors)).reshape(-1, 3)
-    found = found[found[:, 0] >= ECHO_SHARE * found[:, 0].max(initial=0)]
     doubt = np.maximum(found[:, 0] - SURE, 0) * LENGTH_COST * np.log2(found[:, 2] - found[:, 1])
-    found = found[np.argsort(doubt - found[:, 0], kind="stable")]
+    merits = found[:, 0] - doubt
+    least = min(ECHO_SHARE * found[:, 0].max(initial=0), merits.max(initial=0))
+    found = found[np.argsort(-merits, kind="stable")[: np.count_nonzero(merits >= least)]]
     return _apart(sums, *model, np.ascontiguousarray(found[:, 1:], dtype=np.int64))
 
 

@@ -60,15 +60,11 @@ class Spectrum:
         nodes = np.unique(np.geomspace(1, max(bins - 1, 1), 2048).round())
         return np.interp(np.arange(bins), nodes, 1 / self.at(nodes / (2 * bins)), left=0)
 
-    def energy_shares(self, lengths: Floats) -> Floats:
-        """Up to a constant, what each band adds to b'Pb for a window b of each length."""
-        turns = np.pi * np.outer(lengths, self.frequencies)
-        gain = np.where(turns < np.pi / 4, np.sin(turns) ** 2, 0.5)
-        return gain * self.counts / (self.density * np.sin(np.pi * self.frequencies) ** 2)
-
     def freedom(self, lengths: Floats) -> Floats:
         """Degrees of freedom of the variance that this fit gives a window of each length."""
-        shares = self.energy_shares(lengths)
+        turns = np.pi * np.outer(lengths, self.frequencies)
+        gain = np.where(turns < np.pi / 4, np.sin(turns) ** 2, 0.5)
+        shares = gain * self.counts / (self.density * np.sin(np.pi * self.frequencies) ** 2)
         errors = shares @ self.doubt / shares.sum(axis=1, keepdims=True)
         return 2 / (errors**2).sum(axis=1)
 

@@ -17,17 +17,29 @@ MOST_SCORES = 1 << 17
 # LEFT_OUT * sqrt(n) are left out, so that real events do not raise the bar over themselves.
 COMMON = 0.1
 LEFT_OUT = 0.6
+# They are read too, down to this rank, until a gap exceeds the heaviest tail's by this many sd.
+LEAST_RANK, GAP_SD = 2.5, 2.0
+HEAVIEST = 1 / 3
 # Normal scores at which a tail is tabulated, and the one near which thresholds lie.
 SCORES = np.linspace(0, 12, 97)
 TYPICAL = 5.0
 # A short window's tail: how much steeper than Gaussian it is, and its power-law index.
 EXCESSES = np.concatenate([[0], np.geomspace(0.03, 300, 42)])
-INDICES = np.array([0, 0.1, 0.2, 0.3, 0.4])
-INDEX_ODDS = np.array([[4, 3, 2, 1, 0.5], [4, 2, 0.5, 0.1, 0.01]])
+INDICES = np.array([0, 0.1, 0.2, 0.335])
+INDEX_ODDS = np.array([[4, 3, 2, 2], [4, 2, 0.5, 0.1]])
 GAUSSIAN_ODDS = 30.0
 # A long window's tail departs from the finer scale's only on this many standard errors.
 DOUBT = 2.5
 LEAST_WINDOWS = 128
+# A few near-spikes side by side pass for a longer window, so it inherits this share of the short
+# windows' excess, up to a limit: anything taller is explained as a spike.
+INHERITED, MOST_INHERITED = 0.6, 6.0
+# What it inherits from single bins falls by this factor an octave, as clusters that long are rare.
+CLUSTER_DECAY = 0.55
+# What it inherits from pairs and triples lasts as skew does, so less of it is allowed.
+MOST_LASTING = 1.8
+# No one power steadies both the finest scale and the coarse ones, so a `curved` scale leaves skew.
+CURVED_SURPLUS = 0.5
 
 
 @dataclass(frozen=True)
@@ -61,6 +73,7 @@ def fit_tails(
     spread: Spread,
     known: Flags,
     freedom: Floats,
+    curved: bool,
 ) -> Tails:
     """Tails from `sums`, which are free of short pieces, and those pieces' (level, bin, z).
 
@@ -69,7 +82,7 @@ def fit_tails(
     """
     bins, count = len(known), np.count_nonzero(known)
     heights = np.empty((len(freedom), 2, len(SCORES)))
-    surplus = np.zeros(2)
+    surplus = clusters = np.zeros(2)
     for level, degrees in enumerate(freedom):
         length = 1 << level
         if level and count >= length:
@@ -84,7 +97,17 @@ def fit_tails(
             z = np.sort(z[~np.isnan(z)])
             independent = len(z) * min(1, stride / max(length / 2, 1))
             if level < SHORT_LEVELS:
-                heights[level] = [_short(side, independent, level) for side in (-z, z[::-1])]
+                heights[level] = _short(z, independent, level)
+                if level:  # Neighbours stray together no more often than one does alone.
+                    heights[level] = np.minimum(
+                        heights[level], np.maximum(heights[0], 1.5 * SCORES)
+                    )
+                excess = Tails(heights).height(level, TYPICAL) - TYPICAL
+                excess = np.maximum(np.maximum(excess, excess.max() / 2) - 1, 0)
+                if level:
+                    surplus = np.minimum(INHERITED * excess, MOST_LASTING)
+                else:
+                    clusters = np.minimum(INHERITED * excess, MOST_INHERITED)
                 continue
             if independent >= LEAST_WINDOWS:
                 surplus = np.array(
@@ -94,7 +117,9 @@ def fit_tails(
                     ]
                 )
         student = np.sqrt(degrees * np.expm1(np.minimum(SCORES**2 / max(degrees - 0.5, 1), 50)))
-        heights[level] = student + surplus[:, None] * (student / TYPICAL) ** 2
+        clusters = clusters * CLUSTER_DECAY
+        extra = np.maximum(np.maximum(surplus, clusters), CURVED_SURPLUS * curved)
+        heights[level] = student + extra[:, None] * (student / TYPICAL) ** 2
     return Tails(heights)
 
 
@@ -106,10 +131,14 @@ def _averaging(whitener: Whitener, length: int) -> float:
     return float(min(cubes[-1] / cubes[-2], 1))
 
 
-def _ladder(falling: Floats, independent: float, rungs: int) -> tuple[Floats, Floats, Floats]:
-    """Heights of z down the tail, a Gaussian's at the same ranks, and the data between rungs."""
+def _rungs(independent: float, count: int) -> Floats:
+    """Tail probabilities, from common to as rare as a few events cannot reach."""
     rarest = LEFT_OUT / math.sqrt(independent)
-    shares = np.geomspace(min(max(COMMON, 8 * rarest), 0.4), min(rarest, 0.1), rungs)
+    return np.geomspace(min(max(COMMON, 8 * rarest), 0.4), min(rarest, 0.1), count)
+
+
+def _ladder(falling: Floats, independent: float, shares: Floats) -> tuple[Floats, Floats, Floats]:
+    """Heights of z down the tail, a Gaussian's at the same ranks, and the data between rungs."""
     ranks = shares * (len(falling) + 1) - 1
     heights = np.interp(ranks, np.arange(len(falling)), falling)
     return heights, -special.ndtri(shares), -np.diff(shares) * independent
@@ -117,22 +146,39 @@ def _ladder(falling: Floats, independent: float, rungs: int) -> tuple[Floats, Fl
 
 def _long(falling: Floats, independent: float, inherited: float) -> float:
     """How far the z as rare as TYPICAL lies beyond it, if the tail is at worst exponential."""
-    heights, scores, counts = _ladder(falling, independent, 5)
-    heights, scores, counts = heights[1:], scores[1:], counts[1:]
+    heights, scores, counts = _ladder(falling, independent, _rungs(independent, 5)[1:])
     slope = (heights[-1] - heights[0]) / (scores[-1] - scores[0])
     lever = (TYPICAL**2 - scores[-1] ** 2) / (scores[0] + scores[-1])
     seen = heights[-1] - scores[-1] + (slope - 1) * lever
     error = (1 + inherited / lever) * (1 + lever) * math.sqrt((1 / counts).sum()) / len(counts)
     belief = np.clip(abs(seen - inherited) / error - DOUBT + 1, 0, 1)
-    return max(inherited + belief * (seen - inherited), 0.0)
+    return float(inherited + belief * max(seen - inherited, 0))
 
 
-def _short(falling: Floats, independent: float, level: int) -> Floats:
-    """The posterior predictive tail, over slopes 1 + excess * x * (tail probability)^-index."""
-    if len(falling) < 16:
-        return SCORES * (1 + SCORES / TYPICAL)
-    heights, scores, counts = _ladder(falling, independent, 6)
-    middle = float(scores.mean())
+def _short(ordered: Floats, independent: float, level: int) -> Floats:
+    """The posterior predictive tails, down and up, over a family of curves from Gaussian to Pareto.
+
+    The two sides are alike with even prior odds, so each learns from the other.
+    """
+    if len(ordered) < 16:
+        return np.tile(SCORES * (1 + SCORES / TYPICAL), (2, 1))
+    sides = [_family(falling, independent) for falling in (-ordered, ordered[::-1])]
+    prior = np.tile(INDEX_ODDS[level], (len(EXCESSES), 1))
+    prior[0] *= GAUSSIAN_ODDS
+    prior /= prior.sum()
+    alike = prior * sides[0][1] * sides[1][1]
+    totals = [(prior * fit).sum() for _, fit in sides]
+    odds = [
+        alike + prior * fit * total for (_, fit), total in zip(sides, totals[::-1], strict=True)
+    ]
+    return np.array([_predictive(curves, o) for (curves, _), o in zip(sides, odds, strict=True)])
+
+
+def _family(falling: Floats, independent: float) -> tuple[Floats, Floats]:
+    """Curves of slope 1 + excess * x * (tail probability)^-index, and each one's likelihood."""
+    shares = _rungs(independent, 6)
+    middle = -float(special.ndtri(shares).mean())
+    heights, scores, counts = _ladder(falling, independent, _extended(falling, independent, shares))
     rarity = special.log_ndtr(-middle) - special.log_ndtr(-SCORES)
     growth = SCORES / middle * np.exp(np.outer(INDICES, rarity))
     bends = (np.cumsum(growth, axis=1) - growth / 2) * SCORES[1]
@@ -144,15 +190,27 @@ def _short(falling: Floats, independent: float, level: int) -> Floats:
     # The gap between two order statistics is close to a gamma variable.
     expected, seen = np.diff(rungs), np.diff(heights)
     logs = -(np.minimum(counts, 200) * (np.log(expected) + seen / expected)).sum(axis=2)
-    odds = np.exp(logs - logs.max()) * INDEX_ODDS[level]
-    odds[0] *= GAUSSIAN_ODDS
-    curves += (heights[2] - rungs[:, :, 2])[:, :, None]
+    return curves + (heights[2] - rungs[:, :, 2])[:, :, None], np.exp(logs - logs.max())
+
+
+def _extended(falling: Floats, independent: float, shares: Floats) -> Floats:
+    """More rungs among the largest scores, up to the first gap that no tail would leave."""
+    rank = shares[-1] * independent
+    further = rank / 2.0 ** np.arange(max(int(math.log2(rank / LEAST_RANK)), 0) + 1)
+    heights = _ladder(falling, independent, further / independent)[0]
+    room = np.log(rank / further) + GAP_SD * np.sqrt(1 / further - 1 / rank)
+    plausible = np.logical_and.accumulate(heights <= max(heights[0], 1) * np.exp(HEAVIEST * room))
+    shares = np.append(shares, further[plausible][1:] / independent)
+    return shares
+
+
+def _predictive(curves: Floats, odds: Floats) -> Floats:
     likely = odds > 1e-7 * odds.sum()
     grid = np.geomspace(1, 1e9, 400)
-    chances = [special.ndtr(-np.interp(grid, curve, SCORES)) for curve in curves[likely]]
+    chances = special.ndtr([-np.interp(grid, curve, SCORES) for curve in curves[likely]])
     normal = -special.ndtri(odds[likely] @ chances / odds[likely].sum())
     rising = normal < SCORES[-1] - 0.01
-    result = np.exp(np.interp(SCORES, normal[rising], np.log(grid[rising])))
-    return np.maximum(
-        np.minimum(result, SCORES * result[24] / SCORES[24], where=SCORES < 3, out=result), SCORES
-    )
+    heights = np.exp(np.interp(SCORES, normal[rising], np.log(grid[rising])))
+    body = SCORES < 3
+    heights[body] = np.minimum(heights, SCORES * np.interp(3, SCORES, heights) / 3)[body]
+    return np.maximum(heights, SCORES)

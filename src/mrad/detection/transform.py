@@ -1,20 +1,30 @@
 """A change of scale after which the spread no longer grows with the level."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mrad.arrays import Floats, thinned
 
-# Bins in a block whose level and spread are compared: short beside a cycle, long beside a spike.
-BLOCK = 16
-MOST_BLOCKS = 8192
-LEVEL_GROUPS = 8
-# Prior sd of the exponent of spread on level, around 1/2 for small counts and 0 otherwise.
-EXPONENT_DOUBT = 0.3
-# Counts no larger than this are taken to be Poisson-like until the data say otherwise.
-SMALL_COUNT = 1e4
+# The likelihood is read from at most this many stretches of this many bins.
+STRETCHES, STRETCH = 128, 128
+# A bin is predicted from the means of this many bins before it.
+MEMORIES = (1, 2, 4, 16)
+# Errors are Student's t with these degrees of freedom, so that a few events have little say.
+FREEDOM = 8
+POWERS = (0.0, 0.25, 0.5, 0.75)
+# Such an origin is tried only if values reach this many times as far up as down.
+SKEWED = 1.6
+# Where asinh bends, in robust sd.
+TWO_SIDED_WIDTHS = (1.5, 3.0)
+# Of n values, this times sqrt(n) at each extreme are left out: no curve is chosen to hide events.
+LEFT_OUT = 0.3
+# A curve must gain this much log-likelihood, and this much more for each bin. An origin other
+# than zero must gain as much again.
+CURVE_COST, CURVE_COST_A_BIN = 4.0, 0.001
+# Counts with a median this low, or values this often at their least, are too coarse to judge.
+SMALL_COUNT, SPARSE_SHARE = 4, 0.25
 # Without an offset the logarithm would make an ordinary quiet bin look like an outage.
 OFFSET_SHARE = 0.02
 ANSCOMBE_OFFSET = 3 / 8
@@ -28,7 +38,8 @@ class Transform:
     """Box-Cox with exponent `power` of (y - origin) / unit, and a straight line below `knee`.
 
     `floor` is the variance, on the new scale, that the data's resolution alone accounts for.
-    `least` is 0 for data that are never negative.
+    `least` is 0 for data that are never negative. If `two_sided`, the spread grows away from
+    `origin` in both directions, and the curve is asinh.
     """
 
     power: float
@@ -37,17 +48,23 @@ class Transform:
     knee: float
     floor: float
     least: float
+    two_sided: bool = False
+
+    @property
+    def curved(self) -> bool:
+        return self.power < 1 or self.two_sided
 
     def forward(self, values: Floats) -> Floats:
         scaled = (values - self.origin) / self.unit
         if self.power == 1:
-            return scaled
+            return np.arcsinh(scaled) if self.two_sided else scaled
         upper = np.maximum(scaled, self.knee)
         return self._curve(upper) + (scaled - upper) * self.knee ** (self.power - 1)
 
     def inverse(self, values: Floats) -> Floats:
         if self.power == 1:
-            return self.origin + self.unit * values
+            plain = np.sinh(np.clip(values, -230, 230)) if self.two_sided else values
+            return self.origin + self.unit * plain
         upper = np.maximum(values, self._curve(np.array(self.knee)))
         if self.power:
             curved = (1 + self.power * upper) ** (1 / self.power)
@@ -55,34 +72,52 @@ class Transform:
             curved = np.exp(np.minimum(upper, 230))
         return self.origin + self.unit * (curved + (values - upper) * self.knee ** (1 - self.power))
 
+    def log_slope(self, values: Floats) -> Floats:
+        scaled = (values - self.origin) / self.unit
+        if self.power == 1:
+            return -self.two_sided * np.log1p(scaled**2) / 2 - math.log(self.unit)
+        return (self.power - 1) * np.log(np.maximum(scaled, self.knee)) - math.log(self.unit)
+
     def _curve(self, scaled: Floats) -> Floats:
         return (scaled**self.power - 1) / self.power if self.power else np.log(scaled)
 
 
 def fit_transform(values: Floats, everything: Floats) -> Transform:
-    """If spread grows as level^e, the power 1 - e steadies it: 1/2 for Poisson, 0 for lognormal."""
+    """The power under which each bin is best predicted from those before it (Box and Cox)."""
     sample = np.sort(thinned(values))
-    lowest, low, middle, high = sample[(np.array([0, 0.002, 0.5, 0.99]) * len(sample)).astype(int)]
+    shares = np.array([0, 0.002, SPARSE_SHARE, 0.5, 0.99])
+    lowest, low, quartile, middle, high = sample[(shares * len(sample)).astype(int)]
     step = _resolution(sample)
     least = 0.0 if np.nanmin(everything) >= 0 else -math.inf
-    levels, spreads = _blocks(values)
-    counts = step == 1 and lowest >= 0 and middle <= SMALL_COUNT
-    origin, exponent = 0.0, math.inf
-    if lowest >= 0:
-        exponent = _exponent(levels, spreads, 0.5 if counts else 0.0)
-    if exponent > 1.25:  # Spread vanishes at some level other than zero.
-        origin, exponent = low, _exponent(levels - low, spreads, 0.0)
-    power = round(float(np.clip(1 - exponent, 0, 1)), 1)
-    if power >= 0.9 or high <= origin:
-        unit = max(high - low, step)
-        return Transform(1.0, middle, unit, 0.0, ROUNDING_VARIANCE * (step / unit) ** 2, least)
-    typical = np.median(sample[sample > origin]) - origin
-    offset = max(OFFSET_SHARE * typical, ANSCOMBE_OFFSET * step)
-    unit = typical + offset
-    knee = (low - origin + offset) / unit
-    curve = Transform(power, origin - offset, unit, knee, 0.0, least)
-    rise = float(np.diff(curve.forward(np.array([middle, middle + step])))[0])
-    return Transform(power, origin - offset, unit, knee, ROUNDING_VARIANCE * rise**2, least)
+    unit = max(high - low, step)
+    straight = Transform(1.0, middle, unit, 0.0, ROUNDING_VARIANCE * (step / unit) ** 2, least)
+
+    def curve(power: float, origin: float) -> Transform:
+        typical = np.median(sample[sample > origin]) - origin
+        offset = max(OFFSET_SHARE * typical, ANSCOMBE_OFFSET * step)
+        unit = typical + offset
+        plain = Transform(power, origin - offset, unit, (low - origin + offset) / unit, 0.0, least)
+        rise = float(np.diff(plain.forward(np.array([middle, middle + step])))[0])
+        return replace(plain, floor=ROUNDING_VARIANCE * rise**2)
+
+    if high <= low:
+        return straight
+    if quartile <= low or (step == 1 and lowest >= 0 and middle <= SMALL_COUNT):
+        return curve(0.5, 0.0) if low == 0 or (step == 1 and 0 < low <= SMALL_COUNT) else straight
+    stretches = _stretches(values, step)
+    cost = CURVE_COST + CURVE_COST_A_BIN * stretches.size
+    options = [(0.0, straight)]
+    options += [(cost, curve(power, 0.0)) for power in POWERS if low >= 0]
+    skewed = high - middle > SKEWED * (middle - sample[len(sample) // 100])
+    if skewed and (
+        low < 0 or low > 0.1 * middle
+    ):  # Spread may vanish at some level other than zero.
+        options += [(2 * cost, curve(power, low - 0.05 * (middle - low))) for power in POWERS[::2]]
+    for width in TWO_SIDED_WIDTHS:
+        unit = width * (middle - quartile) / 0.674 + step
+        floor = ROUNDING_VARIANCE * (step / unit) ** 2
+        options.append((2 * cost, Transform(1.0, middle, unit, 0.0, floor, least, True)))
+    return max(options, key=lambda option: _likelihood(option[1], stretches) - option[0])[1]
 
 
 def _resolution(ordered: Floats) -> float:
@@ -97,31 +132,35 @@ def _resolution(ordered: Floats) -> float:
     return finest
 
 
-def _blocks(values: Floats) -> tuple[Floats, Floats]:
-    """Each block's mean, and its spread around a straight line, which a cycle does not raise."""
+def _stretches(values: Floats, step: float) -> Floats:
+    """A row for each stretch of known bins, each spread evenly over its rounding step."""
     known = values[~np.isnan(values)]
-    blocks = known[: len(known) // BLOCK * BLOCK].reshape(-1, BLOCK)
-    blocks = blocks[:: len(blocks) // MOST_BLOCKS | 1]
-    return blocks.mean(axis=1), np.sqrt((np.diff(blocks, 2) ** 2).mean(axis=1))
+    width = min(STRETCH, len(known))
+    rows = known[: len(known) // width * width].reshape(-1, width)
+    rows = rows[:: -(-len(rows) // STRETCHES)]
+    rows = rows + step * np.random.default_rng(0).uniform(-0.5, 0.5, rows.shape)
+    extreme = LEFT_OUT / math.sqrt(rows.size)
+    low, high = np.quantile(rows, [extreme, 1 - extreme])
+    return np.clip(rows, low, high)
 
 
-def _exponent(levels: Floats, spreads: Floats, prior: float) -> float:
-    """The slope of log spread on log level, through the medians of groups of like level."""
-    usable = (levels > 0) & (spreads > 0)
-    order = np.argsort(levels[usable])
-    points = np.log([levels[usable][order], spreads[usable][order]])
-    if len(order) < 2 * LEVEL_GROUPS:
-        return prior
-    groups = np.array_split(points, LEVEL_GROUPS, axis=1)
-    level, spread = np.array([np.median(group, axis=1) for group in groups]).T
-    first, second = np.triu_indices(LEVEL_GROUPS, 2)
-    run = level[second] - level[first]
-    if not np.any(run > 0):
-        return prior
-    slope = float(np.median((spread[second] - spread[first])[run > 0] / run[run > 0]))
-    scatter = np.subtract(*np.quantile(points[1] - slope * points[0], [0.84, 0.16])) / 2
-    width = np.subtract(*np.quantile(points[0], [0.84, 0.16])) / 2
-    error = 1.5 * scatter / max(width * math.sqrt(len(order)), 1e-12)
-    if abs(slope - prior) > 4 * error:
-        return slope
-    return prior + (slope - prior) / (1 + (2 * error / EXPONENT_DOUBT) ** 2)
+def _likelihood(transform: Transform, stretches: Floats) -> float:
+    steady, reach = transform.forward(stretches), MEMORIES[-1]
+    sums = np.cumsum(steady, axis=1) - steady
+    pasts = [(sums[:, reach:] - sums[:, reach - k : -k]).ravel() / k for k in MEMORIES]
+    plain = stretches[:, reach:].ravel()
+    inner = (plain > stretches.min()) & (plain < stretches.max())
+    basis = np.array([np.ones_like(plain), *pasts])[:, inner]
+    now = steady[:, reach:].ravel()[inner]
+    errors = now - basis[3]
+    variance = np.quantile(errors**2, 0.7)
+    for _ in range(3):
+        weights = (FREEDOM + 1) / (FREEDOM + errors**2 / variance)
+        weighted = basis * weights
+        errors = now - np.linalg.lstsq(weighted @ basis.T, weighted @ now)[0] @ basis
+        variance = weights @ errors**2 / weights.sum() + 1e-200
+    fit = (
+        len(now) * math.log(variance)
+        + (FREEDOM + 1) * np.log1p(errors**2 / variance / FREEDOM).sum()
+    )
+    return float(transform.log_slope(plain[inner]).sum() - fit / 2)

@@ -22,6 +22,14 @@ class Whitener:
         self.energies = prefix_sums(fft.dst(terms, type=3, overwrite_x=True))
         self.energies /= 2 * bins
 
+    @property
+    def roughness(self) -> float:
+        """About the H of the fGn whose windows gain evidence with length as fast as these do."""
+        if self.bins < 16:
+            return 1.0
+        long = max(self.bins // 8, 4)
+        return 1 - float(np.log(self.energies[long] / self.energies[2]) / (2 * np.log(long / 2)))
+
     def precision(self, values: Floats) -> Floats:
         """P times `values`."""
         coefficients = fft.dct(values, norm="ortho")
@@ -38,7 +46,7 @@ class Whitener:
         return window_energy(self.energies, self.weights[0], start, end)
 
     def response(self, start: int, end: int, at: Ints) -> Floats:
-        """What 1 added to a window adds to the prefix sums of P times the series, `at` some bins."""
+        """What 1 added to a window adds to the prefix sums of P y, `at` some bins."""
 
         def edge(place: int) -> Floats:
             mirrored = np.minimum(at + place, 2 * self.bins - at - place)
