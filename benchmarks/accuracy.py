@@ -1,4 +1,4 @@
-"""The adaptive detector against its targets: `python -m benchmarks.accuracy [--quick] [PART...]`."""
+"""The adaptive detector against its targets: `python -m benchmarks.accuracy [PART...]`."""
 
 import argparse
 import subprocess

@@ -45,3 +45,33 @@ def kernel_scores(y, hurst, lengths, kernel):
         for at in range(length - 1, len(y)):
             z[scale, at] = weights @ y[at - np.arange(length)] / spread
     return z
+
+
+def precision_matrix(weights):
+    """The matrix with these eigenvalues on the orthonormal cosine basis."""
+    n = len(weights)
+    basis = np.cos(np.pi * np.outer(np.arange(n), np.arange(n) + 0.5) / n)
+    basis /= np.linalg.norm(basis, axis=1, keepdims=True)
+    return basis.T @ np.diag(weights) @ basis
+
+
+def shape_score(y, precision, shape):
+    return shape @ precision @ y / np.sqrt(shape @ precision @ shape)
+
+
+def window(n, start, end):
+    return ((np.arange(n) >= start) & (np.arange(n) < end)).astype(float)
+
+
+def strongest_window(y, precision):
+    """The largest |z| of any window but the whole series."""
+    n = len(y)
+    spans = [(a, b) for a in range(n) for b in range(a + 1, n + 1) if b - a < n]
+    return max(abs(shape_score(y, precision, window(n, *span))) for span in spans)
+
+
+def conditional_mean(y, precision):
+    missing, filled = np.isnan(y), y.copy()
+    pull = precision[missing][:, ~missing] @ y[~missing]
+    filled[missing] = -np.linalg.solve(precision[missing][:, missing], pull)
+    return filled

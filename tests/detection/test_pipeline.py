@@ -117,7 +117,7 @@ def test_a_nightly_backup_is_no_event_but_an_extra_one_is(clock):
 
 def test_cycles_follow_the_local_clock_across_a_change():
     times = pd.date_range("2026-03-10", periods=BINS, freq="5min", tz="Europe/Berlin")
-    office = (times.hour >= 9) & (times.hour < 17) & (times.dayofweek < 5)
+    office = (times.hour >= 9) & (times.hour < 17) & (times.day_of_week < 5)
     result = mrad.detect(pd.Series(100 + 50 * office + 3 * noise(2), times), 0.002)
     assert not result.events
     assert "Cycles: daily, weekly." in result.notes

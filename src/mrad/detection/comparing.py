@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from mrad.detection.baseline import flattened, stuck_bins, trend
 from mrad.detection.calibration import calibrate
 from mrad.detection.cycles import cycle_level
 from mrad.detection.evidence import Background, Evidence
 from mrad.detection.inside import inner_pieces
-from mrad.detection.learning import flattened, make_whitener, search_floors, stuck_bins
+from mrad.detection.learning import make_whitener, search_floors
 from mrad.detection.pursuit import View, pursue
 from mrad.detection.spread import fit_spread
 from mrad.series import Series
@@ -24,6 +25,8 @@ def compare(series: Series, background: Background, alpha: float) -> Evidence:
     for cycle in background.cycles:
         cycles.append(cycle.aligned(steady - level))
         level += cycle_level(cycles[-1:], clock, bins)
+    if background.drifts:
+        level += trend(steady - level)
     residual = flattened(steady - level, stuck)
 
     lengths = np.array([bins, background.bins])
@@ -35,7 +38,9 @@ def compare(series: Series, background: Background, alpha: float) -> Evidence:
     view = View.of(residual, whitener)
     phases = [cycle.phases(clock, bins) for cycle in cycles]
     cyclic = list(zip(phases, background.phase_spreads, strict=True))
-    spread = fit_spread(view.sums, whitener, known & ~stuck, cyclic)
+    spread = fit_spread(view.sums, whitener, known & ~stuck, cyclic).capped(
+        background.greatest_spreads
+    )
     calibration = calibrate(int(known.sum()), whitener.roughness)
     floors = search_floors(calibration, bins, alpha)
     pieces, rest = pursue(residual, view, spread, floors)

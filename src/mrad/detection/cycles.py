@@ -18,6 +18,10 @@ ROBUST_TURNS = 3
 SLOW_SWING = DAY / 4
 LEAST_PERIOD = 2
 MOST_OTHER_PERIODS = 2
+# A profile that departs from its median for under this share of a turn needs this many turns,
+# unless its period divides a day or, with no clock, is a day in bins of a common width.
+PULSE_SHARE, PULSE_TURNS = 0.3, 12
+BINS_A_DAY = (24, 48, 96, 144, 288, 1440, 2880, 5760, 8640, 86400)
 # The chance that noise alone passes for a cycle, and for one more octave of its harmonics.
 CYCLE_LEVEL, HARMONIC_LEVEL = 1e-5, 2e-3
 # Deviations from the usual turn count only up to this many robust sd.
@@ -39,7 +43,7 @@ class Cycle:
     def ticks(self, clock: Clock | None, bins: int) -> Floats:
         """Each bin's time in bins, from an origin at phase 0."""
         if not self.calendar or clock is None:
-            return np.arange(bins) + float(self.lead)
+            return np.arange(bins, dtype=np.float64) + self.lead
         local, turn = clock.local_instants(bins), round(self.period * clock.step_ns / NANOSECONDS)
         local -= local[0] // (turn * NANOSECONDS) * (turn * NANOSECONDS)
         return local / clock.step_ns - self.lead
@@ -85,6 +89,8 @@ def find_cycles(values: Floats, clock: Clock | None, floor: float) -> list[Cycle
         nonlocal values
         if (cycle := _fit(blank, values, clock, floor, slowest)) is None:
             return False
+        if _may_be_events(cycle, clock, len(values)):
+            return False
         cycles.append(cycle)
         values = values - cycle.level(clock, len(values))
         return True
@@ -103,6 +109,20 @@ def find_cycles(values: Floats, clock: Clock | None, floor: float) -> list[Cycle
         if not adopt(_blank(found, False, 0.0), math.inf):
             break
     return cycles
+
+
+def _may_be_events(cycle: Cycle, clock: Clock | None, bins: int) -> bool:
+    """A few pulses at an odd interval are incidents that recur, until there are many."""
+    if clock:
+        seconds = cycle.period * clock.bin_seconds
+        scheduled = (
+            cycle.calendar or abs(DAY / seconds - round(DAY / seconds)) < 1e-6 < DAY / seconds - 0.5
+        )
+    else:
+        scheduled = cycle.period in BINS_A_DAY
+    heights = np.abs(cycle.profile - np.median(cycle.profile))
+    pulses = np.mean(heights > heights.max() / 3) < PULSE_SHARE
+    return bool(pulses and not scheduled and bins < PULSE_TURNS * cycle.period)
 
 
 def _is_sideband(found: float, period: float, bins: int) -> bool:

@@ -7,13 +7,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from mrad.arrays import Floats, bridged, moving_mean
+from mrad.arrays import Floats, bridged
+from mrad.detection.baseline import LEAST_BINS, stuck_bins
 from mrad.detection.events import Event, covered, make_event
 from mrad.detection.evidence import Evidence
 from mrad.detection.grouping import NESTING, Group, group_pieces, with_support
-from mrad.detection.pursuit import Piece, removed
+from mrad.detection.pieces import Piece, removed
 from mrad.detection.shapes import Shape, Surroundings
-from mrad.detection.learning import LEAST_BINS, stuck_bins
 from mrad.detection.swells import SMOOTH, find_swells
 from mrad.detection.trains import merge_trains
 from mrad.detection.whitening import Whitener
@@ -33,8 +33,6 @@ LEADING = 0.5
 CONTEXT = 4
 # An event this many times shorter than a swell around it is an incident of its own.
 SWELL_NESTING = 32
-# The expected level follows wander slower than one part in this many of the series.
-WANDER_SHARE = 64
 
 
 def describe(evidence: Evidence, alpha: float) -> list[Event]:
@@ -61,22 +59,6 @@ def describe(evidence: Evidence, alpha: float) -> list[Event]:
     outages = [event for event in events if event.kind == "outage"]
     events = [event for event in events if not any(_hides(outage, event) for outage in outages)]
     return merge_trains(evidence.series, sorted(events, key=lambda event: event.start_bin))
-
-
-def expected_level(evidence: Evidence, events: list[Event]) -> Floats:
-    """Cycles and slow wander, passing through each event at the level that it reports."""
-    transform, bins = evidence.background.transform, len(evidence.series)
-    inside = covered(events, bins)
-    width = max(bins // WANDER_SHARE, 8)
-    wander = bridged(moving_mean(np.where(inside, np.nan, evidence.residual), width))
-    level = transform.inverse(evidence.level + wander)
-    if transform.curved:  # Back on the input's scale that is a median; a mean lies higher.
-        bias = np.where(inside, np.nan, evidence.series.values - level)
-        level += bridged(moving_mean(bias, 4 * width))
-    for event in sorted(events, key=lambda event: event.bins):
-        span = slice(event.start_bin, event.end_bin)
-        level[span] += event.expected - level[span].mean()
-    return np.maximum(level, transform.least)
 
 
 def _with_swells(evidence: Evidence, events: list[Event], alpha: float) -> list[Event]:

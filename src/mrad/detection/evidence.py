@@ -11,7 +11,7 @@ from mrad.arrays import Floats
 from mrad.detection.calibration import Calibration
 from mrad.detection.crowd import Crowd, length_class
 from mrad.detection.cycles import Cycle
-from mrad.detection.pursuit import Piece
+from mrad.detection.pieces import Piece
 from mrad.detection.spectrum import Spectrum
 from mrad.detection.spread import Spread
 from mrad.detection.tails import SHORT_LEVELS, Tails
@@ -38,6 +38,7 @@ class Background:
     spectrum: Spectrum
     drifts: bool
     phase_spreads: list[list[Floats]]
+    greatest_spreads: Floats
     tails: Tails
     crowds: tuple[Crowd, ...]
     bins: int

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from mrad.detection.pursuit import Piece
+from mrad.detection.pieces import Piece
 
 # A piece this many times shorter than one around it is an incident within an incident.
 NESTING = 8
@@ -21,7 +21,7 @@ TEXTURE_SHARE, TEXTURE_COUNT, TOWERING = 0.03, 3, 3.0
 
 @dataclass(frozen=True)
 class Group:
-    """A stretch on one side of normal. Its level is `levels[i]` from `edges[i]` to `edges[i + 1]`."""
+    """A stretch on one side of normal, at `levels[i]` from `edges[i]` to `edges[i + 1]`."""
 
     edges: tuple[int, ...]
     levels: tuple[float, ...]
@@ -45,7 +45,7 @@ class Group:
 
 
 def with_support(sure: list[Piece], suspects: list[Piece]) -> list[Piece]:
-    """The `sure` pieces, and the `suspects` that touch one of like length, as a ramp's foot does."""
+    """The `sure` pieces, and the `suspects` that touch one of like length, like a ramp's foot."""
     starts, ends = np.array([piece[:2] for piece in sure]).reshape(-1, 2).T
 
     def supports(piece: Piece) -> bool:

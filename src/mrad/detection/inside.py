@@ -4,7 +4,8 @@ import numpy as np
 
 from mrad.arrays import Floats
 from mrad.detection.grouping import NESTING
-from mrad.detection.pursuit import Piece, View, pursue
+from mrad.detection.pieces import Piece
+from mrad.detection.pursuit import View, pursue
 from mrad.detection.spectrum import Spectrum
 from mrad.detection.spread import fit_spread
 from mrad.detection.whitening import Whitener
@@ -15,7 +16,7 @@ LEAST_BINS = 64
 def inner_pieces(
     values: Floats, hosts: list[Piece], spectrum: Spectrum, floors: Floats
 ) -> list[Piece]:
-    """The short pieces well inside each cut one, judged against its own noise if that is greater."""
+    """The short pieces well inside each cut one, against its own noise if that is greater."""
     return [p for host in hosts if host.cut for p in _within(values, host, spectrum, floors)]
 
 

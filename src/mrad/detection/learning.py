@@ -1,18 +1,24 @@
 """Learning what is normal from a series that may hold anomalies."""
 
-import math
+from itertools import pairwise
 
 import numpy as np
 from scipy import fft
 
-from mrad.arrays import Flags, Floats, bridged, runs
+from mrad.arrays import Flags, Floats, bridged
+from mrad.detection.baseline import (
+    flattened,
+    stuck_bins,
+    trend,
+)
 from mrad.detection.calibration import Calibration, calibrate
 from mrad.detection.crowd import CLASSES, Crowd, fit_crowd, length_class
 from mrad.detection.cycles import cycle_level, find_cycles
 from mrad.detection.evidence import Background, Evidence
 from mrad.detection.gaps import imitated
 from mrad.detection.inside import inner_pieces
-from mrad.detection.pursuit import Piece, View, pursue, removed
+from mrad.detection.pieces import Piece, removed
+from mrad.detection.pursuit import View, pursue
 from mrad.detection.spectrum import Spectrum, fit_spectrum
 from mrad.detection.spread import fit_spread, phase_spreads
 from mrad.detection.tails import SHORT_LEVELS, fit_tails
@@ -20,15 +26,14 @@ from mrad.detection.transform import Transform, fit_transform
 from mrad.detection.whitening import Whitener
 from mrad.series import Series
 
-MOST_FITS = 4
+MOST_FITS = 5
+# A slow piece with a p-value under this is worth a fit spent on finding its true extent.
+EXPLORED = 0.01
 # The tails never include this many of the strongest long pieces, suspect or not.
 SPARED = 3
 # A piece this many sd tall has noise and shape of its own, so it is cut out, not subtracted.
 TALL = 6.0
 MOST_CUT = 0.3
-# A run of one value is stuck if it is this long, and this many times the fifth longest.
-STUCK_BINS, STUCK_RATIO = 16, 5
-LEAST_BINS = 64
 # Drift is the slowest cosine terms: swings that take half the series or more.
 DRIFT_TERMS = 4
 DRIFT_CHI_SQUARE = 18.0
@@ -39,12 +44,18 @@ def learn(series: Series, alpha: float = 0.05) -> Evidence:
     stuck = stuck_bins(series.values)
     transform = fit_transform(np.where(stuck, np.nan, series.values), series.values)
     aside: list[Piece] = []
-    drifts = False
+    drifts = explored = explore = False
     for _ in range(MOST_FITS):
-        evidence = _fit(series, transform, stuck, aside, drifts, alpha)
+        evidence = _fit(series, transform, stuck, aside, drifts, explore, alpha)
         before, aside = aside, _to_set_aside(evidence)
-        if not drifts and _is_drift(evidence, aside):
-            drifts, aside = True, [piece for piece in aside if not _is_slow(piece, len(series))]
+        slow = [piece for piece in aside if _is_slow(piece, len(series))]
+        if explore:
+            explore = False
+        elif not drifts and not explored and _is_drift(evidence, aside):
+            drifts, aside = True, [piece for piece in aside if piece not in slow]
+        elif not explored and any(evidence.p_value(piece) < EXPLORED for piece in slow):
+            # A long event inflates the spectrum, which then pairs its edges wrongly.
+            explore = explored = True
         elif _settled(before, aside, len(series)):
             break
     return evidence
@@ -56,17 +67,21 @@ def _fit(
     stuck: Flags,
     aside: list[Piece],
     drifts: bool,
+    explore: bool,
     alpha: float,
 ) -> Evidence:
     steady = transform.forward(series.values)
     bins, known = len(series), ~np.isnan(steady)
     clean = removed(steady, aside)
     clean[stuck] = np.nan
-    cycles = find_cycles(clean, series.clock, transform.floor)
-    level = cycle_level(cycles, series.clock, bins)
+    line = trend(clean)
+    cycles = find_cycles(clean - line, series.clock, transform.floor)
+    level = cycle_level(cycles, series.clock, bins) + line
     clean -= level
     level += (mean := float(np.nanmean(clean)))
     residual = flattened(steady - level, stuck)
+    if explore:
+        clean = _levelled(clean, aside)
     spectrum = _spectrum(clean, transform.floor, DRIFT_TERMS * drifts)
     whitener = make_whitener(spectrum, bins, drifts)
 
@@ -94,7 +109,16 @@ def _fit(
     )
     crowds = _crowds(pieces, floors, bins, calibration.bins)
     background = Background(
-        transform, mean, cycles, spectrum, drifts, by_phase, tails, crowds, bins
+        transform,
+        mean,
+        cycles,
+        spectrum,
+        drifts or np.ndim(line) > 0,
+        by_phase,
+        spread.greatest(),
+        tails,
+        crowds,
+        bins,
     )
     pieces += inner_pieces(residual, pieces, spectrum, floors)
     return Evidence(
@@ -140,21 +164,13 @@ def search_floors(calibration: Calibration, bins: int, alpha: float) -> Floats:
     return np.array([calibration.critical(level, lowest) for level in range(bins.bit_length())])
 
 
-def stuck_bins(values: Floats) -> Flags:
-    """Runs of one value far longer than the series' others: an outage, or a service not yet on."""
-    starts, ends = runs(values[1:] == values[:-1])
-    lengths, stuck = ends + 1 - starts, np.zeros(len(values), bool)
-    usual = np.sort(lengths)[-5] if len(lengths) >= 5 else 1
-    for index in np.flatnonzero(lengths >= max(STUCK_BINS, STUCK_RATIO * usual)):
-        stuck[starts[index] : ends[index] + 1] = True
-    return stuck & (np.count_nonzero(~stuck & ~np.isnan(values)) >= LEAST_BINS)
-
-
-def flattened(residual: Floats, stuck: Flags) -> Floats:
-    """A stuck stretch has no cycle, and subtracting one would leave its negative there."""
-    for start, end in zip(*runs(stuck), strict=True):
-        residual[start:end] = residual[start:end].mean()
-    return residual
+def _levelled(values: Floats, pieces: list[Piece]) -> Floats:
+    """`values` less its mean between the edges of slow pieces, however those should be paired."""
+    slow = [piece[:2] for piece in pieces if _is_slow(piece, len(values))]
+    for start, end in pairwise(np.unique([(0, len(values)), *slow])):
+        if not np.isnan(values[start:end]).all():
+            values[start:end] -= np.nanmean(values[start:end])
+    return values
 
 
 def _crowds(pieces: list[Piece], floors: Floats, bins: int, known: int) -> tuple[Crowd, ...]:

@@ -87,7 +87,7 @@ def _powers(white: Floats, period: float) -> Floats:
 
 
 def _sharpened(white: Floats, period: float, reach: float, harmonics: int) -> float:
-    """The best period within `reach`, fitted on ever longer stretches so no peak is stepped over."""
+    """The best period within `reach`, on ever longer stretches so that no peak is missed."""
     while True:
         span = int(min(len(white), max(period**2 / (reach * harmonics), LEAST_TURNS * period)))
         tried = np.maximum(period + reach * np.linspace(-1, 1, 9), 2)

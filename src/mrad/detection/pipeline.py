@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from mrad.detection import remarks
+from mrad.detection.baseline import LEAST_BINS
 from mrad.detection.comparing import compare
-from mrad.detection.describing import describe, expected_level
-from mrad.detection.learning import LEAST_BINS, learn
+from mrad.detection.describing import describe
+from mrad.detection.expected import expected_level
+from mrad.detection.learning import learn
 from mrad.detection.result import Detection
 from mrad.detection.scores import AdaptiveMap, BlankMap
 from mrad.detection.wishes import Wishes

@@ -1,17 +1,18 @@
 """Explaining a series one window at a time, so that each anomaly is counted once."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from itertools import repeat
 
 import numpy as np
 
 from mrad.arrays import Floats, prefix_sums
 from mrad.detection import excursions
 from mrad.detection.gaps import predicted
+from mrad.detection.pieces import Piece, removed
 from mrad.detection.scan import best_windows, score
+from mrad.detection.shapes import SOFT_EDGE_COST, Surroundings
 from mrad.detection.spread import Spread
 from mrad.detection.whitening import Whitener
 
@@ -25,26 +26,12 @@ TALL = 7.0
 EDGE_BINS, LEFTOVER = 6, 4.5
 # A longer excursion is subtracted, not cut out: too little would be left to compare it with.
 LONGEST_CUT_SHARE = 0.25
-
-
-class Piece(NamedTuple):
-    """`size` added to a window, and its z once all stronger pieces are removed.
-
-    `height` is z against the local spread, and `level` the octave of the window's length: 0 for
-    1 bin, 1 for 2 or 3, 2 for 4 to 7. A `cut` piece has no simple shape, and is removed whole.
-    """
-
-    start: int
-    end: int
-    size: float
-    z: float = 0.0
-    height: float = 0.0
-    level: int = 0
-    cut: bool = False
-
-    @property
-    def bins(self) -> int:
-        return self.end - self.start
+# An edge just short of either end of the series must add this much to z squared.
+EDGE_COST = 10.0
+# A window this long and this high may be a wedge; any less is too little to tell a shape by.
+LEAST_WEDGE, WEDGE_HEIGHT = 32, 7.0
+# The sizes of this many windows are fitted together, if that adds this much to z squared.
+MOST_JOINT, WORTH_REFITTING = 64, 9.0
 
 
 @dataclass(frozen=True)
@@ -61,6 +48,10 @@ class View:
     @cached_property
     def sums(self) -> Floats:
         return prefix_sums(self.whitener.precision(self.filled))
+
+    @cached_property
+    def shapes(self) -> Surroundings:
+        return Surroundings(self.filled, 0, self.whitener, self.sums)
 
     @cached_property
     def noise(self) -> Floats:
@@ -86,34 +77,35 @@ def pursue(values: Floats, view: View, spread: Spread, floors: Floats) -> tuple[
         pieces += found
         values = removed(values, found)
         view = View.of(values, view.whitener, removed(view.filled, found, bridge=True))
+        if changes := _corrections(view, pieces):
+            values = removed(values, changes.values())
+            view = View.of(values, view.whitener, removed(view.filled, changes.values()))
+            for index, change in changes.items():
+                pieces[index] = pieces[index]._replace(size=pieces[index].size + change.size)
     return pieces, view
 
 
-def removed(values: Floats, pieces: Iterable[Piece], bridge: bool = False) -> Floats:
-    """`values` without the pieces. A cut one leaves missing bins or, if asked, a straight line."""
-    values = values.copy()
-    for start, end, size, *_, cut in pieces:
-        if not cut:
-            values[start:end] -= size
-        elif bridge:
-            sides = (
-                values[start - 1 if start else end],
-                values[end if end < len(values) else start - 1],
-            )
-            values[start:end] = np.linspace(*sides, end - start + 2)[1:-1]
-        else:
-            values[start:end] = np.nan
-    return values
+def _corrections(view: View, pieces: list[Piece]) -> dict[int, Piece]:
+    """What fitting the windows' sizes together adds to each, if that is worth doing."""
+    chosen = [i for i, piece in enumerate(pieces) if not piece.cut and piece.bins > 1][:MOST_JOINT]
+    if len(chosen) < 2:
+        return {}
+    edges = np.array([pieces[index][:2] for index in chosen])
+    gram = np.array([np.diff(view.whitener.response(a, b, edges))[:, 0] for a, b in edges])
+    evidence = np.diff(view.sums[edges])[:, 0]
+    sizes = np.linalg.lstsq(gram, evidence, rcond=1e-3)[0]
+    if sizes @ evidence < WORTH_REFITTING:
+        return {}
+    return {i: pieces[i]._replace(size=float(size)) for i, size in zip(chosen, sizes, strict=True)}
 
 
 def _explained(view: View, spread: Spread, start: int, end: int) -> Piece:
     """The window as a piece, or the excursion that it is a part of."""
     piece = _window(view, spread, start, end)
     start, end, size, *_ = piece
-    if abs(size) * math.sqrt(view.whitener.energies[1]) < TALL * spread.of(start, start + 1):
-        return piece
-    if _fits(view, piece) and excursions.holds(view.filled, start, end, size):
-        return piece
+    low = abs(size) * math.sqrt(view.whitener.energies[1]) < TALL * spread.of(start, start + 1)
+    if low or (_fits(view, piece) and excursions.holds(view.filled, start, end, size)):
+        return _wedge(view, spread, piece) or piece
     start, end, core, sign = excursions.trace(view.filled, start, end, np.sign(size), view.noise)
     if end - start > LONGEST_CUT_SHARE * len(view.filled):
         whole = _window(view, spread, start, end)
@@ -131,8 +123,39 @@ def _explained(view: View, spread: Spread, start: int, end: int) -> Piece:
     return Piece(start, end, size, z, z / local, core.bit_length() - 1, cut=True)
 
 
+def _wedge(view: View, spread: Spread, window: Piece) -> Piece | None:
+    """A ramp or a burst that has one of the window's edges, if that fits clearly better.
+
+    A lone edge also passes for a step, or pairs with whatever else is near.
+    """
+    bins = view.whitener.bins
+    if window.bins < LEAST_WEDGE or abs(window.height) < WEDGE_HEIGHT:
+        return None
+    lengths = np.unique(np.geomspace(4, max(LONGEST_CUT_SHARE * bins, 4), 64).astype(np.int64))
+    options: list[tuple[float, int, int]] = []
+    for edge in window[:2]:
+        if 0 < edge < bins:
+            back, on = lengths[lengths <= edge], lengths[lengths <= bins - edge]
+            options += zip(
+                view.shapes.scores(edge - back, edge, back, 1), edge - back, repeat(edge)
+            )
+            options += zip(view.shapes.scores(edge, edge + on, 1, on), repeat(edge), edge + on)
+    z, start, end = max(options, key=lambda option: abs(option[0]), default=(0.0, 0, 0))
+    if z**2 < 1.05 * window.z**2 + SOFT_EDGE_COST:
+        return None
+    start, end, size = int(start), int(end), math.copysign(window.size, z)
+    core = (end - start) // 2
+    return Piece(start, end, size, z, z / spread.of(start, end), core.bit_length() - 1, cut=True)
+
+
 def _window(view: View, spread: Spread, start: int, end: int) -> Piece:
     bins = view.whitener.bins
+    near = (end - start) // 8
+    wider = 0 if start <= near else start, bins if bins - end <= near else end
+    if wider[1] - wider[0] < bins or view.whitener.weights[0]:
+        fits = (score(view.sums, view.whitener, *span) ** 2 for span in (wider, (start, end)))
+        if next(fits) + EDGE_COST > next(fits):
+            start, end = wider
     if not view.whitener.weights[0] and (start == 0 or end == bins):
         # With the mean unknown, a rise from some bin on is the same as a fall up to it.
         edge = min(start or end, bins - 1)

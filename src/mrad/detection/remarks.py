@@ -71,9 +71,7 @@ def cautions(evidence: Evidence, events: list[Event], trained: bool) -> list[str
         remedy = (
             "the training trace may be unlike it" if trained else "try --train with a calm period"
         )
-        found.append(
-            f"{len(events)} events cover {share:.0%} of it, so the model fits badly; {remedy}"
-        )
+        found.append(f"{len(events)} events cover {share:.0%} of it, a sign of a bad fit; {remedy}")
     if (missing := series.missing_bins / len(series)) > MOST_MISSING:
         found.append(f"{missing:.0%} of its bins are missing; a wider --bin may serve better")
     if not trained and (lag := _pattern(evidence)):

@@ -19,6 +19,8 @@ from mrad.detection.whitening import Whitener, window_energy
 REACH = 8
 # A window under this share of the best one's z may be its echo, and waits until that is removed.
 ECHO_SHARE = 0.5
+# An echo is at most this many times shorter than its source.
+ECHO_LENGTH = 8
 # On a smooth series one event's start and another's end score as well as either event. So the
 # part of z above SURE, where no power is at stake, loses this share for each octave of length.
 SURE, LENGTH_COST = 8.0, 0.03
@@ -131,9 +133,14 @@ def _apart(
 ) -> list[tuple[int, int]]:
     taken = np.zeros(len(sums), np.bool_)
     kept = [(0, 0)][:0]
+    longest = len(sums)
     for i in range(len(windows)):
         start, end = windows[i, 0], windows[i, 1]
-        if taken[start] or taken[end] or taken[(start + end) // 2] or _any(taken[start:end]):
+        if taken[start] or taken[end] or end - start > longest:
+            continue
+        if _any(taken[start:end]):
+            # It surrounds a stronger one and must wait. So must weaker ones that may echo it.
+            longest = (end - start) // ECHO_LENGTH
             continue
         start, end = _refined(sums, energies, mean_weight, start, end)
         margin = 2 + (end - start) // 2

@@ -10,7 +10,7 @@ from mrad.series import Series
 
 
 class AdaptiveMap(ScaleMap):
-    """For the window centred on each bin, its normal score against what its surroundings predict."""
+    """The normal score of the window centred on each bin, against its surroundings."""
 
     def __init__(self, evidence: Evidence) -> None:
         self.series = evidence.series

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrad.arrays import Floats, Ints, prefix_sums
-from mrad.detection.pursuit import Piece
+from mrad.detection.pieces import Piece
 from mrad.detection.whitening import Whitener
 
 # A soft edge must add this much to z squared. Noise adds it to about one sharp edge in 200.
@@ -38,10 +38,12 @@ class Shape:
 class Surroundings:
     """The evidence for shapes in `values`, a stretch of a series that begins at bin `first`."""
 
-    def __init__(self, values: Floats, first: int, whitener: Whitener) -> None:
+    def __init__(
+        self, values: Floats, first: int, whitener: Whitener, sums: Floats | None = None
+    ) -> None:
         self.first, self.last = first, first + len(values)
         self._whitener = whitener
-        self._sums = prefix_sums(whitener.precision(values))
+        self._sums = prefix_sums(whitener.precision(values)) if sums is None else sums
         self._totals = prefix_sums(self._sums - self._sums.mean())
         around = np.concatenate([whitener.energies, whitener.energies[-2::-1]])
         self._twice_summed = prefix_sums(prefix_sums(around)[1:])
@@ -67,7 +69,7 @@ class Surroundings:
     def explained(self, steps: list[Piece]) -> float:
         """The z squared of several flat levels together, to compare with one shape's."""
         edges = np.array([(step.start, step.end) for step in steps]) - self.first
-        gram = [np.diff(self._whitener.response(*span, edges))[:, 0] for span in edges]
+        gram = [np.diff(self._whitener.response(a, b, edges))[:, 0] for a, b in edges]
         evidence = np.diff(self._sums[edges])[:, 0]
         return float(evidence @ np.linalg.lstsq(np.array(gram), evidence)[0])
 

@@ -153,7 +153,7 @@ def _fit(
         return float(counts @ (logs + misfit) + stiffness @ terms**2) / 2
 
     information = (basis.T * counts) @ basis / 2 + np.diag(stiffness)
-    terms = np.linalg.solve(information, basis.T @ (counts * (start - shape)) / 2)
+    terms = np.linalg.solve(information, basis.T @ (counts * (start - shape)) / 2).astype(float)
     current = loss(terms)
     for _ in range(NEWTON_STEPS):
         ratios = power * np.exp(np.minimum(-shape - basis @ terms, 300))

@@ -45,7 +45,7 @@ def find_swells(values: Floats, usual: Flags, floor: float) -> list[Swell]:
         ]
         for top in sorted(tops, key=lambda top: -scores[top]):
             if free[top]:
-                starts, ends = runs(scores > min(FOOT * scores[top], LEAST_SCORE / 2))
+                starts, ends = runs(scores > min(FOOT * float(scores[top]), LEAST_SCORE / 2))
                 index = np.searchsorted(ends, top, "right")
                 start, end = int(starts[index]), int(ends[index])
                 free[start:end] = False

@@ -20,6 +20,8 @@ LEFT_OUT = 0.6
 # They are read too, down to this rank, until a gap exceeds the heaviest tail's by this many sd.
 LEAST_RANK, GAP_SD = 2.5, 2.0
 HEAVIEST = 1 / 3
+# Scores this many times beyond that tail are events, and do not count even as ranks.
+APART = 1.6
 # Normal scores at which a tail is tabulated, and the one near which thresholds lie.
 SCORES = np.linspace(0, 12, 97)
 TYPICAL = 5.0
@@ -39,7 +41,7 @@ CLUSTER_DECAY = 0.55
 # What it inherits from pairs and triples lasts as skew does, so less of it is allowed.
 MOST_LASTING = 1.8
 # No one power steadies both the finest scale and the coarse ones, so a `curved` scale leaves skew.
-CURVED_SURPLUS = 0.5
+CURVED_SURPLUS = 0.3
 
 
 @dataclass(frozen=True)
@@ -178,7 +180,8 @@ def _family(falling: Floats, independent: float) -> tuple[Floats, Floats]:
     """Curves of slope 1 + excess * x * (tail probability)^-index, and each one's likelihood."""
     shares = _rungs(independent, 6)
     middle = -float(special.ndtri(shares).mean())
-    heights, scores, counts = _ladder(falling, independent, _extended(falling, independent, shares))
+    falling, shares = _read_further(falling, independent, shares)
+    heights, scores, counts = _ladder(falling, independent, shares)
     rarity = special.log_ndtr(-middle) - special.log_ndtr(-SCORES)
     growth = SCORES / middle * np.exp(np.outer(INDICES, rarity))
     bends = (np.cumsum(growth, axis=1) - growth / 2) * SCORES[1]
@@ -193,15 +196,24 @@ def _family(falling: Floats, independent: float) -> tuple[Floats, Floats]:
     return curves + (heights[2] - rungs[:, :, 2])[:, :, None], np.exp(logs - logs.max())
 
 
-def _extended(falling: Floats, independent: float, shares: Floats) -> Floats:
-    """More rungs among the largest scores, up to the first gap that no tail would leave."""
-    rank = shares[-1] * independent
-    further = rank / 2.0 ** np.arange(max(int(math.log2(rank / LEAST_RANK)), 0) + 1)
+def _read_further(falling: Floats, independent: float, shares: Floats) -> tuple[Floats, Floats]:
+    """The scores without any group that no tail could give, and rungs among the largest left."""
+    step, rank = len(falling) / independent, shares[-1] * independent
+    anchor = max(float(_ladder(falling, independent, shares)[0][-1]), 1)
+
+    def limit(ranks: Floats) -> Floats:
+        room = np.log(rank / ranks) + GAP_SD * np.sqrt(np.maximum(1 / ranks - 1 / rank, 0))
+        return anchor * np.exp(HEAVIEST * room)
+
+    ranks = np.arange(1, int(rank * step / 2) + 1) / step
+    beyond = np.flatnonzero((falling[: len(ranks)] > APART * limit(ranks)) & (ranks > LEAST_RANK))
+    further = rank / 2.0 ** np.arange(1, max(int(math.log2(rank / LEAST_RANK)), 0) + 1)
+    if len(beyond):
+        falling = falling[beyond[-1] + 1 :]
     heights = _ladder(falling, independent, further / independent)[0]
-    room = np.log(rank / further) + GAP_SD * np.sqrt(1 / further - 1 / rank)
-    plausible = np.logical_and.accumulate(heights <= max(heights[0], 1) * np.exp(HEAVIEST * room))
-    shares = np.append(shares, further[plausible][1:] / independent)
-    return shares
+    return falling, np.append(
+        shares, further[np.logical_and.accumulate(heights <= limit(further))] / independent
+    )
 
 
 def _predictive(curves: Floats, odds: Floats) -> Floats:

@@ -116,7 +116,7 @@ def fit_transform(values: Floats, everything: Floats) -> Transform:
     for width in TWO_SIDED_WIDTHS:
         unit = width * (middle - quartile) / 0.674 + step
         floor = ROUNDING_VARIANCE * (step / unit) ** 2
-        options.append((2 * cost, Transform(1.0, middle, unit, 0.0, floor, least, True)))
+        options.append((cost / 2, Transform(1.0, middle, unit, 0.0, floor, least, True)))
     return max(options, key=lambda option: _likelihood(option[1], stretches) - option[0])[1]
 
 

@@ -5,7 +5,7 @@ from datetime import timedelta
 
 from mrad.detection.events import Event
 from mrad.errors import ParameterError
-from mrad.parameters import check_choice, check_count, check_number
+from mrad.parameters import check_choice, check_number
 from mrad.series import Series
 from mrad.units import parse_duration
 
@@ -48,13 +48,12 @@ class Wishes:
         )
 
 
-def bins_in(name: str, duration: int | str | timedelta, bin_seconds: float | None) -> float:
+def bins_in(name: str, duration: float | str | timedelta, bin_seconds: float | None) -> float:
     """A bare number counts bins; a duration such as "5m" needs a clock."""
     if isinstance(duration, str) and duration.strip().isdecimal():
         duration = int(duration)
     if not isinstance(duration, str | timedelta):
-        whole = isinstance(duration, float) and duration.is_integer()
-        return check_count(name, int(duration) if whole else duration)
+        return check_number(name, duration, above=0)
     seconds = parse_duration(duration)
     if bin_seconds is None:
         raise ParameterError(f"the series has no times, so give {name} in bins, not as {duration}")

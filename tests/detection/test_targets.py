@@ -1,0 +1,47 @@
+"""A small seeded version of benchmarks/accuracy.py. Bounds allow for its sampling error."""
+
+import numpy as np
+import pytest
+
+import mrad
+from benchmarks import accuracy, backgrounds, scoring
+from mrad.detection.events import covered
+
+pytestmark = pytest.mark.filterwarnings("ignore::mrad.FitWarning")
+
+
+def test_clean_fgn():
+    cases = [("fGn", 1024 << seed % 3, 0.5 + 0.15 * (seed % 4), seed) for seed in range(400)]
+    assert 0.01 <= np.mean([accuracy.alarms(*case) for case in cases]) <= 0.075
+
+
+@pytest.mark.parametrize("name", backgrounds.NOT_FGN)
+def test_other_clean_backgrounds(name):
+    assert sum(accuracy.alarms(name, 4096, 0.8, seed) for seed in range(30)) <= 6
+
+
+def test_the_papers_experiment():
+    tdr, fdr, onset, _ = np.array([accuracy.paper_trial(0.8, seed) for seed in range(50)]).T
+    assert tdr.mean() >= 0.7
+    assert fdr.mean() <= 0.1
+    assert np.nanmedian(onset) <= 20
+
+
+def test_real_backgrounds(data):
+    bellcore = mrad.detect(backgrounds.real("bellcore_100ms"))
+    assert len(bellcore.events) <= 5
+    assert covered(bellcore.events, len(bellcore.series)).mean() <= 0.03
+    assert len(mrad.detect(backgrounds.real("uk_backbone_5min")).events) <= 15
+
+
+@pytest.mark.parametrize(
+    ("name", "length"),
+    [("bellcore_100ms", 300), ("bellcore_100ms", 3000), ("uk_backbone_5min", 12)],
+)
+def test_injections(data, name, length):
+    assert sum(accuracy.injected(name, length, seed) for seed in range(12)) >= 10
+
+
+def test_labelled_series(data):
+    counts = (scoring.event_counts(mrad.detect(s).events, y) for _, s, y in backgrounds.labelled())
+    assert scoring.f1(sum(counts)) >= 0.5
