@@ -102,12 +102,10 @@ def labelled(count):
 
 
 _LARGE = """
-import resource, time, mrad, numpy as np
+import resource, mrad, numpy as np
+from benchmarks.timing import best_seconds
 y = np.concatenate([mrad.fgn(10**6, 0.8, seed) for seed in range(10)])
-mrad.detect(y[:10**4])
-start = time.perf_counter()
-mrad.detect(y)
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
+print(best_seconds(lambda: mrad.detect(y), 2), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
 """
 
 

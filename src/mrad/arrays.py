@@ -34,6 +34,16 @@ def moving_mean(values: Floats, width: int) -> Floats:
     return np.pad(means, (width // 2, (width - 1) // 2), mode="edge")
 
 
+def block_means(values: Floats, width: int) -> Floats:
+    """The mean of the known values in each `width` bins; NaN where there are none."""
+    firsts, missing = np.arange(0, len(values), width), np.isnan(values)
+    counts = np.diff(firsts, append=len(values)).astype(float)
+    if missing.any():
+        counts -= np.add.reduceat(missing, firsts, dtype=float)
+        values = np.where(missing, 0, values)
+    return np.add.reduceat(values, firsts) / np.where(counts > 0, counts, np.nan)
+
+
 def bridged(values: Floats) -> Floats:
     """`values` with straight lines across the missing ones."""
     missing = np.isnan(values)

@@ -13,6 +13,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 BINS_PER_THREAD = 1 << 18
 
 
+def inlined(function: Function) -> Function:
+    """A small helper of kernels, compiled into each caller."""
+    return cast(Function, numba.njit(inline="always")(function))
+
+
 def kernel(function: Function) -> Function:
     """Compile on first use, without the interpreter lock, and cache on disk where possible."""
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}

@@ -27,3 +27,7 @@ class StationarityWarning(MradWarning):
 
 class FitWarning(MradWarning):
     """The background model fits badly, so the false-alarm rate may not be the one asked for."""
+
+
+def missing_extra(purpose: str, extra: str) -> MradError:
+    return MradError(f"{purpose} needs an extra; in mrad's folder, run: pip install '.[{extra}]'")

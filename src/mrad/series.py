@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -20,12 +20,17 @@ LARGEST_VALUE = 1e100
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """Values on a regular grid. NaN is a missing bin. The values are not copied."""
+    """Values on a regular grid. NaN is a missing bin. The values are not copied.
+
+    `partial` lists the ranges of bins that the input covers only in part, as a capture does its
+    first and last. They count in totals, and are not tested.
+    """
 
     values: Floats
     clock: Clock | None = None
     name: str = "value"
     labels: Mapping[str, str] = field(default_factory=dict)
+    partial: tuple[tuple[int, int], ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "values", _as_floats(self.values))
@@ -49,6 +54,15 @@ class Series:
     @cached_property
     def missing_bins(self) -> int:
         return int(np.count_nonzero(np.isnan(self.values)))
+
+    def complete(self) -> "Series":
+        """This series with its partial bins missing."""
+        if not self.partial:
+            return self
+        values = self.values.copy()
+        for start, end in self.partial:
+            values[start:end] = np.nan
+        return replace(self, values=values, partial=())
 
     def time(self, index: int) -> str | float | None:
         """When a bin begins: RFC 3339, seconds on a relative clock, or None without a clock."""
@@ -117,12 +131,18 @@ def check_alike(training: Series, series: Series) -> None:
 
 
 def as_series(data: Any) -> Series:
-    """A `Series` from an array, a list, or a pandas or Polars series."""
+    """The bins to test, from an array, a list, or a pandas or Polars series."""
+    return as_given(data).complete()
+
+
+def as_given(data: Any) -> Series:
     if isinstance(data, Series):
         return data
     if isinstance(data, Traffic):
         if len(data) != 1:
-            raise InputError(f"expected one series; pick one of: {', '.join(data.titles)}")
+            raise InputError(
+                f"expected one series; use detect_all, or pick one of: {', '.join(data.titles)}"
+            )
         return data[0]
     library = type(data).__module__.partition(".")[0]
     if library == "pandas" and data.ndim == 1 and hasattr(data, "iloc"):

@@ -95,8 +95,8 @@ def test_spread_rises_in_a_restless_spell_and_at_a_restless_hour():
 
 def test_a_crowd_needs_many_marginal_pieces():
     assert fit_crowd(np.full(40, 30.0), 5, BINS).expected(6, BINS) == 0
-    heights = 5 + np.random.default_rng(0).exponential(1, 200)
-    assert fit_crowd(heights, 5, BINS).expected(7, BINS) == pytest.approx(200 / np.e**2, rel=0.4)
+    heights = 5 + np.random.default_rng(0).exponential(1, 2000)
+    assert fit_crowd(heights, 5, BINS).expected(7, BINS) == pytest.approx(2000 / np.e**2, rel=0.2)
 
 
 def test_stuck_stretches_and_steady_climbs():

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mrad.arrays import Floats, bridged, moving_mean
+from mrad.arrays import Flags, Floats, block_means, bridged, moving_mean
 from mrad.detection.events import Event, covered
 from mrad.detection.evidence import Evidence
 
@@ -15,12 +15,16 @@ def expected_level(evidence: Evidence, events: list[Event]) -> Floats:
     transform, bins = evidence.background.transform, len(evidence.series)
     inside = covered(events, bins)
     width = max(bins // WANDER_SHARE, 8)
-    wander = bridged(moving_mean(np.where(inside, np.nan, evidence.residual), width))
-    level = transform.inverse(evidence.level + wander)
+    level = transform.inverse(evidence.level + _smoothed(evidence.residual, inside, width))
     if transform.curved:  # Back on the input's scale that is a median; a mean lies higher.
-        bias = np.where(inside, np.nan, evidence.series.values - level)
-        level += bridged(moving_mean(bias, 4 * width))
+        level += _smoothed(evidence.series.values - level, inside, 4 * width)
     for event in sorted(events, key=lambda event: event.bins):
         span = slice(event.start_bin, event.end_bin)
         level[span] += event.expected - level[span].mean()
-    return np.maximum(level, transform.least)
+    return np.maximum(level, transform.least, out=level)
+
+
+def _smoothed(values: Floats, hidden: Flags, width: int) -> Floats:
+    block = width // 256 + 1
+    means = block_means(np.where(hidden, np.nan, values) if hidden.any() else values, block)
+    return np.repeat(bridged(moving_mean(means, width // block)), block)[: len(values)]

@@ -5,9 +5,11 @@ import math
 import numpy as np
 from scipy import fft
 
-from mrad.arrays import Floats, thinned
+from mrad.arrays import Floats, block_means, thinned
 
 LEAST_TURNS = 4
+# A longer series is screened first, since most have no period and its transform is slow.
+LONG = 1 << 21
 # Noise makes a line this far above log(bins), or an autocorrelation this many sd high, in under
 # one series in a thousand.
 LINE_MARGIN = 10.0
@@ -30,6 +32,10 @@ def strongest_period(values: Floats, floor: float) -> float | None:
     in the autocorrelation instead.
     """
     bins = len(values)
+    if bins > LONG:  # Short periods show in a part of the series, and long ones in its outline.
+        parts = values[: LONG // 2], block_means(values, bins // (LONG // 4) + 1)
+        if not any(strongest_period(part, 0) for part in parts if not np.isnan(part).all()):
+            return None
     low, middle, high = np.quantile(thinned(values), [0.02, 0.5, 0.98])
     limit = CLIP * max((high - low) / 4, math.sqrt(floor))
     centred = np.clip(values - middle, -limit, limit)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mrad.cautions import caution
 from mrad.detection import remarks
 from mrad.detection.baseline import LEAST_BINS
 from mrad.detection.comparing import compare
@@ -18,7 +19,7 @@ from mrad.detection.scores import AdaptiveMap, BlankMap
 from mrad.detection.wishes import Wishes
 from mrad.errors import FitWarning
 from mrad.parameters import check_choice, check_fraction
-from mrad.series import Series, as_series, check_alike
+from mrad.series import Series, as_given, as_series, check_alike
 
 METHODS = ("adaptive", "paper")
 
@@ -39,7 +40,8 @@ def detect(
     "both". `min_duration` is in bins, or like "5m". `min_effect` is in the series' unit, or like
     "30%". With `method="paper"`, `alpha` is the share of clean bins that are flagged.
     """
-    series, alpha = as_series(y), check_fraction("alpha", alpha)
+    given, alpha = as_given(y), check_fraction("alpha", alpha)
+    series = given.complete()
     training = None if train is None else as_series(train)
     check_choice("method", method, METHODS)
     wishes = Wishes.of(series, direction, min_duration, min_effect)
@@ -49,7 +51,9 @@ def detect(
         result = paper_detection(series, alpha, training)
     else:
         result = _adaptive(series, alpha, training, wishes.sides)
-    return replace(result, events=[event for event in result.events if wishes.admit(event)])
+    return replace(
+        result, series=given, events=[event for event in result.events if wishes.admit(event)]
+    )
 
 
 def _adaptive(series: Series, alpha: float, training: Series | None, sides: int) -> Detection:
@@ -66,8 +70,8 @@ def _adaptive(series: Series, alpha: float, training: Series | None, sides: int)
     evidence = replace(evidence, sides=sides)
     events = describe(evidence, alpha)
     cautions = remarks.cautions(evidence, events, trained=training is not None)
-    for caution in cautions:
-        warnings.warn(caution, FitWarning, stacklevel=3)
+    for message in cautions:
+        caution(message, FitWarning)
     return Detection(
         series,
         "adaptive",

@@ -38,14 +38,14 @@ def find_swells(values: Floats, usual: Flags, floor: float) -> list[Swell]:
     crossings = max(np.count_nonzero(np.diff(level > 0)), 16)
     swells = []
     for sign, side in ((1, high - middle), (-1, middle - low)):
-        scores = sign * level / max(side, (high - low) / 2, 2 * math.sqrt(floor))
+        scores: Floats = sign * level / max(side, (high - low) / 2, 2 * math.sqrt(floor))
         free = np.ones(len(values), bool)
         tops = [
             a + int(scores[a:b].argmax()) for a, b in zip(*runs(scores > LEAST_SCORE), strict=True)
         ]
-        for top in sorted(tops, key=lambda top: -scores[top]):
+        for top in sorted(tops, key=lambda top: -float(scores[top])):
             if free[top]:
-                starts, ends = runs(scores > min(FOOT * float(scores[top]), LEAST_SCORE / 2))
+                starts, ends = runs(scores > np.minimum(FOOT * scores[top], LEAST_SCORE / 2))
                 index = np.searchsorted(ends, top, "right")
                 start, end = int(starts[index]), int(ends[index])
                 free[start:end] = False

@@ -134,7 +134,8 @@ def _resolution(ordered: Floats) -> float:
 
 def _stretches(values: Floats, step: float) -> Floats:
     """A row for each stretch of known bins, each spread evenly over its rounding step."""
-    known = values[~np.isnan(values)]
+    missing = np.isnan(values)
+    known = values[~missing] if missing.any() else values
     width = min(STRETCH, len(known))
     rows = known[: len(known) // width * width].reshape(-1, width)
     rows = rows[:: -(-len(rows) // STRETCHES)]
