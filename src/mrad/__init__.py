@@ -7,9 +7,9 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from mrad.clock import Clock
-    from mrad.detection.events import Event
+    from mrad.detection.events import Attribution, Culprit, Event
     from mrad.detection.pipeline import detect
-    from mrad.detection.result import Detection
+    from mrad.detection.result import Detection, Verdict
     from mrad.errors import (
         FitWarning,
         InputError,
@@ -19,6 +19,9 @@ if TYPE_CHECKING:
         ParameterError,
         StationarityWarning,
     )
+    from mrad.fleet.findings import Findings
+    from mrad.fleet.incidents import Incident
+    from mrad.fleet.pipeline import detect_all
     from mrad.inputs.reading import read
     from mrad.noise.fractional import fbm, fgn
     from mrad.noise.hurst import HurstEstimate, estimate_hurst
@@ -29,11 +32,15 @@ if TYPE_CHECKING:
     from mrad.series import Series, Traffic
 
 __all__ = [
+    "Attribution",
     "Clock",
+    "Culprit",
     "Detection",
     "Event",
+    "Findings",
     "FitWarning",
     "HurstEstimate",
+    "Incident",
     "InputError",
     "InputWarning",
     "MradError",
@@ -43,7 +50,9 @@ __all__ = [
     "Series",
     "StationarityWarning",
     "Traffic",
+    "Verdict",
     "detect",
+    "detect_all",
     "error_rates",
     "estimate_hurst",
     "fbm",
@@ -57,9 +66,12 @@ __all__ = [
 # Names load on first use, so that `mrad --help` does not wait for NumPy and Numba.
 _HOMES = {
     "clock": ["Clock"],
-    "detection.events": ["Event"],
+    "detection.events": ["Attribution", "Culprit", "Event"],
     "detection.pipeline": ["detect"],
-    "detection.result": ["Detection"],
+    "detection.result": ["Detection", "Verdict"],
+    "fleet.findings": ["Findings"],
+    "fleet.incidents": ["Incident"],
+    "fleet.pipeline": ["detect_all"],
     "errors": [name for name in __all__ if name.endswith(("Error", "Warning"))],
     "inputs.reading": ["read"],
     "noise.fractional": ["fbm", "fgn"],

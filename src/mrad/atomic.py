@@ -1,7 +1,7 @@
 """Writing a file so that a reader sees either the old content or all of the new."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
@@ -33,3 +33,17 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise MradError(f"cannot write {path}: {error.strerror or error}") from error
+
+
+def check_output(path: Path | None, inputs: Iterable[str | Path | None]) -> None:
+    """Refuse, before any work is done, an output that cannot be written or would replace an input."""
+    if path is None:
+        return
+    if path.is_dir() or not path.parent.is_dir():
+        raise MradError(
+            f"cannot write {path}: {'it is a folder' if path.is_dir() else 'no such folder'}"
+        )
+    if path.is_file() and any(
+        name and Path(name).is_file() and path.samefile(name) for name in inputs
+    ):
+        raise MradError(f"{path} is an input, and would be overwritten; choose another name")

@@ -14,7 +14,7 @@ def caution(message: str, kind: type[MradWarning] = InputWarning) -> None:
     """Issue a warning, or hand it to the `collecting` block around this call."""
     if (collected := _collected.get()) is None:
         warnings.warn(message, kind, stacklevel=3)
-    else:
+    elif len(collected) > 100 or message not in map(str, collected):
         collected.append(kind(message))
 
 

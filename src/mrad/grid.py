@@ -85,8 +85,10 @@ def fit_grid(times: Ints) -> Grid:
 def _scheduled(times: Ints, step: int) -> Grid:
     turns = (times % step) / step
     phase = round(np.angle(np.exp(2j * np.pi * turns).mean()) / (2 * np.pi) * step)
-    if abs(phase) < step / 10:
+    if abs(phase) < step / 10 and np.mean(times % step == times[0] % step) < 0.5:
         phase = 0
+    else:  # A few stray samples do not move a schedule that the rest keep exactly.
+        phase += int(np.median((times - phase + step // 2) % step)) - step // 2
     slots = (times - phase + step // 2) // step
     return Grid(int(slots[0]) * step + phase, step, slots - slots[0])
 

@@ -18,8 +18,36 @@ from mrad.units import counted, format_duration
 LARGEST_VALUE = 1e100
 
 
+class Named:
+    """What a series and a verdict on it share: a name, labels and a clock."""
+
+    name: str
+    labels: Mapping[str, str]
+    clock: Clock | None
+
+    @property
+    def title(self) -> str:
+        """The name with its labels, as in `packets{proto=tcp}`."""
+        labels = ",".join(f"{key}={value}" for key, value in self.labels.items())
+        return f"{self.name}{{{labels}}}" if labels else self.name
+
+    @property
+    def bin_seconds(self) -> float | None:
+        return self.clock.bin_seconds if self.clock else None
+
+    def time(self, index: int) -> str | float | None:
+        """When a bin begins: RFC 3339, seconds on a relative clock, or None without a clock."""
+        return self.clock.time(index) if self.clock else None
+
+    def duration(self, bins: float) -> str:
+        """A number of bins in words: "5 min", or "300 bins" without a clock."""
+        if self.clock is None:
+            return counted(round(bins), "bin")
+        return format_duration(bins * self.clock.bin_seconds)
+
+
 @dataclass(frozen=True, eq=False)
-class Series:
+class Series(Named):
     """Values on a regular grid. NaN is a missing bin. The values are not copied.
 
     `partial` lists the ranges of bins that the input covers only in part, as a capture does its
@@ -41,16 +69,6 @@ class Series:
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
         return np.array(self.values, dtype=dtype, copy=copy)
 
-    @property
-    def title(self) -> str:
-        """The name with its labels, as in `packets{proto=tcp}`."""
-        labels = ",".join(f"{key}={value}" for key, value in self.labels.items())
-        return f"{self.name}{{{labels}}}" if labels else self.name
-
-    @property
-    def bin_seconds(self) -> float | None:
-        return self.clock.bin_seconds if self.clock else None
-
     @cached_property
     def missing_bins(self) -> int:
         return int(np.count_nonzero(np.isnan(self.values)))
@@ -63,16 +81,6 @@ class Series:
         for start, end in self.partial:
             values[start:end] = np.nan
         return replace(self, values=values, partial=())
-
-    def time(self, index: int) -> str | float | None:
-        """When a bin begins: RFC 3339, seconds on a relative clock, or None without a clock."""
-        return self.clock.time(index) if self.clock else None
-
-    def duration(self, bins: float) -> str:
-        """A number of bins in words: "5 min", or "300 bins" without a clock."""
-        if self.clock is None:
-            return counted(round(bins), "bin")
-        return format_duration(bins * self.clock.bin_seconds)
 
     def require(self, bins: int, purpose: str, *, varying: bool = False) -> None:
         """Refuse a series that is empty, infinite, shorter than `bins` or (if asked) constant."""

@@ -60,9 +60,9 @@ def format_quantity(value: float) -> str:
     return _three_digits(value)
 
 
-def counted(count: int, noun: str) -> str:
+def counted(count: int, noun: str, plural: str = "") -> str:
     """ "1 bin", "2,048 bins"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
 def _three_digits(value: float) -> str:

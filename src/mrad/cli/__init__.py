@@ -6,11 +6,9 @@ from typing import Annotated
 import typer
 
 from mrad import __version__
-from mrad.cli import demo, detect, map, simulate
-from mrad.cli.messages import say
+from mrad.cli import bin, demo, detect, map, simulate
+from mrad.cli.messages import BAD_INPUT, say
 from mrad.errors import MradError
-
-BAD_INPUT = 2
 
 app = typer.Typer(
     help="Find when network traffic turned abnormal, at a false-alarm rate that you choose.",
@@ -19,7 +17,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for module in (detect, map, simulate, demo):
+for module in (detect, bin, map, simulate, demo):
     app.command(module.__name__.rpartition(".")[2])(module.run)
 
 

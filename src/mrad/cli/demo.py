@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from mrad.cli.messages import say
+from mrad.cli.messages import say, shown_progress, shown_warnings
 
 
 def run(
@@ -15,17 +15,19 @@ def run(
 ) -> None:
     """Run on simulated traffic, and draw the picture."""
     import mrad
-    from mrad.simulation.counts import Shift
+    from mrad.cli import simulate
 
-    shift = Shift(14_400, 18_000, 2.0)
-    clock = mrad.Clock(0, 10**8, relative=True)
-    series = mrad.Series(400 + 40 * shift.added_to(mrad.fgn(36_000, 0.8, 0)), clock, "packets")
-    print("Simulated traffic: one hour of fGn (H = 0.8), with 2 sd added from 1440 s to 1800 s.\n")
-    result = mrad.detect(series)
-    print(result.summary())
     try:
         output.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise mrad.MradError(f"cannot create {output}: {error.strerror}") from None
-    result.plot(output / "map.png")
+    capture = output / "simulated.pcap"
+    simulate.run(capture, attack=["scan:24m:6m:5%", "syn-flood:42m:40s:60%", "outage:52m:20s"])
+    print(
+        "Simulated traffic: one hour, with a faint port scan, a spoofed SYN flood and an outage.\n"
+    )
+    with shown_warnings(), shown_progress():
+        findings = mrad.detect_all(capture)
+    print(findings.summary())
+    findings.details["syn"].plot(output / "map.png")
     say(f"wrote {output / 'map.png'}")

@@ -2,20 +2,21 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Exit, Option
 
 from mrad.cli import options
-from mrad.cli.messages import shown_warnings
+from mrad.cli.messages import BAD_INPUT, say, shown_progress, shown_warnings
 
 EVENTS_FOUND = 1
 
 
+@options.with_reading
 def run(
-    source: Annotated[str, Argument(metavar="INPUT", help="A CSV file.")],
-    method: Annotated[str, Option(metavar="adaptive|paper", help="The detector.")] = "adaptive",
+    inputs: options.Inputs = None,
     alpha: Annotated[float, Option(help="The chance of any event in a clean input.")] = 0.05,
+    method: Annotated[str, Option(metavar="adaptive|paper", help="The detector.")] = "adaptive",
     direction: Annotated[
         str, Option(metavar="up|down|both", help="Rises, falls or both.")
     ] = "both",
@@ -26,41 +27,41 @@ def run(
         str | None, Option(metavar="SIZE", help="Drop smaller events: like 500, or 30%.")
     ] = None,
     train: options.Train = None,
-    column: options.Column = None,
-    time: options.Time = None,
-    timezone: options.Timezone = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON instead of a table.")] = False,
     csv: Annotated[Path | None, Option(metavar="FILE", help="Also write the events here.")] = None,
     fail_on_event: Annotated[
         bool, Option("--fail-on-event", help="Exit with status 1 if there is any event.")
     ] = False,
+    *,
+    reading: dict[str, Any],
 ) -> None:
-    """List the abnormal events in an input."""
+    """List the incidents in an input: when, how large, and who."""
     import mrad
-    from mrad.atomic import atomic_write
-    from mrad.report import records, tables
+    from mrad.atomic import atomic_write, check_output
+    from mrad.report.tables import write_events
 
-    with shown_warnings() as warnings:
-        traffic = mrad.read(source, column=column or (), time=time, timezone=timezone)
-        training = train and mrad.read(train, column=traffic.titles, time=time, timezone=timezone)
-        results = [
-            mrad.detect(
-                s,
-                alpha,
-                method=method,
-                direction=direction,
-                min_duration=min_duration,
-                min_effect=min_effect,
-                train=training[s.title] if training else None,
-            )
-            for s in traffic
-        ]
+    source = options.chosen_input(inputs, reading)
+    check_output(csv, [*(inputs or ()), train])
+    with shown_warnings(), shown_progress():
+        findings = mrad.detect_all(
+            source,
+            alpha,
+            method=method,
+            train=train,
+            direction=direction,
+            min_duration=min_duration,
+            min_effect=min_effect,
+            **reading,
+        )
     if csv:
         with atomic_write(csv) as file:
-            tables.write_events(results, file)
-    if as_json:
-        print(json.dumps(records.document(results, warnings), allow_nan=False, indent=1))
-    else:
-        print("\n\n".join(result.summary() for result in results))
-    if fail_on_event and any(result.events for result in results):
+            write_events(findings, file)
+    print(
+        json.dumps(findings.to_dict(), allow_nan=False, indent=1) if as_json else findings.summary()
+    )
+    for error in findings.errors:
+        say(f"error: {error}")
+    if findings.errors:
+        raise Exit(BAD_INPUT)
+    if fail_on_event and findings.incidents:
         raise Exit(EVENTS_FOUND)

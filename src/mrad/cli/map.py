@@ -1,16 +1,17 @@
 """`mrad map`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 from mrad.cli import options
-from mrad.cli.messages import say, shown_warnings
+from mrad.cli.messages import say, shown_progress, shown_warnings
 
 
+@options.with_reading
 def run(
-    source: Annotated[str, Argument(metavar="INPUT", help="A CSV file.")],
+    inputs: options.Inputs = None,
     output: Annotated[
         Path, Option("--output", "-o", metavar="FILE", help="A .png, .svg or .pdf file.")
     ] = Path("map.png"),
@@ -22,19 +23,24 @@ def run(
     scales: Annotated[int | None, Option(help="Default: all that fit twice.")] = None,
     base: Annotated[float, Option(help="The ratio of one window to the last.")] = 2,
     train: options.Train = None,
-    column: options.Column = None,
-    time: options.Time = None,
-    timezone: options.Timezone = None,
+    *,
+    reading: dict[str, Any],
 ) -> None:
     """Draw the paper's outlier map: p-values by time and scale."""
     import mrad
 
-    with shown_warnings():
-        traffic = mrad.read(source, column=column or (), time=time, timezone=timezone)
-        series = traffic[0]
+    source = options.chosen_input(inputs, reading)
+    with shown_warnings(), shown_progress():
+        traffic = mrad.read(source, **reading)
+        series, training = traffic[0], None
+        for note in traffic.notes:
+            say(note)
         if len(traffic) > 1:
-            say(f"drawing {series.title}; --column picks from: {', '.join(traffic.titles)}")
-        training = train and mrad.read(train, column=[series.title], time=time, timezone=timezone)
+            say(f"drawing {series.title}; --column picks from: {', '.join(traffic.titles[:12])}")
+        if train:
+            reading |= {"bin": series.bin_seconds, "start": None, "end": None}
+            traces = mrad.read(train, **reading)
+            training = traces[series.title] if series.title in traces.titles else traces
         grid = mrad.outlier_map(
             series, hurst, scales, aggregation, alpha, base=base, train=training
         )

@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from mrad.errors import MradWarning
 from mrad.report.escaping import printable
 
+BAD_INPUT = 2
+
 
 def say(message: str) -> None:
     print(f"mrad: {printable(message)}", file=sys.stderr)
@@ -27,3 +29,35 @@ def shown_warnings() -> Iterator[list[str]]:
         warnings.simplefilter("always", MradWarning)
         warnings.showwarning = show
         yield seen
+
+
+@contextmanager
+def shown_progress() -> Iterator[None]:
+    """A bar for the file being read, if standard error is a terminal."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    from mrad.inputs.source import progress
+
+    columns = (
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.DownloadColumn(),
+    )
+    with bars.Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+    ) as bar:
+        task = bar.add_task("starting", total=None)
+
+        def show(name: str, done: int, total: int) -> None:
+            text = f"reading {printable(name[-40:])}" if done < total else "analysing"
+            bar.update(task, description=text, completed=done, total=total)
+
+        token = progress.set(show)
+        try:
+            yield
+        finally:
+            progress.reset(token)

@@ -1,17 +1,85 @@
 """Options that several commands share."""
 
-from typing import Annotated
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
-Column = Annotated[
+from mrad.errors import ParameterError
+
+Inputs = Annotated[
     list[str] | None,
-    Option(metavar="NAME", help="A column to analyse; repeatable. Default: every measure."),
-]
-Time = Annotated[str | None, Option(metavar="NAME", help="The column of times.")]
-Timezone = Annotated[
-    str | None, Option(metavar="ZONE", help="The local time zone, such as Europe/London.")
+    Argument(
+        metavar="INPUT...",
+        help="Captures, flow logs, tables or Prometheus replies; folders, globs, or - for a pipe.",
+        show_default=False,
+    ),
 ]
 Train = Annotated[
     str | None, Option(metavar="FILE", help="Learn the background from this input instead.")
 ]
+
+
+def _text(flag: str, metavar: str, meaning: str, repeatable: bool = False) -> Any:
+    kind = list[str] | None if repeatable else str | None
+    return Annotated[kind, Option(flag, metavar=metavar, help=meaning, show_default=False)]
+
+
+_READING = {
+    "column": _text(
+        "--column", "NAME", "A column or series; repeatable. Default: every measure.", True
+    ),
+    "time": _text("--time", "NAME", "The column of times."),
+    "bin": _text("--bin", "WIDTH", "The width of a bin, such as 100ms or 5m."),
+    "by": _text("--by", "FIELD", "Split by a column, or by proto, port, src, dst or dst/24.", True),
+    "counter": Annotated[
+        bool | None,
+        Option(
+            "--counter/--no-counter", help="Whether values are running totals.", show_default=False
+        ),
+    ],
+    "timezone": _text("--timezone", "ZONE", "The local time zone, such as Europe/London."),
+    "start": _text("--from", "TIME", "Leave out what is earlier: a date, seconds, or like -6h."),
+    "end": _text("--to", "TIME", "Leave out this time and later."),
+    "dates": _text("--dates", "day-first|month-first", "How to read 01/02/2026."),
+    "decimal": _text("--decimal", "point|comma", "How to read 1.234 and 1,234."),
+    "prometheus": _text("--prometheus", "URL", "Read from this server, with --query."),
+    "query": _text("--query", "PROMQL", "The query for --prometheus."),
+}
+
+
+def with_reading(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the input options, which it receives together as `reading`."""
+
+    @wraps(command)
+    def run(**given: Any) -> None:
+        reading = {name: given.pop(name) for name in _READING}
+        command(**given, reading=reading)
+
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
+    shared = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+        for name, kind in _READING.items()
+    ]
+    run.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *shared)}
+    return run
+
+
+def chosen_input(inputs: list[str] | None, reading: dict[str, Any]) -> str | list[str]:
+    """The files, or the server's URL, which is taken out of `reading`."""
+    url = reading.pop("prometheus")
+    if bool(url) == bool(inputs):
+        raise ParameterError(
+            "name an input (a file, a folder, or - for a pipe), or else --prometheus URL"
+        )
+    if url:
+        return url if "://" in url else f"http://{url}"
+    assert inputs
+    if len(inputs) == 1 and inputs[0].startswith(("http://", "https://")):
+        return inputs[0]
+    if reading["query"]:
+        raise ParameterError("--query needs --prometheus URL")
+    return inputs

@@ -2,42 +2,106 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from mrad.cli.messages import say
+from mrad.cli.messages import say, shown_warnings
+
+if TYPE_CHECKING:
+    from mrad.series import Series
+
+CAPTURES = (".pcap", ".pcapng", ".cap")
+# A simulated series that attacks are added to has this mean, with an sd of a tenth of it.
+LEVEL = 400
 
 
 def run(
     output: Annotated[
-        Path, Option("--output", "-o", metavar="FILE", help="The CSV file to write.")
+        Path, Option("--output", "-o", metavar="FILE", help="A .csv, .pcap or .pcapng file.")
     ] = Path("simulated.csv"),
-    bins: Annotated[int, Option(help="The length of the series.")] = 2**15,
-    bin: Annotated[str, Option(metavar="WIDTH", help="The width of a bin.")] = "100ms",
+    attack: Annotated[
+        list[str] | None,
+        Option(
+            metavar="KIND[:START[:LENGTH[:SIZE]]]",
+            help="scan, syn-flood, rose or outage, as in scan:24m:6m:5%; repeatable.",
+        ),
+    ] = None,
+    into: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Use your own capture or series as the background."),
+    ] = None,
+    column: Annotated[str | None, Option(metavar="NAME", help="The series of --into.")] = None,
+    duration: Annotated[str, Option(metavar="TIME", help="The length of a capture.")] = "1h",
+    rate: Annotated[float, Option(help="A capture's packets a second.")] = 300,
+    bins: Annotated[int, Option(help="The length of a series.")] = 2**15,
+    bin: Annotated[str, Option(metavar="WIDTH", help="The width of its bins.")] = "100ms",
     hurst: Annotated[float, Option(help="The background's Hurst parameter.")] = 0.8,
-    shift: Annotated[float, Option(help="A level shift, in sd; 0 for none.")] = 0,
+    shift: Annotated[float, Option(help="A level shift in a series, in sd.")] = 0,
     start: Annotated[int | None, Option(help="Its first bin. Default: 40% in.")] = None,
     length: Annotated[int | None, Option(help="Its length in bins. Default: a tenth.")] = None,
     seed: Annotated[int, Option(help="The same seed gives the same file.")] = 0,
 ) -> None:
     """Write simulated traffic, and the truth about it beside it as FILE.truth.json."""
-    import mrad
-    from mrad.atomic import atomic_write
-    from mrad.report.tables import write_series
-    from mrad.simulation.counts import Shift
-    from mrad.units import NANOSECONDS, parse_duration
+    import numpy as np
 
-    clock = mrad.Clock(0, round(parse_duration(bin) * NANOSECONDS), relative=True)
-    values, events = mrad.fgn(bins, hurst, seed), []
-    if shift:
-        start = bins * 2 // 5 if start is None else start
-        end = start + (max(bins // 10, 1) if length is None else length)
-        values = Shift(start, end, shift).added_to(values)
-        events.append({"kind": "shift", "start_bin": start, "end_bin": end, "size": shift})
+    import mrad
+    from mrad.atomic import atomic_write, check_output
+    from mrad.inputs.captures.framing import is_capture
+    from mrad.inputs.source import Source
+    from mrad.report.tables import write_series
+    from mrad.simulation import scenes
+    from mrad.units import NANOSECONDS, parse_duration
+    from mrad.workers import attempt
+
+    check_output(output, [into])
+    attacks, suffix = attack or [], output.suffix.lower()
     truth = output.with_name(f"{output.name}.truth.json")
-    with atomic_write(output) as file, atomic_write(truth) as truth_file:
-        write_series([mrad.Series(values, clock)], file)
-        record = {"simulated": True, "hurst": hurst, "seed": seed, "events": events}
+    with shown_warnings(), atomic_write(output) as file, atomic_write(truth) as truth_file:
+        if suffix in CAPTURES and shift:
+            raise mrad.ParameterError("--shift is for a series; add to a capture with --attack")
+        if suffix in CAPTURES and into:
+            source = Source(into, str(into))
+            if not is_capture(attempt(source.name, source.head).reported()):
+                raise mrad.InputError(f"{into} is not a capture, so the output must end in .csv")
+            arguments = file, suffix == ".pcapng", attacks, source, seed
+            events = attempt(source.name, scenes.attacked_capture, *arguments).reported()
+        elif suffix in CAPTURES:
+            seconds = parse_duration(duration)
+            events = scenes.simulated_capture(
+                file, suffix == ".pcapng", attacks, seconds, rate, hurst, seed
+            )
+        else:
+            if into:
+                series = mrad.read(into, column=column)[0]
+            else:
+                clock = mrad.Clock(0, round(parse_duration(bin) * NANOSECONDS), relative=True)
+                noise = mrad.fgn(bins, hurst, seed)
+                series = mrad.Series(LEVEL * (1 + noise / 10) if attacks else noise, clock)
+            sd = float(np.nanstd(series.values)) if into or attacks else 1
+            series, events = scenes.attacked_series(series, attacks)
+            write_series([_shifted(series, shift, sd, start, length, events)], file)
+        origin = {"background": str(into)} if into else {"hurst": hurst}
+        record = {"simulated": True, **origin, "seed": seed, "events": events}
         truth_file.write(json.dumps(record, indent=1).encode())
     say(f"wrote {output} and {truth}")
+
+
+def _shifted(
+    series: "Series",
+    size: float,
+    sd: float,
+    start: int | None,
+    length: int | None,
+    events: list[dict[str, Any]],
+) -> "Series":
+    from dataclasses import replace
+
+    from mrad.simulation.counts import Shift
+
+    if not size:
+        return series
+    start = len(series) * 2 // 5 if start is None else start
+    end = start + (max(len(series) // 10, 1) if length is None else length)
+    events.append({"kind": "shift", "start_bin": start, "end_bin": end, "size": size})
+    return replace(series, values=Shift(start, end, size * sd).added_to(series.values))

@@ -15,6 +15,30 @@ LEAST_P_VALUE = 1e-300
 
 
 @dataclass(frozen=True)
+class Culprit:
+    """An address, prefix, port or protocol, and its share of an event's excess."""
+
+    value: str
+    share: float
+
+
+@dataclass(frozen=True)
+class Attribution:
+    """What accounts for an event's excess over the usual level, or for its shortfall.
+
+    `ports` are destination ports. `filter` selects that traffic in Wireshark or tshark.
+    """
+
+    sources: tuple[Culprit, ...]
+    destinations: tuple[Culprit, ...]
+    ports: tuple[Culprit, ...]
+    source_ports: tuple[Culprit, ...]
+    protocols: tuple[Culprit, ...]
+    too_many_sources: bool
+    filter: str
+
+
+@dataclass(frozen=True)
 class Event:
     """An abnormal stretch of bins, `start_bin` up to but not including `end_bin`.
 
@@ -33,6 +57,7 @@ class Event:
     kind: str
     start_interval: tuple[Time, Time]
     start_bin_interval: tuple[int, int]
+    attribution: Attribution | None = None
 
     @property
     def bins(self) -> int:

@@ -1,11 +1,11 @@
 """The paper's method as a detector: runs of flagged bins become events."""
 
-import warnings
 from itertools import pairwise
 
 import numpy as np
 from scipy import special
 
+from mrad.cautions import caution, collecting
 from mrad.detection.events import Event, make_event
 from mrad.detection.result import Detection
 from mrad.paper.outliers import OutlierMap, outlier_map
@@ -13,12 +13,11 @@ from mrad.series import Series
 
 
 def paper_detection(series: Series, alpha: float, training: Series | None) -> Detection:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with collecting() as caught:
         grid = outlier_map(series, alpha=alpha, train=training)
     for warning in caught:
-        warnings.warn(warning.message, stacklevel=3)
-    expected, cautions = np.broadcast_to(grid.mean, len(series)), [str(w.message) for w in caught]
+        caution(str(warning), type(warning))
+    expected, cautions = np.broadcast_to(grid.mean, len(series)), list(map(str, caught))
     events, notes = flagged_events(grid), [grid.caption()]
     return Detection(series, "paper", alpha, events, grid.hurst, expected, grid, notes, cautions)
 

@@ -1,6 +1,5 @@
 """`mrad.detect`."""
 
-import warnings
 from dataclasses import replace
 from datetime import timedelta
 from typing import Any

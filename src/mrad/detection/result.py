@@ -1,17 +1,45 @@
 """The result of running a detector on one series."""
 
 import os
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from mrad.arrays import Floats
+import numpy as np
+
+from mrad.arrays import Floats, block_means
+from mrad.clock import Clock
 from mrad.detection.events import Event
 from mrad.scalemap import ScaleMap
-from mrad.series import Series
+from mrad.series import Named, Series
 
 if TYPE_CHECKING:
     import polars as pl
     from matplotlib.figure import Figure
+
+    from mrad.fleet.findings import Findings
+
+
+# Enough columns for one row of a fleet's overview.
+OUTLINE = 96
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict(Named):
+    """What was found in one series, without its values. `outline` is a coarse sketch of those."""
+
+    name: str
+    labels: Mapping[str, str]
+    clock: Clock | None
+    method: str
+    bins: int
+    missing_bins: int
+    total: float
+    hurst: float | None
+    events: list[Event]
+    notes: list[str]
+    warnings: list[str]
+    outline: Floats = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,9 +62,7 @@ class Detection:
 
     def summary(self) -> str:
         """The events and the model, as text."""
-        from mrad.report.text import summary
-
-        return summary(self)
+        return self._findings().summary()
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """Draw the series and its events over the map, and save it if `path` is given."""
@@ -46,15 +72,36 @@ class Detection:
 
     def to_frame(self) -> "pl.DataFrame":
         """The events as a Polars frame, a row each."""
-        from mrad.report.records import event_frame
-
-        return event_frame([self])
+        return self._findings().to_frame()
 
     def to_dict(self) -> dict[str, Any]:
         """This series' entry in the JSON of `mrad detect --json`."""
         from mrad.report.records import series_record
 
-        return series_record(self)
+        return series_record(self.verdict())
+
+    def verdict(self) -> Verdict:
+        """This result without its arrays."""
+        series = self.series
+        return Verdict(
+            series.name,
+            series.labels,
+            series.clock,
+            self.method,
+            len(series),
+            series.missing_bins,
+            float(np.nansum(series.values) if series.missing_bins else series.values.sum()),
+            self.hurst,
+            self.events,
+            self.notes,
+            self.warnings,
+            block_means(series.complete().values, -(-len(series) // OUTLINE)),
+        )
+
+    def _findings(self) -> "Findings":
+        from mrad.fleet.findings import Findings
+
+        return Findings.of(self)
 
     def __repr__(self) -> str:
         return self.summary()

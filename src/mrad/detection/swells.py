@@ -38,7 +38,7 @@ def find_swells(values: Floats, usual: Flags, floor: float) -> list[Swell]:
     crossings = max(np.count_nonzero(np.diff(level > 0)), 16)
     swells = []
     for sign, side in ((1, high - middle), (-1, middle - low)):
-        scores: Floats = sign * level / max(side, (high - low) / 2, 2 * math.sqrt(floor))
+        scores = sign * level / max(float(side), float(high - low) / 2, 2 * math.sqrt(floor))
         free = np.ones(len(values), bool)
         tops = [
             a + int(scores[a:b].argmax()) for a, b in zip(*runs(scores > LEAST_SCORE), strict=True)

@@ -1,12 +1,12 @@
 """Estimating the Hurst parameter, with a confidence interval."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+from mrad.cautions import caution
 from mrad.errors import InputError, StationarityWarning
 from mrad.noise.wavelet import LogscaleDiagram, logscale_diagram
 from mrad.noise.whittle import HURST_RANGE, whittle
@@ -62,11 +62,10 @@ def estimate_hurst(y: Any, method: str = "whittle", confidence: float = 0.95) ->
         value, stderr = diagram.hurst()
     stationary = value < STATIONARY_BELOW and not _grows_too_fast(diagram)
     if not stationary:
-        warnings.warn(
+        caution(
             f"{series.title} does not look stationary (it has a trend, a cycle or a large shift), "
             "so one Hurst parameter does not describe it",
             StationarityWarning,
-            stacklevel=2,
         )
     value = float(np.clip(value, *HURST_RANGE))
     margin = float(special.ndtri((1 + confidence) / 2)) * stderr

@@ -1,13 +1,12 @@
 """Results as JSON and as a table."""
 
-from collections.abc import Sequence
-from dataclasses import asdict
+import math
+from dataclasses import is_dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from mrad.detection.events import Event
-from mrad.detection.result import Detection
+from mrad.detection.result import Verdict
+from mrad.fleet.findings import Findings
+from mrad.report.text import who
 
 if TYPE_CHECKING:
     import polars as pl
@@ -15,42 +14,66 @@ if TYPE_CHECKING:
 SCHEMA = 1
 
 
-def document(results: Sequence[Detection], warnings: Sequence[str]) -> dict[str, Any]:
+def document(findings: Findings) -> dict[str, Any]:
     """The JSON of `mrad detect --json`."""
+    places = {id(verdict): index for index, verdict in enumerate(findings.series)}
     return {
         "schema": SCHEMA,
-        "warnings": list(warnings),
-        "series": [series_record(result) for result in results],
+        "alpha": findings.alpha,
+        "fdr": findings.fdr,
+        "notes": findings.notes,
+        "warnings": findings.warnings,
+        "errors": findings.errors,
+        "incidents": [
+            {
+                "start": incident.start,
+                "end": incident.end,
+                "p_value": incident.p_value,
+                "events": [
+                    {"series": places[id(verdict)], "event": verdict.events.index(event)}
+                    for verdict, event in incident.events
+                ],
+            }
+            for incident in findings.incidents
+        ],
+        "series": [series_record(verdict) for verdict in findings.series],
     }
 
 
-def series_record(result: Detection) -> dict[str, Any]:
-    series = result.series
-    total = float(np.nansum(series.values))
+def series_record(verdict: Verdict) -> dict[str, Any]:
+    # Flows spread over bins add up to a whole number only to within rounding.
+    total = (
+        round(verdict.total)
+        if math.isclose(verdict.total, round(verdict.total), rel_tol=1e-13)
+        else verdict.total
+    )
     return {
-        "name": series.name,
-        "labels": dict(series.labels),
-        "method": result.method,
-        "alpha": result.alpha,
-        "bins": len(series),
-        "bin_seconds": series.bin_seconds,
-        "missing_bins": series.missing_bins,
-        "total": int(total) if total.is_integer() and abs(total) < 2**53 else total,
-        "hurst": result.hurst,
-        "notes": result.notes,
-        "events": [event_record(event) for event in result.events],
+        "name": verdict.name,
+        "labels": dict(verdict.labels),
+        "method": verdict.method,
+        "bins": verdict.bins,
+        "bin_seconds": verdict.bin_seconds,
+        "missing_bins": verdict.missing_bins,
+        "total": total if abs(total) < 2**53 else float(total),
+        "hurst": verdict.hurst,
+        "notes": verdict.notes,
+        "warnings": verdict.warnings,
+        "events": [plain(event) for event in verdict.events],
     }
 
 
-def event_record(event: Event) -> dict[str, Any]:
-    return {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(event).items()}
+def plain(value: Any) -> Any:
+    """Dataclasses and tuples as JSON has them."""
+    if is_dataclass(value):
+        return {name: plain(part) for name, part in vars(value).items()}
+    return [plain(part) for part in value] if isinstance(value, tuple) else value
 
 
-def event_frame(results: Sequence[Detection]) -> "pl.DataFrame":
+def event_frame(findings: Findings) -> "pl.DataFrame":
     """A row an event. Times are text, or seconds if every series has a relative clock."""
     import polars as pl
 
-    relative = all(result.series.clock and result.series.clock.relative for result in results)
+    relative = all(verdict.clock and verdict.clock.relative for verdict in findings.series)
     time = pl.Float64 if relative else pl.String
     schema = {
         "series": pl.String,
@@ -65,14 +88,21 @@ def event_frame(results: Sequence[Detection]) -> "pl.DataFrame":
         "p_value": pl.Float64,
         "earliest_start": time,
         "latest_start": time,
+        "incident": pl.Int64,
+        "who": pl.String,
+        "filter": pl.String,
     }
-    rows = [
+    rows: list[dict[str, Any]] = [
         vars(event)
-        | {"series": result.series.title}
+        | {"series": verdict.title, "incident": number}
         | dict(zip(("earliest_start", "latest_start"), event.start_interval, strict=True))
-        for result in results
-        for event in result.events
+        | {"who": event.attribution and who(event.attribution)}
+        | {"filter": event.attribution and event.attribution.filter}
+        for number, incident in enumerate(findings.incidents, 1)
+        for verdict, event in incident.events
     ]
+    order = {verdict.title: index for index, verdict in enumerate(findings.series)}
+    rows.sort(key=lambda row: (order[row["series"]], row["start_bin"], -row["end_bin"]))
     return pl.DataFrame(
         {name: [row[name] for row in rows] for name in schema}, schema, strict=False
     )

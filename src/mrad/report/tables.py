@@ -1,27 +1,30 @@
 """Series and events as CSV."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
 import polars as pl
 
 from mrad.clock import Clock
-from mrad.detection.result import Detection
+from mrad.errors import InputError
+from mrad.fleet.findings import Findings
+from mrad.inputs.limits import check_series
 from mrad.report.escaping import spreadsheet_safe
-from mrad.report.records import event_frame
 from mrad.series import Series
 from mrad.units import NANOSECONDS
 
 
-def write_events(results: Sequence[Detection], file: BinaryIO) -> None:
-    frame = event_frame(results)
+def write_events(findings: Findings, file: BinaryIO) -> None:
+    frame = findings.to_frame()
     titles = pl.Series("series", [spreadsheet_safe(title) for title in frame["series"]], pl.String)
     frame.with_columns(titles).write_csv(file)
 
 
 def write_series(series: Sequence[Series], file: BinaryIO) -> None:
-    """`time`, then a column a series. They share a clock. A missing bin is an empty cell."""
+    """`time`, then a column a series. A missing bin is an empty cell."""
+    series = _aligned(series)
     clock, bins = series[0].clock, len(series[0])
     columns = [_times(clock, bins) if clock else pl.Series("time", np.arange(bins))]
     for one in series:
@@ -30,6 +33,27 @@ def write_series(series: Sequence[Series], file: BinaryIO) -> None:
             column = column.cast(pl.Int64)
         columns.append(column.alias("time_") if column.name == "time" else column)
     pl.DataFrame(columns).write_csv(file)
+
+
+def _aligned(series: Sequence[Series]) -> list[Series]:
+    """The series on one time axis, each moved by under half a bin."""
+    if len({(one.clock, len(one)) for one in series}) == 1:
+        return list(series)
+    clocks = [one.clock or Clock(0, 1, relative=True) for one in series]
+    first = min(clocks, key=lambda clock: clock.start_ns)
+    if any(abs(clock.step_ns / first.step_ns - 1) > 1e-3 for clock in clocks):
+        raise InputError("the series have different bin widths; choose one with --bin")
+    leads = [round((clock.start_ns - first.start_ns) / first.step_ns) for clock in clocks]
+    bins = max(lead + len(one) for lead, one in zip(leads, series, strict=True))
+    check_series(len(series), bins)
+    return [
+        replace(
+            one,
+            values=np.pad(one.values, (lead, bins - lead - len(one)), constant_values=np.nan),
+            clock=one.clock and first,
+        )
+        for lead, one in zip(leads, series, strict=True)
+    ]
 
 
 def _times(clock: Clock, bins: int) -> pl.Series:

@@ -2,54 +2,103 @@
 
 from collections.abc import Sequence
 
-from mrad.detection.events import Event
-from mrad.detection.result import Detection
+from mrad.detection.events import Attribution, Culprit, Event
+from mrad.detection.result import Verdict
+from mrad.fleet.findings import Findings
+from mrad.fleet.incidents import Incident, extent
 from mrad.report.escaping import printable
-from mrad.series import Series
+from mrad.series import Named
 from mrad.units import counted, format_quantity
 
-# More rows than this scroll the answer off a screen; JSON and CSV hold them all.
-MOST_ROWS = 30
-
-
-def summary(result: Detection) -> str:
-    series, events = result.series, result.events
-    lines = [f"{extent(series)}: {counted(len(events), 'event')} at alpha {result.alpha:g}"]
-    if events:
-        ranked = sorted(events, key=lambda event: (event.p_value, -event.bins))
-        shown = sorted(ranked[:MOST_ROWS], key=lambda event: event.start_bin)
-        lines += ["", *table([COLUMNS, *(event_cells(series, event) for event in shown)])]
-        if len(shown) < len(events):
-            lines.append(f"These are the {len(shown)} strongest; --json or --csv gives all.")
-    lines += ["", *result.notes]
-    return "\n".join(map(printable, lines))
-
-
-def extent(series: Series) -> str:
-    """ "packets (36,000 bins of 100 ms, 12 missing)"."""
-    width = f" of {series.duration(1)}" if series.clock else ""
-    missing = f", {series.missing_bins:,} missing" if series.missing_bins else ""
-    return f"{series.title} ({counted(len(series), 'bin')}{width}{missing})"
-
-
+# More than these scroll the answer off a screen; JSON and CSV hold them all.
+MOST_ROWS, MOST_SERIES, MOST_NAMED = 30, 4, 3
 COLUMNS = ("start", "give or take", "lasts", "kind", "observed", "expected", "p-value")
 
 
-def event_cells(series: Series, event: Event) -> tuple[str, ...]:
+def summary(findings: Findings) -> str:
+    incidents, several = findings.incidents, len(findings.series) > 1
+    rate = f"{'a false discovery rate of' if findings.fdr else 'alpha'} {findings.alpha:g}"
+    count = counted(len(incidents), "incident" if several else "event")
+    lines = [f"{subject(findings.series)}: {count} at {rate}"]
+    shown = incidents[:MOST_ROWS]
+    if len(findings.series) <= MOST_SERIES:  # One traffic reads as a story, a fleet as a ranking.
+        shown.sort(key=lambda incident: extent(*incident.events[0])[0])
+    if shown:
+        rows = [(*event_cells(*i.events[0]), *[_titles(i)] * several) for i in shown]
+        header, *cells = table([(*COLUMNS, *["series"] * several), *rows])
+        lines += ["", header]
+        for line, incident in zip(cells, shown, strict=True):
+            lines.append(line)
+            if (found := incident.attribution) and incident.lead.kind != "outage":
+                lines += [f"    {who(found)}", f"    filter: {found.filter}"]
+    if len(shown) < len(incidents):
+        lines.append(f"These are the {len(shown)} strongest; --json or --csv gives all.")
+    lines += ["", *findings.notes]
+    for verdict in findings.series if len(findings.series) <= MOST_SERIES else ():
+        lines += [f"{verdict.title}: {' '.join(verdict.notes)}"] if several else verdict.notes
+    if findings.errors:
+        lines.append(
+            f"Left out: {counted(len(findings.errors), 'file or series', 'files or series')} with "
+            "an error."
+        )
+    return "\n".join(map(printable, lines)).rstrip()
+
+
+def subject(verdicts: Sequence[Verdict]) -> str:
+    """Such as "packets (36,000 bins of 100 ms, 12 missing)"."""
+    first, missing = verdicts[0], sum(verdict.missing_bins for verdict in verdicts)
+    few = len(verdicts) <= MOST_SERIES
+    names = ", ".join(verdict.title for verdict in verdicts) if few else f"{len(verdicts):,} series"
+    if any((v.bins, v.bin_seconds) != (first.bins, first.bin_seconds) for v in verdicts):
+        size = f"{counted(sum(verdict.bins for verdict in verdicts), 'bin')} in all"
+    else:
+        size = counted(first.bins, "bin") + (f" of {first.duration(1)}" if first.clock else "")
+    return f"{names} ({size}{f', {missing:,} missing' if missing else ''})"
+
+
+def _titles(incident: Incident) -> str:
+    titles = list(dict.fromkeys(verdict.title for verdict, _ in incident.events))
+    most = MOST_SERIES if len(", ".join(titles[:MOST_SERIES])) < 48 else 1
+    return ", ".join(titles[:most]) + (
+        f" and {len(titles) - most:,} more" if len(titles) > most else ""
+    )
+
+
+def who(found: Attribution) -> str:
+    """Such as "from 192.0.2.7 (98%); to 10.0.0.0/24 (100%); port 22 (97%); tcp (100%)"."""
+
+    def listed(prefix: str, culprits: tuple[Culprit, ...]) -> str:
+        names = ", ".join(f"{c.value} ({c.share:.0%})" for c in culprits[:MOST_NAMED])
+        return prefix + names if names else ""
+
+    sources = listed("from ", found.sources)
+    if found.too_many_sources:
+        sources = "from too many sources to name"
+    parts = [sources, listed("to ", found.destinations), listed("port ", found.ports)]
+    if sum(c.share for c in found.source_ports) > sum(c.share for c in found.ports):
+        parts.append(listed("source port ", found.source_ports))
+    return "; ".join(filter(None, [*parts, listed("", found.protocols)])) or "no host stands out"
+
+
+def event_cells(series: Named, event: Event) -> tuple[str, ...]:
     earliest, latest = event.start_bin_interval
     doubt = max(event.start_bin - earliest, latest - event.start_bin)
     return (
         when(series, event.start_bin),
         series.duration(doubt) if doubt else "-",
         series.duration(event.bins),
-        f"{event.kind} {event.direction}",
+        kind(event),
         format_quantity(event.observed),
         format_quantity(event.expected),
         format_p_value(event.p_value),
     )
 
 
-def when(series: Series, index: int) -> str:
+def kind(event: Event) -> str:
+    return event.kind if event.kind == "outage" else f"{event.kind} {event.direction}"
+
+
+def when(series: Named, index: int) -> str:
     time = series.time(index)
     if time is None:
         return f"bin {index}"

@@ -1,0 +1,1 @@
+"""Who caused an event in a capture or flow log."""

@@ -1,0 +1,1 @@
+"""Many series at once: one error rate, and incidents across them."""

@@ -1,0 +1,203 @@
+"""`mrad.detect_all`."""
+
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
+from typing import Any, Unpack
+
+from mrad.cautions import caution, collecting
+from mrad.detection.pipeline import METHODS, detect
+from mrad.detection.result import Detection, Verdict
+from mrad.errors import InputError, MradError, MradWarning, ParameterError
+from mrad.fleet import correction
+from mrad.fleet.findings import Findings
+from mrad.fleet.pools import open_workers
+from mrad.inputs.binning import Binned, Shard, binned
+from mrad.inputs.options import Options, ReadOptions
+from mrad.parameters import check_choice, check_fraction
+from mrad.series import Series
+from mrad.workers import Attempt, Handle, Workers, attempt
+
+# The full result is kept for this many series. It is some ten times the size of its series.
+MOST_DETAILS = 12
+
+
+@dataclass
+class _Judged:
+    verdicts: list[tuple[Any, Verdict]] = field(default_factory=list)
+    details: dict[str, Detection] = field(default_factory=dict)
+    warnings: list[tuple[Any, MradWarning]] = field(default_factory=list)
+    errors: list[tuple[Any, MradError]] = field(default_factory=list)
+
+
+def detect_all(
+    data: Any,
+    alpha: float = 0.05,
+    *,
+    method: str = "adaptive",
+    train: Any = None,
+    direction: str = "both",
+    min_duration: int | str | timedelta | None = None,
+    min_effect: float | str | None = None,
+    fdr: bool = False,
+    jobs: int | None = 1,
+    scheduler: str | None = None,
+    **reading: Unpack[ReadOptions],
+) -> Findings:
+    """Find the incidents in every series of an input, and who caused them.
+
+    `data` and `train` are `Traffic`, or anything that `read` takes, with its options. `alpha` is
+    the chance of any event in all the series together or, with `fdr`, the expected share of
+    reported series that are clean. `jobs=None` uses every core, and `scheduler` a Dask cluster.
+    """
+    alpha, options = check_fraction("alpha", alpha), Options.of(reading)
+    check_choice("method", method, METHODS)
+    if fdr and method == "paper":
+        raise ParameterError("fdr needs the adaptive method; the paper's alpha is for each bin")
+    settings = {
+        "method": method,
+        "direction": direction,
+        "min_duration": min_duration,
+        "min_effect": min_effect,
+    }
+    with (
+        collecting() as cautions,
+        open_workers(jobs, scheduler) as workers,
+        binned(data, options, workers) as source,
+    ):
+        findings = _analysed(source, train, alpha, fdr, settings, options, workers)
+    for warning in cautions:
+        caution(str(warning), type(warning))
+    return replace(findings, warnings=list(map(str, cautions)))
+
+
+def _analysed(
+    source: Binned,
+    train: Any,
+    alpha: float,
+    fdr: bool,
+    settings: dict[str, Any],
+    options: Options,
+    workers: Workers,
+) -> Findings:
+    count, cells, steps = _counted(source, workers)
+    work = _paired(
+        source, train, replace(options, step=steps or options.step, start=None, end=None), workers
+    )
+    level = alpha if fdr or settings["method"] == "paper" else correction.each_alpha(alpha, count)
+    submit = workers.submit_heavy if workers.is_worth_sharing(count, cells) else workers.submit
+    judged = workers.gather(
+        [submit(_judged, shard, level, settings, count <= MOST_DETAILS) for shard in work]
+    )
+    verdicts = [verdict for _, verdict in _ranked(part.verdicts for part in judged)]
+    errors = source.errors + [error for _, error in _ranked(part.errors for part in judged)]
+    if not verdicts:
+        raise errors[-1] if count > 1 and not source.errors else errors[0]
+    _report([warning for _, warning in _ranked(part.warnings for part in judged)])
+    if fdr:
+        verdicts = correction.false_discovery(verdicts, alpha)
+    elif settings["method"] != "paper":
+        verdicts = correction.family_wise(verdicts, alpha, count)
+    if source.axis and any(verdict.events for verdict in verdicts):
+        from mrad.attribution.asking import attributed
+
+        verdicts = attributed(verdicts, source.surveys, source.axis, options, workers)
+    findings = Findings(verdicts, alpha, {}, source.notes, [], list(map(str, errors)), fdr)
+    if count > MOST_DETAILS:
+        leads = list(dict.fromkeys(incident.series.title for incident in findings.incidents))[
+            :MOST_DETAILS
+        ]
+        only = set(leads or [verdicts[0].title])
+        judged = workers.gather(
+            [workers.submit(_judged, shard, level, settings, True, only) for shard in work]
+        )
+    details = {title: result for part in judged for title, result in part.details.items()}
+    kept = {
+        v.title: replace(details[v.title], events=v.events, alpha=alpha)
+        for v in verdicts
+        if v.title in details
+    }
+    return replace(findings, details=kept)
+
+
+def _ranked(lists: Any) -> list[tuple[Any, Any]]:
+    return sorted((pair for pairs in lists for pair in pairs), key=lambda pair: pair[0])
+
+
+def _report(warnings: list[MradWarning]) -> None:
+    for warning in warnings[:MOST_DETAILS]:
+        caution(str(warning), type(warning))
+    if len(warnings) > MOST_DETAILS:
+        caution(
+            f"{len(warnings) - MOST_DETAILS:,} more warnings are with their series in the JSON",
+            type(warnings[-1]),
+        )
+
+
+def _counted(source: Binned, workers: Workers) -> tuple[int, int, int | None]:
+    """How many series and bins there are, and the bins' width if they all have the same."""
+    count, cells, steps, notes, errors = 0, 0, set[int | None](), set[str](), list[MradError]()
+    for outcome in workers.gather([workers.submit(_census, shard) for shard in source.shards]):
+        sizes, shard = outcome.reported()
+        count, cells = count + len(sizes), cells + sum(bins for bins, _ in sizes)
+        steps |= {step for _, step in sizes}
+        notes |= set(shard.notes)
+        errors += shard.errors
+    source.notes += sorted(notes)
+    source.errors += sorted(errors, key=str)
+    if not count:
+        raise source.errors[0] if source.errors else InputError("the input has no series")
+    return count, cells, steps.pop() if len(steps) == 1 else None
+
+
+def _census(shard: Attempt[Shard]) -> Attempt[Any]:
+    if shard.value is None:
+        return shard
+    sizes = [
+        (len(series), series.clock and series.clock.step_ns) for _, series in shard.value.series
+    ]
+    return Attempt((sizes, replace(shard.value, series=[])), shard.warnings)
+
+
+def _paired(source: Binned, train: Any, options: Options, workers: Workers) -> list[Handle]:
+    """For each shard, its series, each with its training trace."""
+    if train is None:
+        return [workers.submit(_pairs, shard) for shard in source.shards]
+    with binned(train, options, workers) as training:
+        _counted(training, workers)
+    for error in training.errors:
+        raise error
+    return [workers.submit(_pairs, shard, *training.shards) for shard in source.shards]
+
+
+def _pairs(shard: Attempt[Shard], *training: Attempt[Shard]) -> list[tuple[Any, Series, Any]]:
+    traces = {series.title: series for part in training for _, series in part.result().series}
+    own = shard.result().series
+    lone = next(iter(traces.values())) if len(traces) == 1 == len(own) else None
+    return [(rank, s, traces.get(s.title, lone or False) if training else None) for rank, s in own]
+
+
+def _judged(
+    work: list[tuple[Any, Series, Any]],
+    alpha: float,
+    settings: dict[str, Any],
+    keep: bool,
+    only: set[str] | None = None,
+) -> _Judged:
+    judged = _Judged()
+    for rank, series, training in work:
+        if only is None or series.title in only:
+            outcome = attempt("", _detected, series, training, alpha, settings)
+            if isinstance(outcome.error, InputError):
+                judged.errors.append((rank, outcome.error))
+                continue
+            result = outcome.result()
+            judged.verdicts.append((rank, result.verdict()))
+            judged.warnings += [(rank, warning) for warning in outcome.warnings]
+            judged.details |= {series.title: result} if keep else {}
+    return judged
+
+
+def _detected(series: Series, training: Any, alpha: float, settings: dict[str, Any]) -> Detection:
+    if training is False:
+        raise InputError(f"the training input has no series {series.title}")
+    return detect(series, alpha, train=training, **settings)

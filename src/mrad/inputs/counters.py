@@ -1,0 +1,69 @@
+"""Cumulative counters: recognising one, and undoing its wraps and restarts."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mrad.arrays import Flags, Floats, Ints
+
+# A counter rises at least this often, and this many times for each fall that is no wrap.
+LEAST_RISES, RISES_A_FALL = 8, 20
+# A fall is a wrap if it implies a rise under this many times the greatest of this many nearby.
+WRAP_MARGIN, NEARBY = 3, 16
+
+
+def is_counter(values: NDArray[Any]) -> bool:
+    """Whether known readings, in time order, only rise but for wraps and restarts."""
+    values = values[: 1 << 16]
+    rises, falls = values[1:] > values[:-1], values[1:] < values[:-1]
+    if values.min(initial=0) < 0 or rises.sum() < max(LEAST_RISES, 1.5 * falls.sum()):
+        return False
+    _, wraps = _differences(values)
+    restarts = falls & ~wraps
+    # A restart goes back to near zero, where a gauge that sags does not.
+    sags = restarts & (values[1:] > values[:-1] / 2)
+    return bool(
+        restarts.sum() <= 1 + rises.sum() / RISES_A_FALL and sags.sum() <= rises.sum() / 500
+    )
+
+
+def increases(values: NDArray[Any], times: Ints | None) -> Floats:
+    """The rise up to each reading; NaN for the first, and wherever it cannot be known.
+
+    Uneven polling is evened out if that makes the result steadier, as it does where the stamps
+    tell when the counter was read and not when the row was written.
+    """
+    rises, wraps = _differences(values)
+    rises[(values[1:] < values[:-1]) & ~wraps] = np.nan
+    # A reading that dips and comes back is a stray, and a zero between wraps may pass for one.
+    dips = values[1:-1] < values[:-2]
+    strays = np.flatnonzero(
+        dips & ((values[2:] >= values[:-2]) & ~wraps[:-1] | (values[1:-1] == 0))
+    )
+    rises[strays] = rises[strays + 1] = np.nan
+    if len(values) > 2 and values[0] == 0 and rises[0] > 1000 * np.fmax.reduce(rises[1:]) > 0:
+        rises[0] = np.nan
+    if times is not None and len(rises) > 2:
+        gaps = np.diff(times) / np.median(np.diff(times))
+        rises[gaps > 1.5] = np.nan
+        evened = rises / gaps
+        if np.nansum(np.abs(np.diff(evened))) < np.nansum(np.abs(np.diff(rises))):
+            rises = evened
+    return np.append(np.nan, rises)
+
+
+def _differences(values: NDArray[Any]) -> tuple[Floats, Flags]:
+    """Differences with each fall taken as a wrap, and the falls for which that is plausible."""
+    falls = values[1:] < values[:-1]
+    rises = np.diff(values).astype(float)  # Unsigned integers wrap at 64 bits by themselves.
+    if values.max(initial=0) < 2**32:
+        rises = np.diff(values.astype(float)) + 2.0**32 * falls
+    elif values.dtype.kind == "f":
+        rises += 2.0**64 * falls
+    wraps, usual = np.zeros(len(rises), bool), np.where(falls, 0, rises)
+    for at in np.flatnonzero(falls):
+        nearby = np.sort(usual[max(at - NEARBY, 0) : at + NEARBY])
+        # The second greatest, since the return from a stray zero is a huge rise.
+        wraps[at] = rises[at] <= WRAP_MARGIN * nearby[-2:][0]
+    return rises, wraps

@@ -1,0 +1,142 @@
+"""From a flow log's text or Parquet to frames of its cells, a block at a time."""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import polars as pl
+
+from mrad.cautions import caution
+from mrad.errors import InputError
+from mrad.inputs.flows.formats import AWS_DEFAULT, Format, find_format, plain
+from mrad.inputs.source import HEAD, Source
+from mrad.inputs.tables.loading import PARQUET, columnar, first_line
+from mrad.inputs.tables.text import decoded
+
+BLOCK, PARQUET_ROWS = 16 << 20, 1 << 18
+JSON, COLUMNAR = "json", "parquet"
+# Comments, and what nfdump writes after or instead of its rows.
+_NOT_ROWS = (
+    r"^\s*(#|$|Summary|flows,bytes,packets|\d+(,\d+){5}\s*$|No matching flows|Time window|"
+    r"Total flows|Sys:)"
+)
+_AWS_ROW = r"2 \S+ \S+ (\S+ ){7}\d{10} \d{10} \S+ (OK|NODATA|SKIPDATA)\s*$"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`delimiter` parts the `names` of a line, or is JSON or COLUMNAR."""
+
+    format: Format
+    delimiter: str
+    names: tuple[str, ...]
+    header: str = ""
+    encoding: str = "utf-8"
+
+    @property
+    def ending(self) -> bytes:
+        """Where a block may be cut. A JSON record may span lines."""
+        return b"}" if self.delimiter == JSON and self.header else b"\n"
+
+
+def flow_layout(source: Source, head: bytes) -> Layout | None:
+    if head.startswith(PARQUET):
+        try:
+            names = tuple(columnar(source, head).collect_schema())
+        except pl.exceptions.PolarsError:
+            return None
+        return Layout(found, COLUMNAR, names) if (found := find_format(names)) else None
+    try:
+        text = decoded(head, len(head) < HEAD)
+    except InputError:
+        return None
+    return text_layout(text, "utf-16" if b"\0" in head[:8] else "utf-8")
+
+
+def text_layout(text: str, encoding: str = "utf-8") -> Layout | None:
+    if text.lstrip().startswith(("{", "[")):
+        names = tuple(dict.fromkeys(re.findall(r'"([\w.-]{1,40})"\s*:', text)))
+        try:
+            spread = not isinstance(json.loads(text.lstrip().partition("\n")[0]), dict)
+        except (ValueError, RecursionError):
+            spread = True
+        found = find_format(names)
+        return Layout(found, JSON, names, "[" * spread, encoding) if found else None
+    for line in text.split("\n", 16)[:16]:
+        aws = re.match(_AWS_ROW, line)
+        for delimiter in "\t,; ":
+            names = tuple(
+                (AWS_DEFAULT if aws else line.removeprefix("#fields\t")).strip().split(delimiter)
+            )
+            if found := find_format(names):
+                return Layout(found, delimiter, names, "" if aws else line.strip(), encoding)
+    return None
+
+
+def blocks(source: Source, layout: Layout, wanted: set[str]) -> Iterator[pl.DataFrame]:
+    """The `wanted` columns that the log has, as text, under their plain names."""
+    if layout.delimiter == COLUMNAR:
+        names = [name for name in layout.names if plain(name) in wanted]
+        try:
+            table = columnar(source, PARQUET).select(names)
+            for first in range(0, table.select(pl.len()).collect().item(), PARQUET_ROWS):
+                yield table.slice(first, PARQUET_ROWS).collect().cast(pl.String).rename(plain)
+        except pl.exceptions.PolarsError as error:
+            raise InputError(f"cannot be read as Parquet: {first_line(error)}") from None
+        return
+    whole = layout.encoding != "utf-8"
+    for block in (
+        [decoded(source.everything()).encode()] if whole else source.lines(BLOCK, layout.ending)
+    ):
+        frame, broken = parse_block(block, layout, wanted)
+        if broken and (len(broken) > 1 or not block.rstrip().endswith(broken[0].strip().encode())):
+            raise InputError(
+                f"has a line that is no {layout.format.name} record: {broken[0][:80]!r}"
+            )
+        if broken:
+            caution(f"{source.name} is cut off in the middle of a record; read what precedes it")
+        yield frame
+
+
+def parse_block(block: bytes, layout: Layout, wanted: set[str]) -> tuple[pl.DataFrame, list[str]]:
+    """The rows of whole records, and the lines that are not records."""
+    if layout.delimiter == JSON:
+        return _json_rows(block, layout, wanted)
+    lines = pl.Series([block.decode(errors="replace").lstrip("\ufeff")]).str.split("\n").explode()
+    lines = lines.drop_nulls().str.strip_chars_end("\r")
+    lines = lines.filter(
+        ~lines.str.contains(_NOT_ROWS) & (lines.str.strip_chars() != layout.header)
+    )
+    counts = lines.str.count_matches(layout.delimiter, literal=True)
+    # Argus leaves the last cells off some rows, but a row cut off mid-file has no line end.
+    whole = counts >= len(layout.names) - 1 - block.endswith(b"\n") * (len(layout.names) > 8)
+    cells = lines.filter(whole).str.split(layout.delimiter)
+    columns = {
+        plain(name): cells.list.get(index, null_on_oob=True).str.strip_chars(' "')
+        for index, name in enumerate(layout.names)
+        if plain(name) in wanted
+    }
+    return pl.DataFrame(columns), lines.filter(~whole).head(1000).to_list()
+
+
+def _json_rows(block: bytes, layout: Layout, wanted: set[str]) -> tuple[pl.DataFrame, list[str]]:
+    block = block.removeprefix(b"\xef\xbb\xbf")
+    if layout.header:
+        block = re.sub(rb"\}\s*,?\s*\{", b"}\n{", block.translate(None, b"\r\n").strip(b"[], \t"))
+    # A field that the first records lack may still come later.
+    known = {plain(name): name for name in layout.names}
+    schema = dict.fromkeys((known.get(name, name) for name in sorted(wanted)), pl.String)
+    try:
+        return pl.read_ndjson(block + b"\n", schema=schema).rename(plain), []
+    except pl.exceptions.PolarsError:
+        rows, broken = [], []
+    for line in filter(str.strip, block.decode(errors="replace").split("\n")):
+        try:
+            record = json.loads(line)
+            rows.append(
+                [None if record.get(name) is None else str(record[name]) for name in schema]
+            )
+        except (ValueError, AttributeError, RecursionError):
+            broken.append(line)
+    return pl.DataFrame(rows, schema, orient="row").rename(plain), broken

@@ -1,0 +1,72 @@
+"""The options that every reader takes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import TypedDict
+
+from mrad.clock import find_zone
+from mrad.parameters import check_choice
+from mrad.units import NANOSECONDS, parse_duration
+
+Moment = str | float | datetime
+
+
+class ReadOptions(TypedDict, total=False):
+    column: str | Sequence[str] | None
+    time: str | None
+    bin: str | float | timedelta | None
+    by: str | Sequence[str] | None
+    counter: bool | None
+    timezone: str | None
+    start: Moment | None
+    end: Moment | None
+    dates: str | None
+    decimal: str | None
+    query: str | None
+
+
+@dataclass(frozen=True)
+class Options:
+    """`ReadOptions`, checked. `step` is the width of a bin in nanoseconds."""
+
+    columns: tuple[str, ...] = ()
+    time: str | None = None
+    step: int | None = None
+    by: tuple[str, ...] = ()
+    counter: bool | None = None
+    timezone: str | None = None
+    start: Moment | None = None
+    end: Moment | None = None
+    dates: str | None = None
+    decimal: str | None = None
+    query: str | None = None
+
+    @classmethod
+    def of(cls, given: ReadOptions) -> "Options":
+        if unknown := set(given) - set(ReadOptions.__annotations__):
+            raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+        if zone := given.get("timezone"):
+            find_zone(zone)
+        if dates := given.get("dates"):
+            check_choice("dates", dates, ("day-first", "month-first"))
+        if decimal := given.get("decimal"):
+            check_choice("decimal", decimal, ("point", "comma"))
+        width = given.get("bin")
+        return cls(
+            _names(given.get("column")),
+            given.get("time"),
+            None if width is None else round(parse_duration(width) * NANOSECONDS),
+            _names(given.get("by")),
+            given.get("counter"),
+            zone,
+            given.get("start"),
+            given.get("end"),
+            dates,
+            decimal,
+            given.get("query"),
+        )
+
+
+def _names(names: str | Sequence[str] | None) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(dict.fromkeys(names or ()))

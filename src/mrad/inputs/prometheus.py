@@ -1,0 +1,202 @@
+"""Prometheus: a saved `query_range` reply, or a server and a query."""
+
+import ipaddress
+import json
+import os
+import re
+import time
+from typing import Any
+from urllib.parse import urlsplit
+
+import numpy as np
+
+from mrad.cautions import caution
+from mrad.errors import InputError, ParameterError
+from mrad.grid import check_bins
+from mrad.inputs.limits import check_series
+from mrad.inputs.options import Options
+from mrad.inputs.samples import Samples, Sheet
+from mrad.inputs.tables.times import bounds
+from mrad.inputs.widths import choose_width
+from mrad.units import NANOSECONDS, WEEK
+
+# A server refuses more than 11,000 points a series.
+PAGE = 10_000
+DEFAULT_RANGE = WEEK * NANOSECONDS
+# The usual scrape interval. A finer step only repeats samples.
+SCRAPE = 15 * NANOSECONDS
+TIMEOUT = 120
+MILLISECOND = 10**6
+TOKEN, USER, PASSWORD = (f"MRAD_PROMETHEUS_{name}" for name in ("TOKEN", "USER", "PASSWORD"))
+
+Points = dict[tuple[tuple[str, str], ...], list[Any]]
+
+
+def is_url(text: object) -> bool:
+    return isinstance(text, str) and text.lower().startswith(("http://", "https://"))
+
+
+def shown(url: str) -> str:
+    """`url` without any credentials, path or query."""
+    scheme, _, rest = url.partition("://")
+    return f"{scheme}://{re.split('[/?#]', rest.rpartition('@')[2])[0]}"
+
+
+def is_local(url: str) -> bool:
+    """Whether `url` is on this machine, where no proxy should come between."""
+    try:
+        host = urlsplit(url).hostname or ""
+        return host == "localhost" or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+def is_reply(head: bytes) -> bool:
+    text = head.replace(b"\0", b"")
+    return bool(
+        re.match(rb"[^\w\[]*\{", text)
+        and re.search(rb'"(resultType|errorType|metric)"\s*:\s*["{]', text)
+    ) and (b'"result"' in text or b'"errorType"' in text)
+
+
+def read_reply(text: str, options: Options) -> Sheet:
+    try:
+        points = _points(json.loads(text))
+    except (ValueError, RecursionError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"is not valid JSON: {error}") from None
+    return _sheet(points, options, bounds(options, options.timezone or "UTC", False))
+
+
+def read_server(url: str, options: Options) -> Sheet:
+    if not options.query:
+        raise ParameterError(
+            "a Prometheus server needs --query, such as "
+            "'rate(node_network_receive_bytes_total[5m])'"
+        )
+    start, end = bounds(options, options.timezone or "UTC", False)
+    end = time.time_ns() if options.end is None else end
+    start = end - DEFAULT_RANGE if options.start is None else start
+    step = options.step or choose_width(end - start, 10**18, SCRAPE, split=True)
+    check_bins(end - start, step)
+    with Server(url) as server:
+        points = server.query_range(options.query, -(-start // step) * step, end, step)
+    return _sheet(points, options, (start, end + 1))
+
+
+class Server:
+    """Credentials come from the environment, and appear in no message."""
+
+    def __init__(self, url: str, timeout: float = TIMEOUT) -> None:
+        import httpx
+
+        token, user = os.environ.get(TOKEN, "").strip(), os.environ.get(USER)
+        if not (token.isascii() and token.isprintable()):
+            raise ParameterError(f"{TOKEN} holds a character that no token has")
+        self._url = url.rstrip("/").removesuffix("/api/v1/query_range") + "/api/v1/query_range"
+        self._client = httpx.Client(
+            headers={"Authorization": f"Bearer {token}"} if token else None,
+            auth=(user, os.environ.get(PASSWORD, "")) if user and not token else None,
+            timeout=timeout,
+            trust_env=not is_local(url),
+        )
+
+    def __enter__(self) -> "Server":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._client.close()
+
+    def query_range(self, query: str, start: int, end: int, step: int) -> Points:
+        """The points at `start`, `start + step`, ... up to and including `end`, by label set."""
+        if step % MILLISECOND:
+            raise ParameterError("Prometheus needs a --bin that is a whole number of milliseconds")
+        points: Points = {}
+        for first in range(start, end + 1, PAGE * step):
+            last = min(first + (PAGE - 1) * step, end)
+            span = {
+                "start": _seconds(first),
+                "end": _seconds(last),
+                "step": f"{step // MILLISECOND}ms",
+            }
+            for labels, values in _points(self._get({"query": query, **span})).items():
+                points.setdefault(labels, []).extend(values)
+            check_series(len(points), (end - start) // step + 1)
+        return points
+
+    def _get(self, parameters: dict[str, str]) -> Any:
+        import httpx
+
+        try:
+            reply = self._client.get(self._url, params=parameters)
+        except (httpx.HTTPError, httpx.InvalidURL, UnicodeError) as error:
+            cause = error if isinstance(error, httpx.NetworkError) else type(error).__name__
+            raise InputError(f"cannot be reached ({cause}); check the address") from None
+        if reply.status_code in (401, 403):
+            raise InputError(
+                f"refuses access ({reply.status_code}); set {TOKEN}, or {USER} and {PASSWORD}"
+            )
+        try:
+            return reply.json()
+        except ValueError:
+            raise InputError(
+                f"answers {reply.status_code}, and not as Prometheus does; check the address"
+            ) from None
+
+
+def _seconds(instant: int) -> str:
+    return f"{instant // NANOSECONDS}.{instant % NANOSECONDS // MILLISECOND:03}"
+
+
+def _points(reply: Any) -> Points:
+    try:
+        if reply.get("status") == "error":
+            raise InputError(f"reports an error: {str(reply.get('error'))[:300]}")
+        for warning in reply.get("warnings") or ():
+            caution(f"Prometheus warns: {warning}")
+        data = reply.get("data", reply)
+        if data["resultType"] != "matrix":
+            raise InputError("is the reply to an instant query; save that of /api/v1/query_range")
+        points: Points = {}
+        for entry in data["result"]:
+            labels = tuple(sorted((str(k), str(v)) for k, v in entry["metric"].items()))
+            points.setdefault(labels, []).extend(entry.get("values", ()))
+    except (KeyError, TypeError, AttributeError):
+        raise InputError("is not a Prometheus query_range reply") from None
+    return points
+
+
+def as_samples(points: Points) -> list[Samples]:
+    samples = []
+    for pairs, values in points.items():
+        try:
+            table = np.array(values, dtype=float).reshape(len(values), 2)
+        except (ValueError, TypeError, OverflowError):
+            raise InputError("has a sample that is not a time and a number") from None
+        if not np.all(np.abs(table[:, 0]) < 2**32):
+            raise InputError("has a sample whose time is not in seconds since 1970")
+        table, labels = table[np.argsort(table[:, 0], kind="stable")], dict(pairs)
+        times, name = (
+            (table[:, 0] * 1000).round().astype(np.int64) * MILLISECOND,
+            labels.pop("__name__", "value"),
+        )
+        samples.append(
+            Samples(name, table[:, 1].copy(), ~np.isnan(table[:, 1]), times, labels, is_rate=True)
+        )
+    return samples
+
+
+def _sheet(points: Points, options: Options, span: tuple[int, int]) -> Sheet:
+    if options.by:
+        raise ParameterError(
+            "each label set is already a series; group in the query, with `sum by (...)`"
+        )
+    samples = [
+        one.between(*span)
+        for one in as_samples(points)
+        if one.name in (options.columns or [one.name])
+    ]
+    if not (samples := [one for one in samples if len(one.values)]):
+        raise InputError("has no samples for that query and range")
+    return Sheet(samples, options.timezone or "UTC")

@@ -1,0 +1,243 @@
+"""Each table format as a Polars frame. Cells that are not plain numbers stay text."""
+
+import io
+import json
+import re
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from mrad.errors import InputError, missing_extra
+from mrad.inputs.source import HEAD, Source
+from mrad.inputs.tables.text import Dialect, decoded, joined_times, sniff
+
+PARQUET, ARROW, ZIP, NUMPY, OLD_EXCEL = (
+    b"PAR1",
+    b"ARROW1",
+    b"PK\3\4",
+    b"\x93NUMPY",
+    b"\xd0\xcf\x11\xe0",
+)
+ROW = "\0row"
+# Doubles hold these exactly. Longer whole numbers stay text until they are read as integers.
+_PLAIN = re.compile(r"-?(\d{1,15}(\.\d*)?|\.\d+)([eE][-+]?\d+)?|")
+_GROUPED = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
+
+
+@dataclass(frozen=True)
+class Table:
+    """`frame` has a column ROW: each row's number as the user's editor shows it."""
+
+    frame: pl.DataFrame
+    delimiter: str = ","
+    is_text: bool = False
+
+    @classmethod
+    def of(cls, frame: pl.DataFrame) -> "Table":
+        return cls(frame.with_row_index(ROW, 1))
+
+    @property
+    def names(self) -> list[str]:
+        return self.frame.columns[1:]
+
+
+def load_table(source: Source, head: bytes) -> Table:
+    try:
+        if head.startswith((PARQUET, ARROW)):
+            return Table.of(columnar(source, head).collect())
+        if head.startswith((ZIP, OLD_EXCEL)):
+            return _workbook(source.everything())
+        if head.startswith(NUMPY):
+            return _array(source.everything())
+        text = decoded(head, len(head) < HEAD)
+        if re.match(r'\s*(\{|\[\s*[-\d{\["n\]])', text) and not re.match(r"\[[^,\]]*\]\S* ", text):
+            return _json(decoded(source.everything()))
+        return _plain(source, head, text) or _delimited(decoded(source.everything()))
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        raise InputError(f"cannot be read as a table: {first_line(error)}") from None
+
+
+def first_line(error: BaseException) -> str:
+    return str(error).strip().partition("\n")[0][:200]
+
+
+def columnar(source: Source, head: bytes) -> pl.LazyFrame:
+    data = io.BytesIO(source.everything()) if source.compressed else source.path
+    if head.startswith(ARROW):
+        return pl.scan_ipc(data, glob=False)
+    return pl.scan_parquet(data, glob=False, hive_partitioning=False)
+
+
+def _plain(source: Source, head: bytes, text: str) -> Table | None:
+    """A large clean file goes straight to Polars, with no copy."""
+    if (
+        len(head) < HEAD
+        or source.compressed
+        or not head.replace(b"\r\n", b"\n").startswith(text[:-2].encode())
+    ):
+        return None
+    if text.count("\n") < 8 or (dialect := sniff(text)).delimiter == " ":
+        return None
+    try:
+        return _parsed(source.path, dialect, typed=True)
+    except pl.exceptions.PolarsError:
+        return None
+
+
+def _delimited(text: str) -> Table:
+    dialect = sniff(text if text.endswith("\n") else text + "\n")
+    if dialect.delimiter == " ":
+        text = re.sub(r"[ \t]+", " ", re.sub(r"(?m)^[ \t]+|[ \t]+$", "", joined_times(text)))
+    elif '"' in text:
+        text = text.replace(f'{dialect.delimiter} "', f'{dialect.delimiter}"')
+    # Blanking a comment, where dropping it would not, keeps the rows' numbers.
+    data = (re.sub(r"(?m)^#(?!N/A).*", "", text) if "\n#" in text else text).encode()
+    try:
+        return _parsed(data, dialect, typed=False)
+    except pl.exceptions.PolarsError:
+        for number, line in enumerate(text.split("\n")[dialect.skip :], dialect.skip + 1):
+            if line.count('"') % 2:
+                raise InputError(f"row {number} has a quotation mark that is not closed") from None
+        raise
+
+
+def _parsed(data: Any, dialect: Dialect, typed: bool) -> Table:
+    names = _unique(dialect.names)
+    schema: dict[str, Any] = dict.fromkeys(names, pl.String)
+    for index, name in enumerate(names if typed else ()):
+        cells = [row[index] for row in dialect.sample if index < len(row)]
+        if any(cells) and all(map(_PLAIN.fullmatch, cells)):
+            points = [cell for cell in cells if "." in cell]
+            if dialect.delimiter != ";" or not all(map(_GROUPED.fullmatch, points)):
+                schema[name] = pl.Float64
+    lines = pl.read_csv(
+        data,
+        has_header=False,
+        separator=dialect.delimiter,
+        skip_lines=dialect.skip,
+        schema=schema if typed else schema | {"\0extra": pl.String},
+        truncate_ragged_lines=not typed,
+        raise_if_empty=False,
+        glob=False,
+        **({} if typed else _LENIENT),
+    )
+    if not typed:
+        extra = lines.drop_in_place("\0extra").str.strip_chars().fill_null("")
+        if len(long := (extra != "").arg_true()):
+            raise InputError(
+                f"row {long[0] + dialect.skip + 1} has more cells than the {len(names)} columns; "
+                f"a cell that holds {dialect.delimiter!r} needs quotation marks"
+            )
+    return Table(lines.with_row_index(ROW, dialect.skip + 1), dialect.delimiter, is_text=True)
+
+
+_LENIENT: dict[str, Any] = (
+    {"missing_columns": "insert"} if int(pl.__version__.split(".")[0]) >= 2 else {}
+)
+
+
+def _unique(names: list[str]) -> list[str]:
+    """An unnamed column is called by its number, or "value" if it is alone."""
+    seen: Counter[str] = Counter()
+    unique = []
+    for number, given in enumerate(names, 1):
+        name = " ".join(given.split()) or ("value" if len(names) == 1 else f"column {number}")
+        seen[name] += 1
+        unique.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return unique
+
+
+def _json(text: str) -> Table:
+    try:
+        whole = json.loads(text)
+    except RecursionError:
+        raise InputError("is JSON that is nested too deeply") from None
+    except ValueError as error:
+        if text.lstrip().startswith("[") and "Extra data" not in str(error):
+            raise InputError(f"is not valid JSON: {error}") from None
+        whole = [_json_line(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
+    if isinstance(whole, dict):
+        lists = {name: value for name, value in whole.items() if isinstance(value, list)}
+        if len(lists) == 1 and all(
+            isinstance(row, dict | list) for row in next(iter(lists.values()))
+        ):
+            (whole,) = lists.values()
+        else:
+            whole = [
+                dict(zip(lists, row, strict=False)) for row in zip(*lists.values(), strict=False)
+            ] or [whole]
+    rows = [_flat(row) for row in whole]
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    columns = [
+        [None if (cell := row.get(name)) is None else str(cell) for row in rows] for name in names
+    ]
+    return Table.of(
+        pl.DataFrame(
+            [pl.Series(n, c, pl.String) for n, c in zip(_unique(names), columns, strict=True)]
+        )
+    )
+
+
+def _json_line(number: int, line: str) -> Any:
+    try:
+        return json.loads(line)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"line {number} is not valid JSON: {getattr(error, 'msg', error)}"
+        ) from None
+
+
+def _flat(row: Any, prefix: str = "") -> dict[str, Any]:
+    if isinstance(row, list):
+        return {f"column {number}": cell for number, cell in enumerate(row, 1)}
+    if not isinstance(row, dict):
+        return {"value": row}
+    cells: dict[str, Any] = {}
+    for name, cell in row.items():
+        cells |= (
+            _flat(cell, f"{prefix}{name}.") if isinstance(cell, dict) else {prefix + name: cell}
+        )
+    return cells
+
+
+def _array(data: bytes) -> Table:
+    try:
+        array = np.load(io.BytesIO(data), allow_pickle=False)
+    except (ValueError, EOFError, MemoryError, SyntaxError) as error:
+        raise InputError(f"cannot be read as a NumPy array: {first_line(error)}") from None
+    array = array.astype(array.dtype.newbyteorder("="))
+    if array.dtype.names and array.ndim == 1:
+        return Table.of(pl.DataFrame({name: array[name].copy() for name in array.dtype.names}))
+    if array.ndim not in (1, 2) or array.dtype.kind not in "biuf":
+        raise InputError(
+            f"holds {array.dtype} of shape {array.shape}, and not one or more columns of numbers"
+        )
+    columns = array.reshape(len(array), -1).T if array.shape[0] > 1 else array.reshape(1, -1)
+    return Table.of(pl.DataFrame(dict(zip(_unique([""] * len(columns)), columns, strict=True))))
+
+
+def _workbook(data: bytes) -> Table:
+    """The first sheet that has rows, through the same reader as text, for titles and units."""
+    try:
+        import fastexcel
+    except ImportError:
+        raise missing_extra("reading a workbook", "excel") from None
+    try:
+        book = fastexcel.read_excel(data)
+        sheets = (
+            book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
+            for name in book.sheet_names
+        )
+        sheet = next((sheet for sheet in sheets if sheet.height > 1), None)
+        if sheet is None:
+            raise InputError("has no sheet with rows")
+        frame = sheet.to_polars()
+    except fastexcel.FastExcelError as error:
+        raise InputError(
+            f"is not an Excel workbook that can be read: {first_line(error)}"
+        ) from None
+    cells = pl.all().str.replace_all(r"\s+", " ")
+    return _delimited(frame.select(cells).write_csv(include_header=False, separator="\t"))
