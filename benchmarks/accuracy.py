@@ -105,7 +105,8 @@ _LARGE = """
 import resource, mrad, numpy as np
 from benchmarks.timing import best_seconds
 y = np.concatenate([mrad.fgn(10**6, 0.8, seed) for seed in range(10)])
-print(best_seconds(lambda: mrad.detect(y), 2), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
+print(best_seconds(lambda: mrad.detect(y), 2))
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
 """
 
 

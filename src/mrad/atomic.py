@@ -36,7 +36,7 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
 
 
 def check_output(path: Path | None, inputs: Iterable[str | Path | None]) -> None:
-    """Refuse, before any work is done, an output that cannot be written or would replace an input."""
+    """Refuse at once an output that cannot be written or would replace an input."""
     if path is None:
         return
     if path.is_dir() or not path.parent.is_dir():

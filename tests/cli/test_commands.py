@@ -48,7 +48,9 @@ def test_map_formats(cli, name, magic):
 
 
 def test_demo_says_that_it_is_simulated(cli):
-    assert "Simulated" in cli("demo").out
+    out = cli("demo").out
+    assert "Simulated" in out
+    assert "from 203.0.113.66" in out
     assert Path("mrad-demo/map.png").exists()
 
 

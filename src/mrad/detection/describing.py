@@ -17,6 +17,7 @@ from mrad.detection.shapes import Shape, Surroundings
 from mrad.detection.swells import SMOOTH, find_swells
 from mrad.detection.trains import merge_trains
 from mrad.detection.whitening import Whitener
+from mrad.series import Series
 
 SPIKE_BINS = 3
 # An edge that takes this share of an event makes it a ramp or a burst.
@@ -219,7 +220,25 @@ def _event(
         onset=(min(onset[0], first), max(onset[1], start)),
     )
     if sign * (event.observed - event.expected) > 0:
-        yield replace(event, kind=_kind(evidence, event, shape, to_the_end=last == len(series)))
+        event = replace(event, kind=_kind(evidence, event, shape, to_the_end=last == len(series)))
+        yield _trimmed(series, event) if event.kind == "outage" else event
+
+
+def _trimmed(series: Series, outage: Event) -> Event:
+    """Without the ordinary lull just before or after it, which its slopes were traced into."""
+    values = series.values[outage.start_bin : outage.end_bin]
+    down = np.flatnonzero(values < OUTAGE_SHARE * outage.expected)
+    start, end = outage.start_bin + int(down[0]), outage.start_bin + int(down[-1]) + 1
+    onset = min(outage.start_bin_interval[0], start), start
+    return make_event(
+        series,
+        outage.expected,
+        (start, end),
+        up=False,
+        kind="outage",
+        p_value=outage.p_value,
+        onset=onset,
+    )
 
 
 def _kind(evidence: Evidence, event: Event, shape: Shape, to_the_end: bool) -> str:

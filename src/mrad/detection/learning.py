@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from mrad.arrays import Flags, Floats, bridged
-from mrad.detection.baseline import (
+from mrad.detection.baseline import LEAST_BINS, (
     flattened,
     stuck_bins,
     trend,
@@ -73,6 +73,9 @@ def _fit(
     steady = transform.forward(series.values)
     bins, known = len(series), ~np.isnan(steady)
     clean = removed(steady, aside)
+    if np.count_nonzero(~np.isnan(clean) & ~stuck) < LEAST_BINS // 2:
+        # All that moves is an event, so the stuck stretches are the background.
+        stuck = np.zeros(bins, bool)
     clean[stuck] = np.nan
     line = trend(clean)
     cycles = find_cycles(clean - line, series.clock, transform.floor)

@@ -35,7 +35,7 @@ def find_swells(values: Floats, usual: Flags, floor: float) -> list[Swell]:
     """
     low, middle, high = np.quantile(thinned(np.where(usual, values, np.nan)), [0.16, 0.5, 0.84])
     level = _median_of_five(bridged(np.where(usual, values, np.nan))) - middle
-    crossings = max(np.count_nonzero(np.diff(level > 0)), 16)
+    crossings = max(int(np.count_nonzero(np.diff(level > 0))), 16)
     swells = []
     for sign, side in ((1, high - middle), (-1, middle - low)):
         scores = sign * level / max(float(side), float(high - low) / 2, 2 * math.sqrt(floor))
@@ -49,7 +49,7 @@ def find_swells(values: Floats, usual: Flags, floor: float) -> list[Swell]:
                 index = np.searchsorted(ends, top, "right")
                 start, end = int(starts[index]), int(ends[index])
                 free[start:end] = False
-                rivals = crossings * math.exp(-(scores[top] ** 2) / 2) / SHARE
+                rivals = math.exp(-(float(scores[top]) ** 2) / 2) * crossings / SHARE
                 swells.append(Swell(start, end, float(level[start:end].mean()), rivals))
     return swells
 

@@ -47,7 +47,7 @@ class Incident:
 
 
 def extent(verdict: Verdict, event: Event) -> tuple[float, float]:
-    """In seconds, or in bins without a clock; half a bin wider each way, so that neighbours meet."""
+    """In seconds, or bins without a clock; half a bin wider each way, so that neighbours meet."""
     origin, step = (
         (verdict.clock.start_ns / 1e9, verdict.clock.bin_seconds) if verdict.clock else (0, 1)
     )

@@ -43,8 +43,8 @@ _HEADERS = np.dtype(
         ("dst", ">u4"),
         ("sport", ">u2"),
         ("dport", ">u2"),
-        ("udp length", ">u2"),
-        ("sequence", "V6"),
+        ("sequence", ">u4"),
+        ("acknowledged", ">u4"),
         ("flags", ">u2"),
         ("window", ">u2"),
         ("rest", "V4"),
@@ -79,7 +79,10 @@ def as_frames(made: Packets) -> Frames:
     headers["version"], headers["ttl"], headers["length"] = 0x4500, 64, made["size"] - 14
     tcp = made["proto"] == TCP
     headers["flags"], headers["window"] = (0x5000 | made["flags"].astype(int)) * tcp, 0xFFFF * tcp
-    headers["udp length"] = (made["size"] - 34) * ~tcp
+    # Numbers that follow the clock acknowledge all earlier data, which Wireshark would else keep.
+    clock = made["time"] // 1000 % 2**32
+    headers["sequence"] = np.where(tcp, clock, (made["size"].astype(int) - 34) << 16)
+    headers["acknowledged"] = clock * (tcp & (made["flags"] & ACK > 0))
     words = headers.view(">u2").reshape(len(made), _HEADERS.itemsize // 2)[:, 7:17]
     headers["checksum"] = -words.sum(axis=1, dtype=np.int64) % 0xFFFF
     size, ones = _HEADERS.itemsize, np.ones(len(made), np.int64)

@@ -1,4 +1,4 @@
-"""Writing frames as pcap or pcapng, with times in nanoseconds."""
+"""Writing frames as pcap or pcapng."""
 
 import struct
 from typing import BinaryIO
@@ -17,7 +17,7 @@ SNAP = 262_144
 
 
 class CaptureWriter:
-    """A pcap holds Ethernet only, to the microsecond. A pcapng has an interface for each link type."""
+    """A pcap holds Ethernet only, to the microsecond. A pcapng holds any link type."""
 
     def __init__(self, file: BinaryIO, pcapng: bool) -> None:
         self._file, self._pcapng, self._links = file, pcapng, list[int]()

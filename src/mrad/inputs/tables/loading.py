@@ -12,7 +12,7 @@ import polars as pl
 
 from mrad.errors import InputError, missing_extra
 from mrad.inputs.source import HEAD, Source
-from mrad.inputs.tables.text import Dialect, decoded, joined_times, sniff
+from mrad.inputs.tables.text import COMMENT, Dialect, decoded, joined_times, sniff
 
 PARQUET, ARROW, ZIP, NUMPY, OLD_EXCEL = (
     b"PAR1",
@@ -94,7 +94,9 @@ def _delimited(text: str) -> Table:
     elif '"' in text:
         text = text.replace(f'{dialect.delimiter} "', f'{dialect.delimiter}"')
     # Blanking a comment, where dropping it would not, keeps the rows' numbers.
-    data = (re.sub(r"(?m)^#(?!N/A).*", "", text) if "\n#" in text else text).encode()
+    data = (
+        re.sub(f"(?m)^(?:{COMMENT}).*", "", text) if "\n#" in text or "\n`" in text else text
+    ).encode()
     try:
         return _parsed(data, dialect, typed=False)
     except pl.exceptions.PolarsError:

@@ -1,5 +1,7 @@
 """From a table to the samples of each series in it."""
 
+import re
+
 import numpy as np
 import polars as pl
 
@@ -19,6 +21,7 @@ from mrad.units import counted
 TIME, GROUP, EVENTS = "\0time", "\0group", "events"
 # More rows than this that share a time with another are the table's design, and no accident.
 STRAY_REPEATS = 0.05
+TOTAL = re.compile(r"\s*((grand )?totals?|sum|summe|average):?\s*$", re.IGNORECASE)
 
 
 def read_table(table: Table, name: str, options: Options) -> Sheet:
@@ -77,18 +80,26 @@ def _without_blank_rows(table: Table, name: str) -> Table:
     ):
         blank = pl.repeat(True, len(frame), eager=True)
         for column in reversed(frame.get_columns()[1:]):
-            spaces = column.str.strip_chars() == "" if column.dtype == pl.String else False
-            # In a lone column, a quoted empty cell is a missing bin.
-            blank &= column.is_null() | (spaces if len(table.names) > 1 else False)
+            blank &= column.is_null() | _is_blank(column, len(table.names) == 1)
             if not blank.any():
                 break
         kept = frame.filter(~blank) if blank.any() else frame
         if len(table.names) == 1 and len(kept) and kept[ROW][-1] - kept[ROW][0] >= len(kept):
             caution(f"{name} has blank lines, which are skipped; write NaN for a missing bin")
         frame = kept
+    if len(frame) > 1 and len(table.names) > 1 and TOTAL.match(str(frame[-1, 1])):
+        caution(f"{name} ends with a row of totals, which is left out")
+        frame = frame[:-1]
     if frame.is_empty():
         raise InputError("has no rows")
     return Table(frame, table.delimiter, table.is_text)
+
+
+def _is_blank(column: pl.Series, lone: bool) -> pl.Series | bool:
+    """In a lone column, a quoted empty cell is a missing bin."""
+    if column.dtype != pl.String:
+        return False
+    return (column.str.strip_chars() == "") & ((column != "") | (not lone))
 
 
 def _with_numbers(

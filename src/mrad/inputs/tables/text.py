@@ -13,6 +13,8 @@ from mrad.inputs.limits import MAX_LINE
 # In order of preference: a comma is also a decimal mark, and a space also parts date from time.
 DELIMITERS = ("\t", ";", "|", ",")
 SAMPLE_LINES = 400
+# But not a spreadsheet's error, such as #N/A or #DIV/0!.
+COMMENT = r"#(?!N/A|[A-Z/0]+[!?])|```"
 MISSING: tuple[str, ...] = (
     "",
     "-",
@@ -86,11 +88,11 @@ def sniff(text: str) -> Dialect:
         raise InputError(f"has a line longer than the limit of {MAX_LINE >> 20} MB")
     declared = re.match(r'"?sep=(.)"?[,;\s]*$', lines[0][1], re.IGNORECASE) if lines else None
     lines = lines[bool(declared) :]
-    body = [line for _, line in lines if not line.startswith("#")]
+    body = [line for _, line in lines if not re.match(COMMENT, line)]
     if not body:
         raise InputError("is empty")
     delimiter = declared[1] if declared else _delimiter(body)
-    rows = [(n, _cells(line, delimiter)) for n, line in lines if not line.startswith("#")]
+    rows = [(n, _cells(line, delimiter)) for n, line in lines if not re.match(COMMENT, line)]
     later = [cells for _, cells in rows[len(rows) // 2 :]]
     width = Counter(map(len, later)).most_common(1)[0][0]
     lead = next(
@@ -113,6 +115,8 @@ def sniff(text: str) -> Dialect:
     above = [
         (n, _cells(line.lstrip("# ") or " ", delimiter)) for n, line in lines if n < rows[first][0]
     ]
+    if width == 1 and len(above) > 1 and re.search(r"^[A-Z/0]+[!?]|\s\d+$", above[-1][1][0]):
+        above.pop()  # Under the name of a lone column, that is a bad cell and no second title.
     skip, names = _header(above, rows[first][0], width)
     return Dialect(delimiter, names, skip, [cells for n, cells in rows if n >= skip])
 

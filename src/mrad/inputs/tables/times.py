@@ -11,6 +11,7 @@ import polars as pl
 
 from mrad.arrays import Ints
 from mrad.errors import InputError, ParameterError
+from mrad.grid import ROUND_WIDTHS
 from mrad.inputs.options import Moment, Options
 from mrad.inputs.tables.numbers import is_missing, parse_numbers
 from mrad.inputs.tables.text import MONTHS
@@ -21,6 +22,8 @@ from mrad.units import DAY, NANOSECONDS, parse_duration
 EARLIEST_EPOCH = 3e8
 # Times stay within this many nanoseconds of 1970, so that no difference overflows.
 FARTHEST = 2**62 - 1
+# A spreadsheet's numbers for 1970 and 2064.
+SERIAL_DAYS = (25_569, 60_000)
 UNITS = {"ms": 10**6, "us": 10**3, "ns": 1, "min": 60 * NANOSECONDS, "h": 3600 * NANOSECONDS}
 ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "bst": 1, "jst": 9}
 ZONES |= {"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
@@ -127,6 +130,8 @@ def _numeric(cells: pl.Series) -> Times:
         compact = digits.str.to_datetime("%Y%m%d%H%M%S", time_unit="us", strict=False)
         if compact.null_count() == cells.null_count():
             return _checked(compact.to_physical(), 1000, None)
+    if SERIAL_DAYS[0] < typical < SERIAL_DAYS[1] and _are_days(cells):
+        return _checked(((cells - SERIAL_DAYS[0]) * DAY).round(), NANOSECONDS, None)
     relative = typical < EARLIEST_EPOCH
     if relative:
         named = re.search(rf"[ _(\[]({'|'.join(UNITS)})[)\]]?$", cells.name.lower())
@@ -138,6 +143,14 @@ def _numeric(cells: pl.Series) -> Times:
         fine = 1 if relative and typical < 1e6 else 1000
         cells, tick = (cells.cast(pl.Float64) * (tick / fine)).round(), fine
     return _checked(cells, tick, None if relative else "UTC", relative)
+
+
+def _are_days(cells: pl.Series) -> bool:
+    """Whether numbers are a spreadsheet's dates: their step is round in days, not seconds."""
+    steps = np.abs(np.diff(cells.head(256).drop_nulls().to_numpy()))
+    step = float(np.median(steps[steps > 0])) * NANOSECONDS if steps.any() else 0
+    in_days, in_seconds = (np.abs(step * k / ROUND_WIDTHS - 1).min() < 1e-3 for k in (DAY, 1))
+    return bool(in_days and (not in_seconds or cells.name.lower() == "date"))
 
 
 def _written(cells: pl.Series, order: str | None) -> Times:

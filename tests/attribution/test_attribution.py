@@ -1,0 +1,145 @@
+"""Simulated attacks, from the file to the culprit and a filter that tshark accepts."""
+
+import json
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import mrad
+from mrad.attribution import excess
+from mrad.attribution.culprits import attribute
+from mrad.inputs import records
+from mrad.simulation.attacks import FRAGMENTER, SCANNER, VICTIM
+from tests.captures import T0, ethernet, ipv4, pcap, tcp
+
+
+def truth(name):
+    return json.loads(Path(f"{name}.truth.json").read_text())["events"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_faint_scan_is_found_with_the_scanner_first(cli, seed):
+    cli("simulate", "-o", "a.pcap", "--attack", "scan:20m:6m:5%", "--seed", seed)
+    worst = mrad.detect_all("a.pcap").incidents[0]
+    assert (worst.start[11:16], worst.end[11:16]) in [
+        (a, b) for a in ("10:19", "10:20") for b in ("10:25", "10:26")
+    ]
+    assert worst.attribution.sources[0].value == SCANNER
+    assert worst.attribution.sources[0].share > 0.85
+
+
+@pytest.mark.parametrize(
+    ("attack", "source"),
+    [("scan:::30%", SCANNER), ("syn-flood", None), ("rose:::200%", FRAGMENTER)],
+)
+def test_the_filter_selects_the_attack(cli, program, attack, source):
+    cli("simulate", "-o", "a.pcapng", "--duration", "3m", "--rate", 200, "--attack", attack)
+    (incident,) = mrad.detect_all("a.pcapng", 0.01).incidents
+    found = incident.attribution
+    assert found.too_many_sources == (source is None)
+    assert [culprit.value for culprit in found.sources][:1] == [source][: bool(source)]
+    command = [
+        program("tshark"),
+        "-r",
+        "a.pcapng",
+        "-Y",
+        found.filter,
+        "-T",
+        "fields",
+        "-e",
+        "ip.dst",
+    ]
+    selected = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
+    assert set(selected) == {VICTIM}
+    assert len(selected) == pytest.approx(truth("a.pcapng")[0]["packets"], rel=0.03)
+
+
+def test_an_outage_is_one_incident_and_attacks_add_to_a_real_capture(cli, data):
+    cli("simulate", "-o", "a.pcap", "--duration", "10m", "--attack", "outage:4m:30s")
+    (incident,) = mrad.detect_all("a.pcap", 0.01).incidents
+    assert (incident.lead.kind, incident.start) == ("outage", truth("a.pcap")[0]["start"])
+    assert len(incident.events) == 4
+    cli(
+        "simulate",
+        "-o",
+        "b.pcapng",
+        "--into",
+        data / "captures" / "example.pcap",
+        "--attack",
+        "scan:::50%",
+    )
+    assert mrad.read("b.pcapng")["packets"].values.sum() == 4631 + truth("b.pcapng")[0]["packets"]
+    assert mrad.detect_all("b.pcapng").incidents[0].attribution.sources[0].value == SCANNER
+
+
+def test_attacks_add_to_a_series(cli, data):
+    cli(
+        "simulate",
+        "--into",
+        data / "backgrounds" / "bellcore_100ms.csv",
+        "--attack",
+        "outage:10m:1m",
+    )
+    (event,) = (e for e in mrad.detect(mrad.read("simulated.csv")).events if e.kind == "outage")
+    assert (event.start_bin, event.end_bin) == (6000, 6600)
+
+
+def test_the_culprit_is_not_the_top_talker_and_a_thin_attack_shows_by_prefix(tmp_path):
+    random = np.random.default_rng(0)
+    busy = [
+        (t, ethernet(ipv4(tcp(flags=16), "10.0.0.1", "10.9.0.1")))
+        for t in random.uniform(0, 600, 60_000)
+    ]
+    thin = [
+        (t, ethernet(ipv4(tcp(flags=16), "10.0.0.7", f"10.8.0.{i % 250}")))
+        for i, t in enumerate(random.uniform(300, 360, 2000))
+    ]
+    (tmp_path / "a").write_bytes(pcap(sorted(busy + thin)))
+    found = mrad.detect_all(tmp_path / "a", column="packets").incidents[0].attribution
+    assert ([c.value for c in found.sources], found.destinations[0].value) == (
+        ["10.0.0.7"],
+        "10.8.0.0/24",
+    )
+    assert mrad.detect_all(tmp_path / "a", by="dst/24").incidents[0].series.labels == {
+        "dst": "10.8.0.0/24"
+    }
+
+
+def test_a_flow_log_names_a_scanner_that_bytes_cannot_show(tmp_path):
+    random = np.random.default_rng(0)
+    row = "{:.3f},{:.2f},6,{},40000,10.9.0.1,{},{},{},1"
+    rows = [
+        row.format(
+            T0 + t,
+            random.exponential(2),
+            f"10.0.0.{i % 40}",
+            443,
+            30,
+            int(random.lognormal(10, 1.5)),
+        )
+        for i, t in enumerate(random.uniform(0, 3600, 40_000))
+    ]
+    rows += [
+        row.format(T0 + t, 0, SCANNER, port, 1, 44)
+        for port, t in enumerate(random.uniform(1000, 1300, 1500))
+    ]
+    header = "firstSeen,duration,proto,srcAddr,srcPort,dstAddr,dstPort,packets,bytes,flows"
+    (tmp_path / "a").write_text("\n".join([header, *rows]))
+    (incident,) = mrad.detect_all(tmp_path / "a", 0.01).incidents
+    assert [verdict.name for verdict, _ in incident.events] == ["flows"]
+    assert incident.attribution.sources[0].value == SCANNER
+
+
+def test_memory_is_bounded_and_a_heavy_source_survives_among_millions():
+    random, total = np.random.default_rng(0), excess.Excess()
+    for _ in range(60):
+        keys = np.zeros((1 << 15, records.KEY_WORDS), np.int64)
+        keys[:, records.FIELDS] = records.IS_IP
+        keys[:, records.SRC + 1] = records.IPV4 | random.integers(2**32, size=len(keys))
+        keys[::5, records.SRC + 1] = records.IPV4 | 0x01020304
+        total.add(keys, np.ones(len(keys)), np.zeros(len(keys)))
+        assert sum(map(len, total.frames)) <= excess.COMPACT_ROWS
+    found = attribute(total, 1, None)
+    assert (found.sources, found.too_many_sources) == ((mrad.Culprit("1.2.3.4", 0.2),), True)
