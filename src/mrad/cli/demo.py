@@ -13,7 +13,7 @@ def run(
         Path, Option("--output", "-o", metavar="FOLDER", help="Where to put the files.")
     ] = Path("mrad-demo"),
 ) -> None:
-    """Run on simulated traffic, and draw the picture."""
+    """Run on simulated traffic, and write the report."""
     import mrad
     from mrad.cli import simulate
 
@@ -30,4 +30,5 @@ def run(
         findings = mrad.detect_all(capture)
     print(findings.summary())
     findings.details["syn"].plot(output / "map.png")
-    say(f"wrote {output / 'map.png'}")
+    findings.to_html(output / "report.html", "Simulated traffic")
+    say(f"wrote {output / 'map.png'}; open {output / 'report.html'} in a browser")

@@ -29,6 +29,9 @@ def run(
     train: options.Train = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON instead of a table.")] = False,
     csv: Annotated[Path | None, Option(metavar="FILE", help="Also write the events here.")] = None,
+    report: Annotated[
+        Path | None, Option(metavar="FILE.html", help="Also write an interactive report here.")
+    ] = None,
     fail_on_event: Annotated[
         bool, Option("--fail-on-event", help="Exit with status 1 if there is any event.")
     ] = False,
@@ -41,7 +44,8 @@ def run(
     from mrad.report.tables import write_events
 
     source = options.chosen_input(inputs, reading)
-    check_output(csv, [*(inputs or ()), train])
+    for output in (csv, report):
+        check_output(output, [*(inputs or ()), train])
     with shown_warnings(), shown_progress():
         findings = mrad.detect_all(
             source,
@@ -53,6 +57,10 @@ def run(
             min_effect=min_effect,
             **reading,
         )
+    if report:
+        title = reading["query"] or ", ".join(Path(name).name or name for name in source[:3])
+        findings.to_html(report, title)
+        say(f"wrote {report}")
     if csv:
         with atomic_write(csv) as file:
             write_events(findings, file)

@@ -13,7 +13,13 @@ from mrad.cli.messages import say, shown_progress, shown_warnings
 def run(
     inputs: options.Inputs = None,
     output: Annotated[
-        Path, Option("--output", "-o", metavar="FILE", help="A .png, .svg or .pdf file.")
+        Path,
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="A .png, .svg or .pdf picture, or a .gif or .mp4 movie.",
+        ),
     ] = Path("map.png"),
     aggregation: Annotated[
         str, Option(help="nowa, swa, a kernel such as triangular, or a wavelet such as db2.")
@@ -28,7 +34,10 @@ def run(
 ) -> None:
     """Draw the paper's outlier map: p-values by time and scale."""
     import mrad
+    from mrad.report import figure, movie
 
+    if output.suffix.lower() not in (formats := figure.FORMATS + movie.FORMATS):
+        raise mrad.ParameterError(f"cannot write {output}; end it in {', '.join(formats)}")
     source = options.chosen_input(inputs, reading)
     with shown_warnings(), shown_progress():
         traffic = mrad.read(source, **reading)
@@ -44,5 +53,8 @@ def run(
         grid = mrad.outlier_map(
             series, hurst, scales, aggregation, alpha, base=base, train=training
         )
-        grid.plot(output)
+        if output.suffix.lower() in movie.FORMATS:
+            movie.write_movie(grid, output)
+        else:
+            grid.plot(output)
     say(f"wrote {output}")

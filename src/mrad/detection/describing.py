@@ -86,10 +86,9 @@ def _with_swells(evidence: Evidence, events: list[Event], alpha: float) -> list[
         rest = evidence.residual.copy()
         rest[start:end] = np.nan
         piece = Piece(start, end, size, cut=True)
-        alone = replace(evidence, pieces=[])
         p_value = min([p_value, *(part.p_value for part in parts)])
         swell = list(
-            _excursion(alone, bridged(rest), Group((start, end), (size,), (piece,)), p_value)
+            _excursion(evidence, bridged(rest), Group((start, end), (size,), (piece,)), p_value)
         )
         events = [event for event in events if not (swell and event in parts)] + swell
     return events
@@ -166,12 +165,18 @@ def _excursion(evidence: Evidence, rest: Floats, group: Group, p_value: float) -
     start, end = group.start, group.end
     reach = (end - start) // 2 + 2
     first, last = max(start - reach, 0), min(end + reach, len(rest))
-    # Any event around this one counts as its normal level.
-    hosts = (
-        p for p in evidence.pieces if p.start < first and last < p.end and p not in group.pieces
-    )
     usual = rest[first:last].copy()
-    usual += sum(host.size for host in hosts if evidence.p_value(host) <= evidence.SUSPECT)
+    # Any event around this one counts as its normal level, and shows on both sides of it.
+    sides = [
+        (evidence.residual[first:last] - usual)[s]
+        for s in (slice(start - first), slice(end - first, None))
+    ]
+    lifts = [
+        side[~np.isnan(side)][near]
+        for side, near in zip(sides, (slice(-3, None), slice(3)), strict=True)
+    ]
+    if all(map(len, lifts)):
+        usual += np.median([0, *(lift.mean() for lift in lifts)])
     values = usual.copy()
     inside = evidence.residual[start:end]
     values[start - first : end - first] = bridged(inside)

@@ -6,11 +6,7 @@ import numpy as np
 from scipy import fft
 
 from mrad.arrays import Flags, Floats, bridged
-from mrad.detection.baseline import LEAST_BINS, (
-    flattened,
-    stuck_bins,
-    trend,
-)
+from mrad.detection.baseline import LEAST_BINS, flattened, stuck_bins, trend
 from mrad.detection.calibration import Calibration, calibrate
 from mrad.detection.crowd import CLASSES, Crowd, fit_crowd, length_class
 from mrad.detection.cycles import cycle_level, find_cycles

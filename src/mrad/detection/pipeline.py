@@ -78,7 +78,7 @@ def _adaptive(series: Series, alpha: float, training: Series | None, sides: int)
         events,
         evidence.background.spectrum.coarse_hurst,
         expected_level(evidence, events),
-        AdaptiveMap(evidence),
+        AdaptiveMap(evidence, events),
         remarks.notes(evidence),
         cautions,
     )

@@ -70,6 +70,13 @@ class Detection:
 
         return draw(self.map, self.events, self.expected, path)
 
+    def to_html(self, path: str | os.PathLike[str]) -> None:
+        """Write the interactive report: one file that opens offline."""
+        self._findings().to_html(path)
+
+    def _repr_html_(self) -> str:
+        return self._findings()._repr_html_()
+
     def to_frame(self) -> "pl.DataFrame":
         """The events as a Polars frame, a row each."""
         return self._findings().to_frame()

@@ -46,9 +46,36 @@ class Spectrum:
         """H itself under fGn. Otherwise the slope of the slower half of the octaves, at most 1."""
         if not self.bent:
             return self.hurst
-        ends = np.array([4 * self.frequencies[0], math.sqrt(self.frequencies[0])])
+        ends = self._coarse_band
         slope = np.diff(np.log(self.at(ends)))[0] / math.log(ends[1] / ends[0])
         return float(np.clip((1 - slope) / 2, *HURST_RANGE))
+
+    @property
+    def coarse_hurst_error(self) -> float:
+        if not self.bent:
+            return self.hurst_error
+        slow, fast = np.minimum(
+            np.searchsorted(self.frequencies, self._coarse_band), len(self.doubt) - 1
+        )
+        width = math.log(self._coarse_band[1] / self._coarse_band[0])
+        return float(np.linalg.norm(self.doubt[fast] - self.doubt[slow])) / (2 * width)
+
+    @property
+    def _coarse_band(self) -> Floats:
+        return np.array(
+            [4 * self.frequencies[0], max(math.sqrt(self.frequencies[0]), 8 * self.frequencies[0])]
+        )
+
+    def spreads(self, lengths: Floats) -> Floats:
+        """The sd of the change between neighbouring windows: measured, fitted, and for fGn."""
+        turns = np.pi * np.outer(lengths, self.frequencies)
+        gain = np.where(turns < 4 * np.pi, np.sin(turns) ** 4, 3 / 8)
+        shares = gain * self.counts / np.outer(lengths, np.sin(np.pi * self.frequencies)) ** 2
+        plain = spectral_density(self.frequencies, self.hurst)
+        plain *= np.average(np.maximum(self.measured, 1e-300) / plain, weights=self.counts)
+        return np.sqrt(
+            4 * np.array([self.measured, self.density, plain]) @ shares.T / self.counts.sum()
+        )
 
     def at(self, frequencies: Floats) -> Floats:
         """Log-log interpolation. Below the lowest band the last octave's slope continues."""

@@ -1,5 +1,6 @@
 """The result of analysing several series together."""
 
+import os
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -43,6 +44,17 @@ class Findings:
         from mrad.report.text import summary
 
         return summary(self)
+
+    def to_html(self, path: str | os.PathLike[str], title: str = "") -> None:
+        """Write the interactive report: one file that opens offline."""
+        from mrad.report.html import write_report
+
+        write_report(self, path, title)
+
+    def _repr_html_(self) -> str:
+        from mrad.report.html import notebook_view
+
+        return notebook_view(self)
 
     def to_frame(self) -> "pl.DataFrame":
         """The events as a Polars frame, a row each."""

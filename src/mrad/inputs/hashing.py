@@ -68,8 +68,9 @@ def _insert(table: Ints, older: Ints, prints: Ints) -> Flags:
 class Seen:
     """A set of bounded size: when it is full, its older half is forgotten."""
 
-    def __init__(self) -> None:
-        self._table, self._older = np.zeros(FIRST_SLOTS, np.int64), np.zeros(1, np.int64)
+    def __init__(self, expected: int = 0) -> None:
+        slots = min(max(2 << expected.bit_length(), FIRST_SLOTS), MOST_SLOTS)
+        self._table, self._older = np.zeros(slots, np.int64), np.zeros(1, np.int64)
         self._count = 0
         self.turnovers = 0
 

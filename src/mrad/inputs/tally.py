@@ -51,7 +51,7 @@ def tally(survey: Survey, axis: Axis, options: Options) -> Counts:
     origin = axis.clock.start_ns + first * step
     distinct = "flows" in axis.measures and not survey.log.layout
     keys = bool(axis.splits) or distinct or ("syn" in axis.measures and not survey.log.layout)
-    numbering, flows = Numbering(2 * len(axis.splits)), _Flows(axis, survey.log.source.name)
+    numbering, flows = Numbering(2 * len(axis.splits)), _Flows(axis, survey)
     values, blocks = np.zeros((1, 4, bins)), np.zeros((1, 2, bins // BLOCK + 1))
     # The file may have grown since its survey, and the kernels trust these bounds.
     start, end = max(axis.start, origin), min(axis.end, origin + bins * step)
@@ -78,10 +78,10 @@ def tally(survey: Survey, axis: Axis, options: Options) -> Counts:
 class _Flows:
     """Tells the first packet of each 5-tuple in each bin."""
 
-    def __init__(self, axis: Axis, name: str) -> None:
+    def __init__(self, axis: Axis, survey: Survey) -> None:
         self.shared = [np.zeros((0, 3), np.int64)]
-        self._edges, self._name = np.ravel(axis.shared), name
-        self._seen, self._latest, self._turned = Seen(), -1, [-1, -1]
+        self._edges, self._name = np.ravel(axis.shared), survey.log.source.name
+        self._seen, self._latest, self._turned = Seen(survey.count // 2), -1, [-1, -1]
 
     def fresh(self, batch: Records, bins: Ints, groups: Ints) -> Flags:
         prints = flow_prints(batch.keys, bins)

@@ -45,10 +45,10 @@ def draw(
     if suffix is not None and suffix not in FORMATS:
         raise ParameterError(f"cannot save a figure as {path}; end it in {', '.join(FORMATS)}")
     series = scores.series
-    edges = np.unique(np.linspace(0, len(series), COLUMNS + 1).astype(np.int64))
+    edges = column_edges(0, len(series))
     figure = _Figure(figsize=SIZE, dpi=DPI, layout="constrained")
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(2, 3))
-    _draw_series(top, series, edges, expected)
+    draw_series(top, series, edges, expected)
     spans = positions(series, np.array([(e.start_bin, e.end_bin) for e in events]).reshape(-1, 2))
     top.broken_barh(
         [(start, end - start) for start, end in spans],
@@ -59,12 +59,16 @@ def draw(
         zorder=0,
     )
     top.set_title(printable(scores.caption()), loc="left", fontsize=10, parse_math=False)
-    _draw_map(bottom, scores, edges)
-    _label_time(bottom, series)
+    draw_map(bottom, scores, edges, scores.peaks(edges))
+    label_time(bottom, series)
     if path is not None and suffix:
         with atomic_write(path) as file:
             figure.savefig(file, format=suffix[1:])
     return figure
+
+
+def column_edges(start: int, end: int, columns: int = COLUMNS) -> Ints:
+    return np.unique(np.linspace(start, end, columns + 1).astype(np.int64))
 
 
 def surprise(scores: Floats) -> Floats:
@@ -89,7 +93,7 @@ class _Figure(Figure):
         return buffer.getvalue()
 
 
-def _draw_series(axes: Axes, series: Series, edges: Ints, expected: Floats | None) -> None:
+def draw_series(axes: Axes, series: Series, edges: Ints, expected: Floats | None) -> None:
     def steps(values: Floats) -> tuple[Floats, Floats]:
         return np.repeat(positions(series, edges), 2)[1:-1], np.repeat(values, 2)
 
@@ -107,11 +111,11 @@ def _draw_series(axes: Axes, series: Series, edges: Ints, expected: Floats | Non
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def _draw_map(axes: Axes, scores: ScaleMap, edges: Ints) -> None:
+def draw_map(axes: Axes, scores: ScaleMap, edges: Ints, peaks: Floats) -> None:
     mesh = axes.pcolormesh(
         positions(scores.series, edges),
         np.arange(scores.scales + 1) - 0.5,
-        surprise(scores.peaks(edges)),
+        surprise(peaks),
         cmap=colormaps[COLOURS].with_extremes(bad="#eeeeee"),
         norm=PowerNorm(0.7, 0, HOTTEST),
         rasterized=True,
@@ -130,7 +134,7 @@ def _draw_map(axes: Axes, scores: ScaleMap, edges: Ints) -> None:
     )
 
 
-def _label_time(axes: Axes, series: Series) -> None:
+def label_time(axes: Axes, series: Series) -> None:
     clock = series.clock
     axes.set_xlim(*positions(series, np.array([0, len(series)])))
     if clock is None or clock.relative:

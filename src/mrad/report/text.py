@@ -17,14 +17,13 @@ COLUMNS = ("start", "give or take", "lasts", "kind", "observed", "expected", "p-
 
 def summary(findings: Findings) -> str:
     incidents, several = findings.incidents, len(findings.series) > 1
-    rate = f"{'a false discovery rate of' if findings.fdr else 'alpha'} {findings.alpha:g}"
     count = counted(len(incidents), "incident" if several else "event")
-    lines = [f"{subject(findings.series)}: {count} at {rate}"]
+    lines = [f"{subject(findings.series)}: {count} at {rate(findings)}"]
     shown = incidents[:MOST_ROWS]
     if len(findings.series) <= MOST_SERIES:  # One traffic reads as a story, a fleet as a ranking.
         shown.sort(key=lambda incident: extent(*incident.events[0])[0])
     if shown:
-        rows = [(*event_cells(*i.events[0]), *[_titles(i)] * several) for i in shown]
+        rows = [(*event_cells(*i.events[0]), *[titles(i)] * several) for i in shown]
         header, *cells = table([(*COLUMNS, *["series"] * several), *rows])
         lines += ["", header]
         for line, incident in zip(cells, shown, strict=True):
@@ -44,6 +43,10 @@ def summary(findings: Findings) -> str:
     return "\n".join(map(printable, lines)).rstrip()
 
 
+def rate(findings: Findings) -> str:
+    return f"{'a false discovery rate of' if findings.fdr else 'alpha'} {findings.alpha:g}"
+
+
 def subject(verdicts: Sequence[Verdict]) -> str:
     """Such as "packets (36,000 bins of 100 ms, 12 missing)"."""
     first, missing = verdicts[0], sum(verdict.missing_bins for verdict in verdicts)
@@ -56,11 +59,11 @@ def subject(verdicts: Sequence[Verdict]) -> str:
     return f"{names} ({size}{f', {missing:,} missing' if missing else ''})"
 
 
-def _titles(incident: Incident) -> str:
-    titles = list(dict.fromkeys(verdict.title for verdict, _ in incident.events))
-    most = MOST_SERIES if len(", ".join(titles[:MOST_SERIES])) < 48 else 1
-    return ", ".join(titles[:most]) + (
-        f" and {len(titles) - most:,} more" if len(titles) > most else ""
+def titles(incident: Incident) -> str:
+    names = list(dict.fromkeys(verdict.title for verdict, _ in incident.events))
+    most = MOST_SERIES if len(", ".join(names[:MOST_SERIES])) < 48 else 1
+    return ", ".join(names[:most]) + (
+        f" and {len(names) - most:,} more" if len(names) > most else ""
     )
 
 

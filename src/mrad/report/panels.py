@@ -1,0 +1,150 @@
+"""What the report's script draws for one series, packed small.
+
+A series is cut into cells: single bins around its events, and elsewhere as many bins as the size
+limit needs. A cell keeps its extremes and its largest score, so no spike is lost.
+"""
+
+import base64
+import zlib
+from typing import Any
+
+import numpy as np
+
+from mrad.arrays import Floats, Ints
+from mrad.cautions import collecting
+from mrad.detection.remarks import cycle_name
+from mrad.detection.result import Detection
+from mrad.detection.scores import AdaptiveMap
+from mrad.detection.spectrum import fit_spectrum
+from mrad.errors import InputError
+from mrad.paper.outliers import outlier_map
+from mrad.scalemap import ScaleMap
+from mrad.series import Series
+from mrad.units import NANOSECONDS
+
+# A score is one byte: |z| in sixteenths, or NO_SCORE.
+SCORE_STEPS, NO_SCORE = 16, 255
+MOST_AROUND = 2000
+PROFILE_POINTS = 512
+
+
+def panel(result: Detection, cells: int) -> dict[str, Any]:
+    series = result.series.complete()
+    edges, stride = cell_edges(result, cells)
+    maps = {result.method: result.map} | _paper_map(result)
+    known = ~np.isnan(series.values)
+    counts = np.add.reduceat(known, edges[:-1], dtype=float)
+    means = np.add.reduceat(np.where(known, series.values, 0), edges[:-1]) / np.where(
+        counts, counts, np.nan
+    )
+    low, high = (pick.reduceat(series.values, edges[:-1]) for pick in (np.fmin, np.fmax))
+    expected = np.add.reduceat(result.expected, edges[:-1]) / np.diff(edges)
+    # Single precision holds the values only as distances from a typical one.
+    offset = float(np.nanmin(np.abs(means)) * np.sign(np.nanmedian(means)))
+    unit = 2.0 ** np.ceil(np.log2(max(np.nanmax(high - offset), np.nanmax(offset - low), 1e-300)))
+    curves = np.array([means - offset, low - means, high - means, expected - offset]) / unit
+    return {
+        "title": series.title,
+        "bins": len(series),
+        "clock": _clock(series),
+        "stride": stride,
+        "offset": offset,
+        "unit": unit,
+        "widths": _packed(np.diff(edges).astype("<u4")),
+        "curves": _packed(np.clip(curves, -1e30, 1e30).astype("<f4")),
+        "events": [[event.start_bin, event.end_bin] for event in result.events],
+        "maps": {name: _map(scores, edges) for name, scores in maps.items()},
+        **_model(result),
+    }
+
+
+def cell_edges(result: Detection, cells: int) -> tuple[Ints, int]:
+    """The edges of about `cells` cells, and the bins in each of those that are far from events."""
+    bins = len(result.series)
+    if bins <= cells:
+        return np.arange(bins + 1), 1
+    stride = -(-2 * bins // cells)
+    events = sorted(result.events, key=lambda event: event.p_value)[: cells // 256]
+    reach = min(cells // (8 * max(len(events), 1)), MOST_AROUND)
+    near = [
+        np.arange(at - reach, at + reach + 1) for e in events for at in (e.start_bin, e.end_bin)
+    ]
+    return np.unique(
+        np.concatenate([np.arange(0, bins, stride), [bins], *near]).clip(0, bins)
+    ), stride
+
+
+def _paper_map(result: Detection) -> dict[str, ScaleMap]:
+    try:
+        with collecting():
+            return (
+                {}
+                if result.method == "paper"
+                else {"paper": outlier_map(result.series, aggregation="nowa")}
+            )
+    except InputError:  # Constant, or too short for the paper's estimates.
+        return {}
+
+
+def _map(scores: ScaleMap, edges: Ints) -> dict[str, Any]:
+    steps = np.minimum(scores.peaks(edges) * SCORE_STEPS, NO_SCORE - 1).round()
+    return {
+        "windows": [scores.series.duration(window) for window in scores.windows],
+        "caption": scores.caption(),
+        "scores": _packed(np.nan_to_num(steps, nan=NO_SCORE).astype(np.uint8)),
+    }
+
+
+def _packed(array: Any) -> str:
+    return base64.b64encode(zlib.compress(array.tobytes())).decode()
+
+
+def _clock(series: Series) -> dict[str, Any] | None:
+    """`offsets` lists each bin from which the local clock has a new offset, in seconds."""
+    if (clock := series.clock) is None:
+        return None
+    offsets = [[0, 0]]
+    if clock.timezone not in (None, "UTC"):
+        ahead = (clock.local_instants(len(series)) - clock.instants(len(series))) // NANOSECONDS
+        offsets = [[int(at), int(ahead[at])] for at in (0, *np.flatnonzero(np.diff(ahead)) + 1)]
+    start, zone = clock.start_ns / NANOSECONDS, clock.timezone
+    return {
+        "start": start,
+        "step": clock.bin_seconds,
+        "relative": clock.relative,
+        "zone": zone,
+        "offsets": offsets,
+    }
+
+
+def _model(result: Detection) -> dict[str, Any]:
+    series, model = result.series, {"notes": result.notes, "warnings": result.warnings}
+    known = series.values[~np.isnan(series.values)]
+    if result.hurst is None or (not isinstance(result.map, AdaptiveMap) and len(known) < 64):
+        return model
+    background = result.map.background if isinstance(result.map, AdaptiveMap) else None
+    spectrum = (
+        background.spectrum if background else fit_spectrum(known / (known.std() or 1), 1e-12)
+    )
+    lengths = np.exp2(np.arange(max(int(spectrum.counts.sum()).bit_length() - 2, 2), dtype=float))
+    spreads, margin = spectrum.spreads(lengths), 1.96 * spectrum.coarse_hurst_error
+    cycles = [
+        {
+            "name": cycle_name(c, series),
+            "turn": series.duration(c.period),
+            "profile": _profile(c.profile, background),
+        }
+        for c in (background.cycles if background else ())
+    ]
+    return model | {
+        "hurst": [result.hurst, max(result.hurst - margin, 0), min(result.hurst + margin, 1)],
+        "scales": [series.duration(length) for length in lengths],
+        "spreads": (spreads / spreads[1, 0]).tolist(),
+        "cycles": cycles,
+    }
+
+
+def _profile(profile: Floats, background: Any) -> list[float]:
+    return background.transform.inverse(
+        background.mean + profile[:: len(profile) // PROFILE_POINTS + 1]
+    ).tolist()
