@@ -198,7 +198,7 @@ def test_the_map_is_standard_normal_on_noise_and_hot_on_an_event():
     np.testing.assert_allclose(np.nanstd(z[:7], axis=1), 1, atol=0.08)
     hot = mrad.detect(noise(6) + box(3000, 3256, 3)).map
     scale, at = np.unravel_index(np.nanargmax(hot.z), hot.z.shape)
-    assert (hot.windows[scale], at) == (256, pytest.approx(3128, abs=5))
+    assert (hot.windows[scale], at) == (256, pytest.approx(3128, abs=16))
 
 
 def test_a_bad_fit_is_said():

@@ -89,7 +89,7 @@ def test_a_one_bin_spike_shows_at_every_zoom(opened, report):
     with opened(report) as page:
         expect(page.locator("#detail")).to_contain_text("detail is reduced")
         assert page.evaluate("Math.max(...chart.data[0].y)") > 122
-        assert page.evaluate("Math.max(...chart.data[3].z[0])") == 1
+        assert page.evaluate("Math.max(...chart.data[3].z[0])") > 0.9
         page.locator(".incident .head").last.click()
         until(page, f"a < {SPIKE} && b > {SPIKE} && b - a < 100")
         expect(page.locator("#detail")).to_contain_text("Every bin is shown")

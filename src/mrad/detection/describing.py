@@ -176,7 +176,10 @@ def _excursion(evidence: Evidence, rest: Floats, group: Group, p_value: float) -
         for side, near in zip(sides, (slice(-3, None), slice(3)), strict=True)
     ]
     if all(map(len, lifts)):
-        usual += np.median([0, *(lift.mean() for lift in lifts)])
+        before, after = (lift.mean() for lift in lifts)
+        if abs(after - before) > 0.7 * max(map(abs, group.levels)):
+            before = after = np.median([0, before, after])  # One side is in another event.
+        usual += np.interp(np.arange(first, last), [start - 1, end], [before, after])
     values = usual.copy()
     inside = evidence.residual[start:end]
     values[start - first : end - first] = bridged(inside)

@@ -30,7 +30,7 @@ def notes(evidence: Evidence) -> list[str]:
         ]
     else:
         lines = [
-            f"Memory: fGn fits, with H = {spectrum.hurst:.2f} ± {2 * spectrum.hurst_error:.2f}."
+            f"Memory: fGn fits, with H = {spectrum.hurst:.2f} ± {2 * spectrum.hurst_error:.1g}."
         ]
     names = ", ".join(cycle_name(cycle, series) for cycle in background.cycles)
     lines.append(f"Cycles: {names or 'none found'}.")

@@ -13,6 +13,7 @@ from string import Template
 from mrad import __version__
 from mrad.atomic import atomic_write
 from mrad.detection.events import Event
+from mrad.detection.result import Verdict
 from mrad.detection.scores import AdaptiveMap
 from mrad.fleet.correction import each_alpha
 from mrad.fleet.findings import Findings
@@ -67,7 +68,7 @@ def answer(findings: Findings) -> str:
     culprit = f", mostly from {sources[0].value}" if sources and sources[0].share > 0.5 else ""
     return (
         f"{counted(count, 'incident')}. {'The worst' if count > 1 else 'It'} began at "
-        f"{text.when(verdict, event.start_bin)}: {verdict.title} {_change(event)} for "
+        f"{text.when(verdict, event.start_bin)}: {verdict.title} {_change(verdict, event)} for "
         f"{verdict.duration(event.bins)}{culprit}."
     )
 
@@ -123,8 +124,9 @@ def _sensitivity(findings: Findings) -> list[str]:
     ]
 
 
-def _change(event: Event) -> str:
-    ratio = event.observed / event.expected if event.expected > 0 <= event.observed else None
+def _change(verdict: Verdict, event: Event) -> str:
+    amounts = event.expected > 0 <= event.observed and not (verdict.outline < 0).any()
+    ratio = event.observed / event.expected if amounts else None
     if event.kind == "outage":
         return "stopped"
     if ratio and 3 <= ratio < 1e6:
@@ -168,7 +170,7 @@ def _card(incident: Incident, places: dict[str, int]) -> str:
         button = '<button class="copy">Copy filter</button>'
         lines.append(f'<p class="filter"><code>{_safe(found.filter)}</code>{button}</p>')
     heading = (
-        f"<b>{_safe(verdict.title)} {_change(event)} for {lasts}</b>"
+        f"<b>{_safe(verdict.title)} {_change(verdict, event)} for {lasts}</b>"
         f"<span>{start}{'' if doubt == '-' else f' ± {doubt}'}</span>"
     )
     if verdict.title not in places:

@@ -20,7 +20,7 @@ from mrad.errors import InputError
 from mrad.paper.outliers import outlier_map
 from mrad.scalemap import ScaleMap
 from mrad.series import Series
-from mrad.units import NANOSECONDS
+from mrad.units import NANOSECONDS, format_quantity
 
 # A score is one byte: |z| in sixteenths, or NO_SCORE.
 SCORE_STEPS, NO_SCORE = 16, 255
@@ -89,10 +89,14 @@ def _paper_map(result: Detection) -> dict[str, ScaleMap]:
 def _map(scores: ScaleMap, edges: Ints) -> dict[str, Any]:
     steps = np.minimum(scores.peaks(edges) * SCORE_STEPS, NO_SCORE - 1).round()
     return {
-        "windows": [scores.series.duration(window) for window in scores.windows],
+        "windows": [_length(scores.series, window) for window in scores.windows],
         "caption": scores.caption(),
         "scores": _packed(np.nan_to_num(steps, nan=NO_SCORE).astype(np.uint8)),
     }
+
+
+def _length(series: Series, bins: float) -> str:
+    return series.duration(bins) if series.clock or bins < 1000 else format_quantity(bins)
 
 
 def _packed(array: Any) -> str:
@@ -138,7 +142,7 @@ def _model(result: Detection) -> dict[str, Any]:
     ]
     return model | {
         "hurst": [result.hurst, max(result.hurst - margin, 0), min(result.hurst + margin, 1)],
-        "scales": [series.duration(length) for length in lengths],
+        "scales": [_length(series, length) for length in lengths],
         "spreads": (spreads / spreads[1, 0]).tolist(),
         "cycles": cycles,
     }
