@@ -17,12 +17,15 @@ if TYPE_CHECKING:
         MradError,
         MradWarning,
         ParameterError,
+        StateError,
         StationarityWarning,
     )
     from mrad.fleet.findings import Findings
     from mrad.fleet.incidents import Incident
     from mrad.fleet.pipeline import detect_all
     from mrad.inputs.reading import read
+    from mrad.monitor.alerts import Alert
+    from mrad.monitor.monitor import Monitor
     from mrad.noise.fractional import fbm, fgn
     from mrad.noise.hurst import HurstEstimate, estimate_hurst
     from mrad.paper import theory
@@ -32,6 +35,7 @@ if TYPE_CHECKING:
     from mrad.series import Series, Traffic
 
 __all__ = [
+    "Alert",
     "Attribution",
     "Clock",
     "Culprit",
@@ -43,11 +47,13 @@ __all__ = [
     "Incident",
     "InputError",
     "InputWarning",
+    "Monitor",
     "MradError",
     "MradWarning",
     "OutlierMap",
     "ParameterError",
     "Series",
+    "StateError",
     "StationarityWarning",
     "Traffic",
     "Verdict",
@@ -74,6 +80,8 @@ _HOMES = {
     "fleet.pipeline": ["detect_all"],
     "errors": [name for name in __all__ if name.endswith(("Error", "Warning"))],
     "inputs.reading": ["read"],
+    "monitor.alerts": ["Alert"],
+    "monitor.monitor": ["Monitor"],
     "noise.fractional": ["fbm", "fgn"],
     "noise.hurst": ["HurstEstimate", "estimate_hurst"],
     "paper.metrics": ["error_rates"],

@@ -13,6 +13,10 @@ class ParameterError(MradError, ValueError):
     """An argument has an impossible value."""
 
 
+class StateError(MradError, ValueError):
+    """A state file is damaged, or comes from a later release."""
+
+
 class MradWarning(UserWarning):
     """Base of every warning that mrad issues."""
 

@@ -99,7 +99,7 @@ def fit_tails(
             z = np.sort(z[~np.isnan(z)])
             independent = len(z) * min(1, stride / max(length / 2, 1))
             if level < SHORT_LEVELS:
-                heights[level] = _short(z, independent, level)
+                heights[level] = short_tails(z, independent, level)
                 if level:  # Neighbours stray together no more often than one does alone.
                     heights[level] = np.minimum(
                         heights[level], np.maximum(heights[0], 1.5 * SCORES)
@@ -157,7 +157,7 @@ def _long(falling: Floats, independent: float, inherited: float) -> float:
     return float(inherited + belief * max(seen - inherited, 0))
 
 
-def _short(ordered: Floats, independent: float, level: int) -> Floats:
+def short_tails(ordered: Floats, independent: float, level: int) -> Floats:
     """The posterior predictive tails, down and up, over a family of curves from Gaussian to Pareto.
 
     The two sides are alike with even prior odds, so each learns from the other.

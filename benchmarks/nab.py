@@ -1,0 +1,54 @@
+"""The Numenta Anomaly Benchmark's standard score (Lavin and Ahmad, 2015)."""
+
+import json
+
+import numpy as np
+import polars as pl
+
+import mrad
+from benchmarks.backgrounds import DATA
+
+FOLDER = DATA / "labelled" / "nab"
+FALSE_WEIGHT = 0.11
+BUDGET = 5000
+
+
+def sigmoid(position):
+    return -1.0 if position > 3 else 2 / (1 + np.exp(5 * position)) - 1
+
+
+def file_score(detections, windows, rows):
+    """`windows` are (first, last) rows. Nothing counts in the first 15% of a file, or 750 rows."""
+    probation = min(int(0.15 * rows), 750)
+    best, total = {w: -1.0 for w in windows if w[1] >= probation}, 0.0
+    for at in (at for at in detections if at >= probation):
+        first, last = max((w for w in windows if w[0] <= at), default=(None, None))
+        if first is not None and at <= last:
+            best[first, last] = max(
+                best[first, last], sigmoid((at - last - 1) / (last - first + 1)) / sigmoid(-1)
+            )
+        else:
+            total += FALSE_WEIGHT * (-1 if first is None else sigmoid((at - last) / (last - first)))
+    return total + sum(best.values()), len(best)
+
+
+def run_file(name, budget=BUDGET):
+    """Rows are fed as they come, with no training, on a clock of their usual spacing."""
+    frame = pl.read_csv(FOLDER / name, try_parse_dates=True, schema_overrides={"value": pl.Float64})
+    times = frame["timestamp"].to_numpy().astype("datetime64[ns]")
+    clock = mrad.Clock(int(times[0].astype(int)), int(np.median(np.diff(times).astype(int))))
+    alerts = mrad.Monitor(budget, clock=clock).update(frame["value"])
+    spans = json.loads((FOLDER / "windows.json").read_text())[name]
+    windows = [
+        tuple(np.searchsorted(times, np.array(span, "datetime64[ns]")).tolist()) for span in spans
+    ]
+    return [alert.raised_bin for alert in alerts if alert.status == "firing"], windows, len(times)
+
+
+def names():
+    return list(json.loads((FOLDER / "windows.json").read_text()))
+
+
+def standard_score(runs):
+    total, windows = np.sum([file_score(*run) for run in runs], axis=0)
+    return 100 * (total + windows) / (2 * windows)

@@ -1,0 +1,1 @@
+"""`mrad watch`: sources, sinks and the loop between them."""

@@ -1,0 +1,43 @@
+"""The recent past of a stream, in memory that does not grow beyond a limit."""
+
+import numpy as np
+
+from mrad.arrays import Flags, Floats
+
+
+class History:
+    """Keeps at least the last `limit` bins before bin `end`, and which were in an incident."""
+
+    def __init__(self, limit: int, values: Floats, abnormal: Flags, end: int) -> None:
+        self.limit, self.end, self._size = limit, end, len(values)
+        self._values, self._abnormal = np.array(values, float), np.array(abnormal, bool)
+
+    def __len__(self) -> int:
+        return min(self._size, self.limit)
+
+    @property
+    def first(self) -> int:
+        return self.end - len(self)
+
+    @property
+    def values(self) -> Floats:
+        return self._values[self._size - len(self) : self._size]
+
+    @property
+    def abnormal(self) -> Flags:
+        return self._abnormal[self._size - len(self) : self._size]
+
+    def extend(self, values: Floats) -> None:
+        size, count = self._size, len(values)
+        if size + count > len(self._values):
+            size, room = len(self), count + max(len(self) // 2, 256)
+            self._values, self._abnormal = (
+                np.pad(self.values, (0, room)),
+                np.pad(self.abnormal, (0, room)),
+            )
+        self._values[size : size + count] = values
+        self._size, self.end = size + count, self.end + count
+
+    def span(self, start: int, end: int) -> slice:
+        """Where the bins from `start` to `end` that are still kept lie in `values`."""
+        return slice(max(start - self.first, 0), max(end - self.first, 0))

@@ -1,0 +1,222 @@
+"""From the offline detector's background to a causal predictor and its thresholds."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft, special
+
+from mrad.arrays import Floats, Ints, prefix_sums
+from mrad.clock import Clock
+from mrad.detection.cycles import Cycle
+from mrad.detection.learning import learn
+from mrad.detection.spectrum import Spectrum
+from mrad.detection.tails import LEAST_WINDOWS, SCORES, short_tails
+from mrad.detection.transform import Transform
+from mrad.monitor import stepping
+from mrad.monitor.stepping import COEFFICIENT, DOWN, NORM, RESPONSE, UP, WANDER
+from mrad.series import Series
+
+LONGEST = 1 << 14
+# The longest window that is tested is this many times shorter than the longest that predicts.
+BEHIND = 4
+# A window of L bins passes a high score s about min(1, PEAKS s^2 / L) times as often as one bin
+# does, and this share of those passes are alarms that no other length raises. Both are measured
+# on fGn by benchmarks/monitor.py.
+PEAKS, OWN_SHARE = 0.35, 0.75
+# The share of the budget for single bins. The longer windows share the rest equally.
+SINGLE_SHARE = 0.3
+# Spikes that come this many times more than the budget allows are the background.
+SEVERAL = 2
+MOST_SCORES = 1 << 13
+
+
+@dataclass(frozen=True)
+class Model:
+    """`spreads[i]` is the sd at each phase of `cycles[i]`. `bias` turns a median into a mean."""
+
+    transform: Transform
+    mean: float
+    bias: float
+    hurst: float
+    cycles: list[Cycle]
+    spreads: list[Floats]
+    lengths: Ints
+    plan: Floats
+    constants: Floats
+
+    def baseline(self, clock: Clock | None, first: int, bins: int) -> Floats:
+        """The level and the spread that the cycles give `bins` bins from bin `first`."""
+        baseline = np.array([np.full(bins, self.mean), np.ones(bins)])
+        for cycle, spread in zip(self.cycles, self.spreads, strict=True):
+            own = (
+                cycle
+                if cycle.calendar
+                else replace(cycle, lead=(cycle.lead + first) % cycle.period)
+            )
+            later = clock.skip(first) if clock else None
+            baseline[0] += own.level(later, bins)
+            np.maximum(baseline[1], spread[own.phases(later, bins)], out=baseline[1])
+        return baseline
+
+
+def fit_model(
+    normal: Floats, everything: Floats, clock: Clock | None, first: int, budget: float
+) -> tuple[Model, Floats, Floats]:
+    """A model of the bins from `first` on, and the rings and state that they leave.
+
+    `normal` is `everything` with the incidents missing. One false alarm is due in `budget` bins.
+    """
+    evidence = learn(Series(normal, clock.skip(first) if clock else None))
+    background, transform = evidence.background, evidence.background.transform
+    cycles = [
+        c if c.calendar else replace(c, lead=(c.lead - first) % c.period) for c in background.cycles
+    ]
+    spreads = [
+        own[0] if own else np.ones(len(c.profile))
+        for c, own in zip(cycles, background.phase_spreads, strict=True)
+    ]
+    lengths, plan, sigma = _predictor(background.spectrum, len(normal))
+    constants = np.array(
+        [
+            transform.power,
+            transform.origin,
+            transform.unit,
+            transform.knee,
+            transform.two_sided,
+            sigma,
+        ]
+    )
+    bias = float(np.nanmean(normal - transform.inverse(evidence.level))) * transform.curved
+    model = Model(
+        transform,
+        background.mean,
+        bias,
+        background.spectrum.coarse_hurst,
+        cycles,
+        spreads,
+        lengths,
+        plan,
+        constants,
+    )
+
+    # Anomalies that the history held from the start are left out too, unless they reach its end.
+    normal = normal.copy()
+    for piece in evidence.suspects(0.05):
+        if piece.end < len(normal) and piece.bins < len(normal) / 4:
+            normal[piece.start : piece.end] = np.nan
+    baseline = model.baseline(clock, first, len(normal))
+    errors, rings, state = _replayed(model, normal, baseline)
+    _set_thresholds(model, errors, background.spectrum, budget)
+    if not np.array_equal(normal, everything, equal_nan=True):
+        errors = _replayed(model, everything, baseline)[0]
+    _allow_for_recurring(plan, errors, budget)
+    return model, rings, state
+
+
+def _replayed(model: Model, values: Floats, baseline: Floats) -> tuple[Floats, Floats, Floats]:
+    rings, state = np.zeros((4, 2 * model.lengths[-1])), np.zeros(stepping.STATE_SIZE)
+    state[stepping.ENERGY], state[stepping.GAP] = 1, len(values)
+    errors = stepping.replay(
+        values, baseline, model.lengths, model.plan, model.constants, rings, state
+    )
+    state[stepping.FRESH] = state[stepping.NOW]
+    return errors, rings, state
+
+
+def _predictor(spectrum: Spectrum, bins: int) -> tuple[Ints, Floats, float]:
+    """The best predictor from window means whose weights add up to 1, so it needs no mean."""
+    longest = min(1 << bins.bit_length() - 2, LONGEST)
+    lengths = np.unique(np.outer(2 ** np.arange(longest.bit_length()), [1, 1.5]).astype(np.int64))
+    lengths = lengths[lengths <= longest]
+    size = 4 * longest
+    density = np.append(
+        spectrum.at(np.array([0.25 / size])), spectrum.at(np.arange(1, size // 2 + 1) / size)
+    )
+    sums = _sum_variances(density)
+
+    def covariance(a: Ints, b: Ints, c: Ints, d: Ints) -> Floats:
+        """Of the sums over bins a to b and c to d."""
+        return (sums[abs(d - a)] + sums[abs(c - b)] - sums[abs(c - a)] - sums[abs(d - b)]) / 2
+
+    zero, one = np.zeros_like(lengths), np.ones_like(lengths)
+    among = covariance(zero[:, None], lengths[:, None], zero, lengths) / np.outer(lengths, lengths)
+    among += 1e-9 * sums[1] * np.eye(len(lengths))
+    ahead = covariance(-one, zero, zero, lengths) / lengths
+    system = np.block([[among / sums[1], one[:, None]], [one, 0]])
+    weights = np.linalg.solve(system, np.append(ahead / sums[1], 1))[:-1]
+
+    plan, widths = np.zeros((6, len(lengths))), np.diff(lengths, prepend=0)
+    plan[COEFFICIENT] = weights / lengths
+    taps = np.append(1, -np.repeat(np.cumsum(plan[COEFFICIENT, ::-1])[::-1], widths))
+    errors = _sum_variances(density * np.abs(fft.rfft(taps, size)) ** 2)
+    plan[RESPONSE] = np.add.reduceat(np.cumsum(taps)[:-1], lengths - widths) / widths
+    for k in np.flatnonzero(lengths <= longest // BEHIND):
+        edges, jumps = (
+            np.append(0, lengths[: k + 1]),
+            np.diff(plan[RESPONSE, : k + 1], prepend=0, append=0),
+        )
+        plan[NORM, k] = math.sqrt(
+            -jumps @ errors[abs(edges - edges[:, None])] @ jumps / (2 * errors[1])
+        )
+    plan[WANDER] = np.sqrt(sums[lengths]) / lengths
+    return lengths, plan, math.sqrt(errors[1])
+
+
+def _sum_variances(density: Floats) -> Floats:
+    """The variance of a sum of 0, 1, 2, ... bins."""
+    covariances = fft.irfft(density)[: len(density)]
+    return prefix_sums(2 * np.cumsum(covariances) - covariances[0])
+
+
+def _set_thresholds(model: Model, errors: Floats, spectrum: Spectrum, budget: float) -> None:
+    plan, lengths = model.plan, model.lengths
+    tested = np.flatnonzero(plan[NORM])
+    freedom = np.maximum(spectrum.freedom(lengths.astype(float)), 4)
+    sums, known = (
+        prefix_sums(np.nan_to_num(errors).clip(-stepping.CLIP, stepping.CLIP)),
+        ~np.isnan(errors),
+    )
+    excess = np.zeros((2, len(SCORES)))
+    for k in tested:
+        length = int(lengths[k])
+        if length & length - 1 == 0:
+            excess *= math.sqrt(0.5)
+            starts = np.arange(
+                0,
+                len(errors) - length + 1,
+                max(length // 4, len(errors) // MOST_SCORES * (k > 0)) | 1,
+            )
+            independent = min(known[starts].sum(), known.sum() / max(length / 2, 1))
+            if independent >= LEAST_WINDOWS or not k:
+                z = errors[known]
+                if k:
+                    edges = sums[starts[known[starts]] + np.append(0, lengths[: k + 1])[:, None]]
+                    z = plan[RESPONSE, : k + 1] @ np.diff(edges, axis=0) / plan[NORM, k]
+                excess = short_tails(np.sort(z), independent if k else len(z), min(k, 1)) - SCORES
+        rate = (
+            SINGLE_SHARE if not k else (1 - SINGLE_SHARE) / (len(tested) - 1) / OWN_SHARE
+        ) / budget
+        score = 4.0
+        for _ in range(4):
+            score = max(-special.ndtri(min(rate / 2 / min(1, PEAKS * score**2 / length), 0.2)), 2)
+        student = math.sqrt(freedom[k] * math.expm1(min(score**2 / (freedom[k] - 0.5), 50)))
+        plan[[DOWN, UP], k] = [student + np.interp(score, SCORES, side) for side in excess]
+        if k:  # Clipped errors cannot add up to much more, whatever their tail.
+            most = (
+                0.8
+                * stepping.CLIP
+                * (plan[RESPONSE, : k + 1] @ np.diff(lengths[: k + 1], prepend=0))
+                / plan[NORM, k]
+            )
+            plan[[DOWN, UP], k] = np.minimum(
+                plan[[DOWN, UP], k], max(most, student) if length > 16 else np.inf
+            )
+
+
+def _allow_for_recurring(plan: Floats, errors: Floats, budget: float) -> None:
+    """Incidents are left out of the tails, so a spike that keeps coming would else always fire."""
+    blocks = np.nan_to_num(errors[: len(errors) // 16 * 16]).reshape(-1, 16)
+    rank = min(SEVERAL + int(len(errors) / budget), len(blocks))
+    for row, peaks in ((DOWN, -blocks.min(axis=1)), (UP, blocks.max(axis=1))):
+        plan[row, 0] = max(plan[row, 0], 1.1 * np.sort(peaks)[-rank])

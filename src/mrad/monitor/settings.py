@@ -1,0 +1,63 @@
+"""A monitor's settings, in bins."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+
+from mrad.clock import Clock
+from mrad.detection.baseline import LEAST_BINS
+from mrad.detection.pipeline import METHODS
+from mrad.detection.wishes import bins_in
+from mrad.errors import ParameterError
+from mrad.parameters import check_choice
+from mrad.units import DAY, WEEK
+
+Length = float | str | timedelta
+
+# Without a clock: the budget, the time until a change is accepted, and that between fits.
+BUDGET, ACCEPT_AFTER, REFIT_EVERY = 100_000, 10_000, 1 << 18
+WARM_UP = 512
+# With one, the history is five weeks, so that a weekly cycle has a spread, within these bounds.
+HISTORY, LEAST_HISTORY, MOST_HISTORY = 1 << 16, 1 << 13, 1 << 19
+LEAST_BUDGET = 20
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str
+    budget: float
+    accept_after: int
+    refit_every: int | None
+    warm_up: int
+    history: int
+
+    @classmethod
+    def of(
+        cls,
+        clock: Clock | None,
+        method: str,
+        budget: Length | None,
+        accept_after: Length | None,
+        refit_every: Length | None,
+        warm_up: Length | None,
+    ) -> "Settings":
+        check_choice("method", method, METHODS)
+        width = clock.bin_seconds if clock else None
+
+        def bins(name: str, given: Length | None, seconds: float, plain: int, least: int) -> int:
+            if given is None:
+                return max(round(seconds / width), 4 * least) if width and seconds else plain
+            if (count := round(bins_in(name, given, width))) < least:
+                raise ParameterError(
+                    f"{name} must be at least {least} bins, and {given} is {count}"
+                )
+            return count
+
+        refit = bins("refit_every", refit_every, DAY, REFIT_EVERY, LEAST_BINS)
+        return cls(
+            method,
+            bins("false_alarm_every", budget, WEEK, BUDGET, LEAST_BUDGET),
+            bins("accept_after", accept_after, DAY, ACCEPT_AFTER, 8),
+            None if method == "paper" and refit_every is None else refit,
+            bins("warm_up", warm_up, 0, WARM_UP, LEAST_BINS),
+            min(max(round(5 * WEEK / width), LEAST_HISTORY), MOST_HISTORY) if width else HISTORY,
+        )
