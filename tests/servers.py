@@ -13,7 +13,7 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def wait_for(condition, seconds=90):
+def wait_for(condition, seconds=60):
     """The condition's first true value. The deadline only turns a hang into a failure."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):

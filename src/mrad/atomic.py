@@ -1,6 +1,7 @@
 """Writing a file so that a reader sees either the old content or all of the new."""
 
 import os
+import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,7 +21,7 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
                 yield file
             return
         target = target.resolve()
-        draft = target.with_name(f".mrad-{os.urandom(8).hex()}.tmp")
+        draft = target.with_name(f"{_draft_prefix(target)}{os.urandom(8).hex()}.tmp")
         try:
             with draft.open("xb") as file:
                 if target.exists():
@@ -33,6 +34,17 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise MradError(f"cannot write {path}: {error.strerror or error}") from error
+
+
+def remove_drafts(path: Path) -> None:
+    """Remove what writers of `path` left when they were killed."""
+    target = path.resolve()
+    for draft in target.parent.glob(f"{_draft_prefix(target)}*.tmp"):
+        draft.unlink(missing_ok=True)
+
+
+def _draft_prefix(target: Path) -> str:
+    return f".mrad-{zlib.crc32(os.fsencode(target.name)):08x}-"
 
 
 def check_output(path: Path | None, inputs: Iterable[str | Path | None]) -> None:

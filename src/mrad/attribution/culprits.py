@@ -18,7 +18,7 @@ INITIATOR = 0.02
 NARROW = 0.8
 
 
-def attribute(excess: Excess, sign: int, span: tuple[str, str] | None) -> Attribution:
+def attribute(excess: Excess, sign: int, span: tuple[str, str | None] | None) -> Attribution:
     """`span` is the event's time in seconds since 1970, if the filter is to be limited to it."""
     total, syn, fragments = (sign * (during - usual) for during, usual in excess.totals)
     change = sign * (pl.col("during") - pl.col("usual"))
@@ -64,7 +64,10 @@ def _sum(culprits: tuple[Culprit, ...]) -> float:
 
 
 def _display_filter(
-    named: dict[str, tuple[Culprit, ...]], syn: bool, fragments: bool, span: tuple[str, str] | None
+    named: dict[str, tuple[Culprit, ...]],
+    syn: bool,
+    fragments: bool,
+    span: tuple[str, str | None] | None,
 ) -> str:
     values = {name: [c.value for c in own] for name, own in named.items() if _sum(own) >= NARROW}
     if not {"src", "dst"} & set(values):
@@ -100,7 +103,11 @@ def _display_filter(
     if syn:
         clauses += [["tcp.flags.syn == 1"], ["tcp.flags.ack == 0"]]
     if span:
-        clauses += [[f"frame.time_epoch >= {span[0]}"], [f"frame.time_epoch < {span[1]}"]]
+        clauses += [
+            [f"frame.time_epoch {way} {at}"]
+            for way, at in zip((">=", "<"), span, strict=True)
+            if at
+        ]
     return (
         " && ".join(c[0] if len(c) == 1 else f"({' || '.join(c)})" for c in clauses if c) or "frame"
     )

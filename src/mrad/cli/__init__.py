@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from mrad import __version__
-from mrad.cli import bin, demo, detect, map, simulate
+from mrad.cli import bin, demo, detect, map, simulate, watch
 from mrad.cli.messages import BAD_INPUT, say
 from mrad.errors import MradError
 
@@ -17,7 +17,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for module in (detect, bin, map, simulate, demo):
+for module in (detect, bin, map, watch, simulate, demo):
     app.command(module.__name__.rpartition(".")[2])(module.run)
 
 

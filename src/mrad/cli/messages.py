@@ -23,6 +23,7 @@ def shown_warnings() -> Iterator[list[str]]:
     def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
         if issubclass(category, MradWarning) and str(message) not in seen:
             seen.append(str(message))
+            del seen[:-1000]  # A service runs for years.
             say(f"warning: {message}")
 
     with warnings.catch_warnings():

@@ -25,6 +25,7 @@ APART = 1.6
 # Normal scores at which a tail is tabulated, and the one near which thresholds lie.
 SCORES = np.linspace(0, 12, 97)
 TYPICAL = 5.0
+_HEIGHTS = np.append(np.geomspace(1, 16, 48), np.geomspace(18, 1e9, 48))
 # A short window's tail: how much steeper than Gaussian it is, and its power-law index.
 EXCESSES = np.concatenate([[0], np.geomspace(0.03, 300, 42)])
 INDICES = np.array([0, 0.1, 0.2, 0.335])
@@ -218,7 +219,7 @@ def _read_further(falling: Floats, independent: float, shares: Floats) -> tuple[
 
 def _predictive(curves: Floats, odds: Floats) -> Floats:
     likely = odds > 1e-7 * odds.sum()
-    grid = np.geomspace(1, 1e9, 400)
+    grid = _HEIGHTS
     chances = special.ndtr([-np.interp(grid, curve, SCORES) for curve in curves[likely]])
     normal = -special.ndtri(odds[likely] @ chances / odds[likely].sum())
     rising = normal < SCORES[-1] - 0.01

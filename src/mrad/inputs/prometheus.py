@@ -32,6 +32,10 @@ TOKEN, USER, PASSWORD = (f"MRAD_PROMETHEUS_{name}" for name in ("TOKEN", "USER",
 Points = dict[tuple[tuple[str, str], ...], list[Any]]
 
 
+class Unreachable(InputError):
+    """The server may answer if it is asked again."""
+
+
 def is_url(text: object) -> bool:
     return isinstance(text, str) and text.lower().startswith(("http://", "https://"))
 
@@ -132,7 +136,9 @@ class Server:
             reply = self._client.get(self._url, params=parameters)
         except (httpx.HTTPError, httpx.InvalidURL, UnicodeError) as error:
             cause = error if isinstance(error, httpx.NetworkError) else type(error).__name__
-            raise InputError(f"cannot be reached ({cause}); check the address") from None
+            raise Unreachable(f"cannot be reached ({cause}); check the address") from None
+        if reply.status_code >= 500 or reply.status_code == 429:
+            raise Unreachable(f"answers {reply.status_code}; it may be starting, or overloaded")
         if reply.status_code in (401, 403):
             raise InputError(
                 f"refuses access ({reply.status_code}); set {TOKEN}, or {USER} and {PASSWORD}"

@@ -1,6 +1,6 @@
 """Counting a file's records into bins, and merging the counts of several files."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,16 +46,26 @@ class Counts:
 
 
 def tally(survey: Survey, axis: Axis, options: Options) -> Counts:
-    first, stop = axis.span(survey)
+    capture = not survey.log.layout
+    keys = bool(axis.splits) or (capture and bool({"flows", "syn"} & set(axis.measures)))
+    batches = survey.log.again(options, keys)
+    return tally_records(
+        batches, axis, *axis.span(survey), survey.log.source.name, survey.count * capture
+    )
+
+
+def tally_records(
+    batches: Iterable[Records], axis: Axis, first: int, stop: int, name: str, packets: int
+) -> Counts:
+    """The counts of bins `first` up to `stop`. About `packets` packets are expected."""
     bins, step = max(stop - first, 0), axis.clock.step_ns
     origin = axis.clock.start_ns + first * step
-    distinct = "flows" in axis.measures and not survey.log.layout
-    keys = bool(axis.splits) or distinct or ("syn" in axis.measures and not survey.log.layout)
-    numbering, flows = Numbering(2 * len(axis.splits)), _Flows(axis, survey)
+    distinct = "flows" in axis.measures
+    numbering, flows = Numbering(2 * len(axis.splits)), _Flows(axis, name, packets)
     values, blocks = np.zeros((1, 4, bins)), np.zeros((1, 2, bins // BLOCK + 1))
     # The file may have grown since its survey, and the kernels trust these bounds.
     start, end = max(axis.start, origin), min(axis.end, origin + bins * step)
-    for batch in survey.log.again(options, keys) if bins else ():
+    for batch in batches if bins else ():
         batch = batch.within(start, end)
         groups = np.zeros(len(batch), np.int64)
         if axis.splits:
@@ -78,10 +88,10 @@ def tally(survey: Survey, axis: Axis, options: Options) -> Counts:
 class _Flows:
     """Tells the first packet of each 5-tuple in each bin."""
 
-    def __init__(self, axis: Axis, survey: Survey) -> None:
+    def __init__(self, axis: Axis, name: str, packets: int) -> None:
         self.shared = [np.zeros((0, 3), np.int64)]
-        self._edges, self._name = np.ravel(axis.shared), survey.log.source.name
-        self._seen, self._latest, self._turned = Seen(survey.count // 2), -1, [-1, -1]
+        self._edges, self._name = np.ravel(axis.shared), name
+        self._seen, self._latest, self._turned = Seen(packets // 2), -1, [-1, -1]
 
     def fresh(self, batch: Records, bins: Ints, groups: Ints) -> Flags:
         prints = flow_prints(batch.keys, bins)

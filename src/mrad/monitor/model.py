@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft, special
 
-from mrad.arrays import Floats, Ints, prefix_sums
+from mrad.arrays import Flags, Floats, Ints, prefix_sums, runs
 from mrad.clock import Clock
 from mrad.detection.cycles import Cycle
 from mrad.detection.learning import learn
@@ -23,11 +23,14 @@ BEHIND = 4
 # A window of L bins passes a high score s about min(1, PEAKS s^2 / L) times as often as one bin
 # does, and this share of those passes are alarms that no other length raises. Both are measured
 # on fGn by benchmarks/monitor.py.
-PEAKS, OWN_SHARE = 0.35, 0.75
-# The share of the budget for single bins. The longer windows share the rest equally.
-SINGLE_SHARE = 0.3
+PEAKS, OWN_SHARE = 0.35, 0.42
+# The share of the budget for single bins. The longer windows, which wait longest, share the rest in
+# proportion to this power of their length.
+SINGLE_SHARE, TILT = 0.25, 0.2
 # Spikes that come this many times more than the budget allows are the background.
 SEVERAL = 2
+# The bar is then this far above them. Incidents longer than BRIEF bins count only if over MANY.
+MARGIN, BRIEF, MANY = 1.1, 16, 6
 MOST_SCORES = 1 << 13
 
 
@@ -109,8 +112,8 @@ def fit_model(
     errors, rings, state = _replayed(model, normal, baseline)
     _set_thresholds(model, errors, background.spectrum, budget)
     if not np.array_equal(normal, everything, equal_nan=True):
-        errors = _replayed(model, everything, baseline)[0]
-    _allow_for_recurring(plan, errors, budget)
+        errors = _replayed(model, _with_recurring(normal, everything), baseline)[0]
+    _allow_for_recurring(model, errors, budget)
     return model, rings, state
 
 
@@ -178,25 +181,17 @@ def _set_thresholds(model: Model, errors: Floats, spectrum: Spectrum, budget: fl
         ~np.isnan(errors),
     )
     excess = np.zeros((2, len(SCORES)))
-    for k in tested:
+    shares = lengths**TILT * (1 - SINGLE_SHARE) / (lengths[tested[1:]] ** TILT).sum() / OWN_SHARE
+    for k in tested.tolist():
         length = int(lengths[k])
         if length & length - 1 == 0:
             excess *= math.sqrt(0.5)
-            starts = np.arange(
-                0,
-                len(errors) - length + 1,
-                max(length // 4, len(errors) // MOST_SCORES * (k > 0)) | 1,
-            )
-            independent = min(known[starts].sum(), known.sum() / max(length / 2, 1))
-            if independent >= LEAST_WINDOWS or not k:
-                z = errors[known]
-                if k:
-                    edges = sums[starts[known[starts]] + np.append(0, lengths[: k + 1])[:, None]]
-                    z = plan[RESPONSE, : k + 1] @ np.diff(edges, axis=0) / plan[NORM, k]
-                excess = short_tails(np.sort(z), independent if k else len(z), min(k, 1)) - SCORES
-        rate = (
-            SINGLE_SHARE if not k else (1 - SINGLE_SHARE) / (len(tested) - 1) / OWN_SHARE
-        ) / budget
+            z, independent = errors[known], known.sum() / max(length / 2, 1)
+            if k and independent >= LEAST_WINDOWS:
+                z = _scores(model, sums, known, k, max(length // 4, len(errors) // MOST_SCORES) | 1)
+            if not k or (independent >= LEAST_WINDOWS and len(z) >= LEAST_WINDOWS):
+                excess = short_tails(np.sort(z), min(independent, len(z)), min(k, 1)) - SCORES
+        rate = (shares[k] if k else SINGLE_SHARE) / budget
         score = 4.0
         for _ in range(4):
             score = max(-special.ndtri(min(rate / 2 / min(1, PEAKS * score**2 / length), 0.2)), 2)
@@ -214,9 +209,33 @@ def _set_thresholds(model: Model, errors: Floats, spectrum: Spectrum, budget: fl
             )
 
 
-def _allow_for_recurring(plan: Floats, errors: Floats, budget: float) -> None:
-    """Incidents are left out of the tails, so a spike that keeps coming would else always fire."""
-    blocks = np.nan_to_num(errors[: len(errors) // 16 * 16]).reshape(-1, 16)
-    rank = min(SEVERAL + int(len(errors) / budget), len(blocks))
-    for row, peaks in ((DOWN, -blocks.min(axis=1)), (UP, blocks.max(axis=1))):
-        plan[row, 0] = max(plan[row, 0], 1.1 * np.sort(peaks)[-rank])
+def _scores(model: Model, sums: Floats, known: Flags, k: int, stride: int) -> Floats:
+    """z of the windows of the k-th length that start on a known bin, at every `stride`-th."""
+    starts = np.arange(0, len(known) - model.lengths[k] + 1, stride)
+    edges = sums[starts[known[starts]] + np.append(0, model.lengths[: k + 1])[:, None]]
+    return model.plan[RESPONSE, : k + 1] @ np.diff(edges, axis=0) / model.plan[NORM, k]
+
+
+def _with_recurring(normal: Floats, everything: Floats) -> Floats:
+    """The history with its brief incidents put back, and its long ones too if they are many."""
+    starts, ends = runs(np.isnan(normal) & ~np.isnan(everything))
+    long, values = ends - starts > BRIEF, everything.copy()
+    for start, end in zip(starts[long], ends[long], strict=True) if long.sum() <= MANY else ():
+        values[start:end] = np.nan
+    return values
+
+
+def _allow_for_recurring(model: Model, errors: Floats, budget: float) -> None:
+    """Incidents are left out of the tails, so a burst that keeps coming would else always fire."""
+    known, plan = ~np.isnan(errors), model.plan
+    sums = prefix_sums(np.nan_to_num(errors).clip(-stepping.CLIP, stepping.CLIP))
+    rank = SEVERAL + int(len(errors) / budget)
+    for k in np.flatnonzero(plan[NORM]).tolist():
+        length = int(model.lengths[k])
+        stride = max(length // stepping.LOOKS, 1)
+        z = _scores(model, sums, known, k, stride) if k else errors[known]
+        for row, side in ((DOWN, -z), (UP, z)):
+            over = np.flatnonzero(side > plan[row, k] / MARGIN)
+            firsts = np.flatnonzero(np.diff(over, prepend=-len(errors)) * stride > length + BRIEF)
+            if len(firsts) >= rank:
+                plan[row, k] = MARGIN * np.sort(np.maximum.reduceat(side[over], firsts))[-rank]

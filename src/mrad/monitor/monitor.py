@@ -32,7 +32,7 @@ class Monitor:
     """Watches one series as it arrives. With no training, it warms up on the stream.
 
     Lengths are in bins or, given a `clock` whose bin 0 is the first update, like "7d". A clean
-    stream raises about one alert in `false_alarm_every` (default: 7 days, or 100,000 bins). A change
+    stream raises about one alert in `false_alarm_every` (7 days, or 100,000 bins). A change
     that lasts for `accept_after` (a day, or 10,000 bins) becomes the normal.
     """
 
@@ -124,7 +124,7 @@ class Monitor:
         }
 
     def update(self, values: Any) -> list[Alert]:
-        """Take one value or a block, with NaN or None for a missing bin, and give the new alerts."""
+        """Take one value or a block, with NaN for a missing bin, and give the new alerts."""
         block, alerts = self._checked(values), []
         while len(block):
             bins = self._history.end
@@ -153,6 +153,14 @@ class Monitor:
     def load(cls, path: str | os.PathLike[str]) -> "Monitor":
         """A saved monitor, which goes on exactly as it would have."""
         return cls._restored(storage.read_state(path, "monitor"), path)
+
+    def _retune(self, given: dict[str, Any]) -> None:
+        """Take the settings that a restart gives. New thresholds come with the next bin."""
+        names = ("method", "false_alarm_every", "accept_after", "refit_every", "warm_up")
+        settings = Settings.of(self.clock, *(given[name] for name in names))
+        if settings != self._settings and len(self._lengths):
+            self._due = self.bins + 1
+        self._settings = settings
 
     def _checked(self, values: Any) -> Floats:
         if isinstance(values, float | int) and not abs(values) > LARGEST_VALUE:
@@ -339,7 +347,7 @@ class Monitor:
 
 
 def _placed(training: Series, clock: Clock | None) -> Floats:
-    """The training values as the bins before bin 0: whole weeks are skipped, and the rest missing."""
+    """The training values as bins before bin 0. Whole weeks between are skipped."""
     if not clock or not training.clock or clock.relative or training.clock.relative:
         return training.values
     if clock.step_ns != training.clock.step_ns:

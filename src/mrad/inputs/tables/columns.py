@@ -64,14 +64,14 @@ def time_columns(table: Table, options: Options) -> list[str]:
     )
 
 
-def measure_columns(table: Table, taken: Sequence[str]) -> list[str]:
-    """The columns of numbers, less those that name or count the rows."""
+def measure_columns(table: Table, taken: Sequence[str], counting: bool = False) -> list[str]:
+    """The columns of numbers, less those that name the rows or, unless `counting`, count them."""
     numeric = [name for name in table.names if name not in taken and _is_numeric(table.frame[name])]
     measures = [
         name
         for name in numeric
         if not NOT_MEASURES.fullmatch(name.lower())
-        and not _counts_rows(table.frame[name])
+        and (counting or not _counts_rows(table.frame[name]))
         and not (
             re.search("time|date|epoch|start|end", name.lower())
             and _time_kind(_sample(table.frame[name]))

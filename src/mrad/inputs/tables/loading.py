@@ -54,7 +54,7 @@ def load_table(source: Source, head: bytes) -> Table:
             return _array(source.everything())
         text = decoded(head, len(head) < HEAD)
         if re.match(r'\s*(\{|\[\s*[-\d{\["n\]])', text) and not re.match(r"\[[^,\]]*\]\S* ", text):
-            return _json(decoded(source.everything()))
+            return json_table(decoded(source.everything()))
         return _plain(source, head, text) or _delimited(decoded(source.everything()))
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
         raise InputError(f"cannot be read as a table: {first_line(error)}") from None
@@ -82,7 +82,7 @@ def _plain(source: Source, head: bytes, text: str) -> Table | None:
     if text.count("\n") < 8 or (dialect := sniff(text)).delimiter == " ":
         return None
     try:
-        return _parsed(source.path, dialect, typed=True)
+        return parse_rows(source.path, dialect, typed=True)
     except pl.exceptions.PolarsError:
         return None
 
@@ -98,7 +98,7 @@ def _delimited(text: str) -> Table:
         re.sub(f"(?m)^(?:{COMMENT}).*", "", text) if "\n#" in text or "\n`" in text else text
     ).encode()
     try:
-        return _parsed(data, dialect, typed=False)
+        return parse_rows(data, dialect, typed=False)
     except pl.exceptions.PolarsError:
         for number, line in enumerate(text.split("\n")[dialect.skip :], dialect.skip + 1):
             if line.count('"') % 2:
@@ -106,7 +106,7 @@ def _delimited(text: str) -> Table:
         raise
 
 
-def _parsed(data: Any, dialect: Dialect, typed: bool) -> Table:
+def parse_rows(data: Any, dialect: Dialect, typed: bool) -> Table:
     names = _unique(dialect.names)
     schema: dict[str, Any] = dict.fromkeys(names, pl.String)
     for index, name in enumerate(names if typed else ()):
@@ -152,7 +152,7 @@ def _unique(names: list[str]) -> list[str]:
     return unique
 
 
-def _json(text: str) -> Table:
+def json_table(text: str) -> Table:
     try:
         whole = json.loads(text)
     except RecursionError:

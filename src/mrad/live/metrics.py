@@ -1,0 +1,71 @@
+"""`/metrics`: each series' score, and the service's own health."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from prometheus_client import CollectorRegistry, ProcessCollector, start_http_server
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from mrad.errors import ParameterError
+
+if TYPE_CHECKING:
+    from mrad.live.watching import Watch
+
+COUNTERS = {
+    "read": ("mrad_records", "Records read."),
+    "late": ("mrad_late_records", "Records that came after their bin had closed."),
+    "malformed": ("mrad_malformed_records", "Records that could not be read."),
+    "alerts": ("mrad_alerts", "Alerts raised, firing and resolved."),
+    "unwatched": ("mrad_unwatched_bins", "Bins of series beyond --max-series."),
+    "checkpoint failures": ("mrad_checkpoint_failures", "Checkpoints that could not be written."),
+}
+
+
+def serve_metrics(address: str, watch: "Watch") -> None:
+    """`address` is a port on loopback, or HOST:PORT."""
+    host, _, port = address.rpartition(":")
+    registry = CollectorRegistry()
+    registry.register(_Collector(watch))
+    ProcessCollector(registry=registry)
+    try:
+        start_http_server(int(port), host.strip("[]") or "127.0.0.1", registry)
+    except (OSError, ValueError, OverflowError) as error:
+        raise ParameterError(f"cannot serve metrics on {address}: {error}") from None
+
+
+class _Collector(Collector):
+    def __init__(self, watch: "Watch") -> None:
+        self._watch = watch
+
+    def collect(self) -> Iterator[Metric]:
+        watch = self._watch
+        monitors = [(title, watched.monitor) for title, watched in list(watch.watched.items())]
+        for name, meaning, read in (
+            ("score", "Evidence at the last bin; an alert fires at 1.", lambda m: m.score),
+            ("firing", "Whether an incident is in progress.", lambda m: m.firing is not None),
+            ("warm_up_bins", "Bins still needed before it can alert.", lambda m: m.warming_up),
+            ("bins", "Bins seen.", lambda m: m.bins),
+        ):
+            family = GaugeMetricFamily(f"mrad_{name}", meaning, labels=["series"])
+            for title, monitor in monitors:
+                family.add_metric([title], read(monitor))
+            yield family
+        for key, (name, meaning) in COUNTERS.items():
+            yield CounterMetricFamily(name, meaning, watch.counts[key])
+        yield GaugeMetricFamily(
+            "mrad_source_up", "Whether the source answers.", not watch.counts["source down"]
+        )
+        yield GaugeMetricFamily(
+            "mrad_last_bin_timestamp_seconds", "When a bin last closed.", watch.last_bin
+        )
+        waiting = GaugeMetricFamily(
+            "mrad_sink_waiting", "Alerts not yet delivered.", labels=["sink"]
+        )
+        failures = CounterMetricFamily("mrad_sink_failures", "Failed deliveries.", labels=["sink"])
+        dropped = CounterMetricFamily("mrad_sink_dropped", "Alerts given up on.", labels=["sink"])
+        for sink in watch.sinks:
+            waiting.add_metric([sink.name], len(sink.waiting()))
+            failures.add_metric([sink.name], sink.failures)
+            dropped.add_metric([sink.name], sink.dropped)
+        yield from (waiting, failures, dropped)

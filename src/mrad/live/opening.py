@@ -1,0 +1,43 @@
+"""From the name of a live source to its feed and its items."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from mrad.errors import InputError
+from mrad.inputs.captures.framing import is_capture
+from mrad.inputs.flows.parsing import COLUMNAR, flow_layout
+from mrad.inputs.options import Options, ReadOptions
+from mrad.inputs.prometheus import is_url
+from mrad.inputs.reading import read
+from mrad.inputs.source import Source
+from mrad.live import sources
+from mrad.live.feed import Feed
+from mrad.live.polling import PrometheusFeed
+from mrad.live.streams import FinishedFeed, StreamFeed
+from mrad.live.watching import Watch
+from mrad.workers import attempt
+
+
+def open_feed(
+    name: str, replay: bool, reading: ReadOptions, late: float | None, watch: Watch
+) -> tuple[Feed, Iterator[Any]]:
+    options, shared, path = Options.of(reading), (watch.memory, watch.counts), Path(name)
+    if is_url(name) and not replay:
+        watch.learn_first = True
+        polled = PrometheusFeed(*shared, name, options, late)
+        return polled, polled.polls()
+    if name == "-":
+        return StreamFeed(*shared, options, late, skip=False), sources.piped()
+    if replay and not (path.is_file() and attempt(name, _is_traffic, Source(path, name)).result()):
+        return FinishedFeed(*shared), iter(read(name, **reading))
+    if not path.exists():
+        raise InputError(f"cannot read {name}: no such file")
+    items = sources.replayed(path) if replay else sources.followed(path)
+    return StreamFeed(*shared, options, late, skip=path.is_file()), items
+
+
+def _is_traffic(source: Source) -> bool:
+    """Packets and flows are replayed through the live path, so that alerts have attribution."""
+    layout = None if is_capture(head := source.head()) else flow_layout(source, head)
+    return is_capture(head) or bool(layout and layout.delimiter != COLUMNAR)

@@ -1,0 +1,80 @@
+"""A stream of bytes, whose first ones say whether it is a capture, a flow log or rows."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from mrad.detection.events import Attribution
+from mrad.errors import InputError
+from mrad.inputs.captures.framing import is_capture
+from mrad.inputs.flows.parsing import text_layout
+from mrad.inputs.limits import MAX_LINE
+from mrad.inputs.options import Options
+from mrad.live.feed import Feed
+from mrad.live.rows import RowFeed
+from mrad.live.traffic import TrafficFeed
+from mrad.monitor.alerts import Alert
+from mrad.series import Series
+
+
+class StreamFeed(Feed):
+    def __init__(
+        self,
+        memory: dict[str, Any],
+        counts: Counter[str],
+        options: Options,
+        late: float | None,
+        skip: bool,
+    ) -> None:
+        super().__init__(memory, counts)
+        self._options, self._late, self._skip = options, late, skip
+        self._feed: Feed | None = None
+        self._rest, self._ending = b"", b"\n"
+
+    def take(self, item: bytes) -> Iterator[Series]:
+        data = self._rest + item if item else b""
+        self._feed = self._feed or self._chosen(data)
+        cut = 0 if not self._feed else data.rfind(self._ending) + 1 if self._ending else len(data)
+        self._rest = data[cut:]
+        if len(self._rest) > MAX_LINE:
+            raise InputError(f"a line is longer than the limit of {MAX_LINE >> 20} MB")
+        if self._feed and (cut or not item):
+            yield from self._feed.take(data[:cut])
+
+    def idle(self, seconds: float) -> Iterator[Series]:
+        return self._feed.idle(seconds) if self._feed else iter(())
+
+    def finish(self) -> Iterator[Series]:
+        if self._rest.strip():
+            yield from self.take(b"\n")
+        if self._feed:
+            yield from self._feed.finish()
+
+    def attribute(self, series: Series, alert: Alert, first: int) -> Attribution | None:
+        return self._feed.attribute(series, alert, first) if self._feed else None
+
+    def _chosen(self, head: bytes) -> Feed | None:
+        if len(head) >= 4 and is_capture(head):
+            self._ending = b""
+            return TrafficFeed(self.memory, self.counts, None, self._options, self._late)
+        if head.startswith((b"\x1f\x8b", b"\x28\xb5\x2f\xfd", b"PAR1")):
+            raise InputError(
+                "a live source cannot be compressed or Parquet; use --replay for a finished file"
+            )
+        text = head[: 1 << 17].decode(errors="replace").rpartition("\n")[0]
+        if len(head) < 4 or all(
+            line.startswith("#") or not line.strip("[{ \r") for line in text.split("\n")
+        ):
+            return None
+        if not self._options.time and (layout := text_layout(text)):
+            self._ending = layout.ending
+            return TrafficFeed(self.memory, self.counts, layout, self._options, self._late)
+        return RowFeed(self.memory, self.counts, self._options, self._skip)
+
+
+class FinishedFeed(Feed):
+    """Series that were read whole."""
+
+    def take(self, item: Series) -> Iterator[Series]:
+        self.counts["read"] += len(item)
+        yield item.complete()

@@ -1,0 +1,262 @@
+"""`mrad watch` as a process, against real pipes, files and servers on loopback."""
+
+import json
+import subprocess
+import sys
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import httpx
+import numpy as np
+import pytest
+
+import mrad
+from mrad.monitor.storage import read_state
+from mrad.simulation.attacks import SCANNER
+from tests import servers
+from tests.captures import V4, ethernet, pcap
+from tests.servers import wait_for
+
+VALUES = (1000 + 10 * mrad.fgn(3000, 0.7, 0)).round()
+VALUES[1500:1600] += 200
+VALUES[2500:2600] -= 200
+HEADER, ROWS = "time,load\n", [f"{1_700_000_000 + 60 * i},{v}\n" for i, v in enumerate(VALUES)]
+EXPECTED = [("firing", 1500), ("resolved", 1500), ("firing", 2500), ("resolved", 2500)]
+RARE = "--false-alarm-every", "10000000"
+
+
+def brief(alerts):
+    return [(alert["status"], alert["start_bin"]) for alert in alerts]
+
+
+class Service:
+    def __init__(self, folder, *arguments, prelude=""):
+        self.port, self._out = servers.free_port(), folder / "out"
+        code = f"{prelude}\nfrom mrad.cli import main\nmain()"
+        command = [
+            sys.executable,
+            "-c",
+            code,
+            "watch",
+            *map(str, arguments),
+            *RARE,
+            f"--metrics={self.port}",
+        ]
+        with self._out.open("ab") as out:
+            self.process = subprocess.Popen(
+                command, stdin=subprocess.PIPE, stdout=out, cwd=folder, bufsize=0
+            )
+
+    def write(self, data):
+        self.process.stdin.write(data if isinstance(data, bytes) else "".join(data).encode())
+
+    def alerts(self, count):
+        wait_for(lambda: self._out.read_text().count("\n") >= count)
+        return [json.loads(line) for line in self._out.read_text().splitlines()]
+
+    def shows(self, line):
+        def check():
+            assert self.process.poll() is None
+            try:
+                return (
+                    line in httpx.get(f"http://127.0.0.1:{self.port}/metrics", trust_env=False).text
+                )
+            except httpx.TransportError:
+                return False
+
+        return wait_for(check)
+
+    def stop(self):
+        self.process.terminate()
+        return self.process.wait(60)
+
+
+@pytest.fixture
+def watch(tmp_path):
+    started = []
+    yield (
+        lambda *arguments, **options: (
+            started.append(Service(tmp_path, *arguments, **options)) or started[-1]
+        )
+    )
+    for service in started:
+        service.process.kill()
+        service.process.wait()
+
+
+def test_replay_of_a_table_and_of_a_capture(cli, tmp_path):
+    (tmp_path / "a.csv").write_text(HEADER + "".join(ROWS))
+    run = cli("watch", "--replay", "a.csv", *RARE)
+    assert brief(map(json.loads, run.out.splitlines())) == EXPECTED
+    assert "can alert after 8.53 h" in run.err
+    cli(
+        "simulate",
+        "-o",
+        "a.pcap",
+        "--duration",
+        "20m",
+        "--rate",
+        100,
+        "--attack",
+        "scan:15m:1m:40%",
+    )
+    fired, resolved = map(
+        json.loads, cli("watch", "--replay", "a.pcap", "--column", "syn").out.splitlines()
+    )
+    assert (fired["start"], resolved["end"]) == ("2026-03-02T10:15:00Z", "2026-03-02T10:16:00Z")
+    assert fired["attribution"]["sources"][0]["value"] == SCANNER
+
+
+def test_a_pipe_with_bad_and_late_rows_resumes_after_sigterm(watch):
+    service = watch("-", "--state", "state")
+    service.write([HEADER, *ROWS[:1550], "nonsense\n", ROWS[7]])
+    for line in (
+        'mrad_firing{series="load"} 1',
+        "mrad_late_records_total 1",
+        "mrad_malformed_records_total 1",
+    ):
+        service.shows(line)
+    assert service.stop() == 0
+    service = watch("-", "--state", "state")
+    service.write([HEADER, *ROWS[1550:]])
+    service.process.stdin.close()
+    assert service.process.wait(60) == 0
+    assert brief(service.alerts(4)) == EXPECTED
+
+
+def test_flow_records_on_a_pipe(watch):
+    random, service = (
+        np.random.default_rng(0),
+        watch("-", "--bin", "1s", "--late", "5s", "--column", "bytes"),
+    )
+    for second in range(900):
+        flows = [("10.0.0.1", int(random.normal(1000, 50)))] + [(SCANNER, 5000)] * (
+            700 <= second < 720
+        )
+        for source, size in flows:
+            time_ns = (1_700_000_000 + second) * 10**9
+            record = {
+                "time_flow_start_ns": time_ns,
+                "time_flow_end_ns": time_ns,
+                "bytes": size,
+                "packets": 1,
+            }
+            service.write(
+                json.dumps(record | {"src_addr": source, "dst_addr": "10.0.0.2", "proto": "UDP"})
+                + "\n"
+            )
+    assert service.alerts(2)[0]["attribution"]["sources"][0]["value"] == SCANNER
+
+
+def test_silence_on_a_packet_feed_is_an_outage_while_it_lasts(watch):
+    service = watch("-", "--bin", "100ms", "--late", "1s", "--column", "packets")
+    times = np.sort(np.random.default_rng(0).uniform(0, 70, 40_000))
+    service.write(pcap([(t, ethernet(V4)) for t in times]))
+    alert = service.alerts(1)[0]
+    assert (alert["direction"], alert["start"], alert["observed"]) == (
+        "down",
+        "2023-11-14T22:14:30Z",
+        0,
+    )
+
+
+def test_a_rotating_file_and_a_kill_in_the_middle_of_a_checkpoint(watch, tmp_path):
+    log = tmp_path / "log.csv"
+    log.write_text(HEADER + "".join(ROWS[:1000]))
+    service = watch(log, "--state", "state")
+    service.shows('mrad_bins{series="load"} 1000')
+    service.stop()
+    with log.open("a") as file:
+        file.writelines(ROWS[1000:1400])
+    killed = "import os, numpy; numpy.save = lambda *a, **k: os.kill(os.getpid(), 9)"
+    assert (
+        watch(log, "--state", "state", "--checkpoint-every", "1ms", prelude=killed).process.wait(60)
+        == -9
+    )
+    assert read_state(tmp_path / "state", "watch")["watched"]["load"][0]["history"]["end"] == 1000
+    service = watch(log, "--state", "state")
+    service.shows('mrad_bins{series="load"} 1400')
+    log.rename(tmp_path / "log.1")
+    log.write_text(HEADER + "".join(ROWS[1400:]))
+    assert brief(service.alerts(4)) == EXPECTED
+    service.stop()
+    assert not list(tmp_path.glob(".*"))
+
+
+def test_a_dead_webhook_gets_its_alerts_after_a_restart(watch):
+    got, port = [], servers.free_port()
+
+    class Receiver(BaseHTTPRequestHandler):
+        def do_POST(self):
+            got.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(204)
+            self.end_headers()
+
+    options = "-", "--state", "state", "--webhook", f"http://127.0.0.1:{port}/hook"
+    service = watch(*options)
+    service.write([HEADER, *ROWS])
+    service.shows('mrad_sink_waiting{sink="webhook"} 4')
+    service.stop()
+    with HTTPServer(("127.0.0.1", port), Receiver) as receiver:
+        threading.Thread(target=receiver.serve_forever).start()
+        try:
+            watch(*options)
+            wait_for(lambda: len(got) == 4)
+        finally:
+            receiver.shutdown()
+    assert brief(got) == EXPECTED
+
+
+def test_prometheus_and_alertmanager_each_go_down_and_come_back(watch, program, tmp_path):
+    (tmp_path / "am.yml").write_text("{route: {receiver: none}, receivers: [{name: none}]}")
+    paths = (
+        f"--config.file={tmp_path}/am.yml",
+        f"--storage.path={tmp_path}/am",
+        "--cluster.listen-address=",
+    )
+    manager = servers.Server(program("prometheus-alertmanager"), *paths)
+    now, flag = int(time.time()), tmp_path / "flood"
+    times = np.arange(now - 1200, now)
+    history = {'load{link="a"}': (times, VALUES[:1200]), 'load{link="b"}': (times, VALUES[:1200])}
+    # The last sample lasts five minutes. The query jumps once the service's own metrics are
+    # scraped.
+    query = "load + on() group_left (sum(mrad_records_total > bool -1) * 900 or vector(0))"
+    config = (
+        "scrape_configs: "
+        f"[{{job_name: j, scrape_interval: 1s, file_sd_configs: [{{files: ['{flag}.json'], refresh_interval: 1s}}]}}]"
+    )
+    with servers.prometheus(program, tmp_path, history, config) as source, manager:
+        options = (
+            "--query",
+            query,
+            "--bin",
+            "1s",
+            "--late",
+            "1s",
+            "--from",
+            "-20m",
+            "--max-series",
+            1,
+        )
+        service = watch("--prometheus", source.url, *options, "--alertmanager", manager.url)
+        service.shows('mrad_warm_up_bins{series="value{link=a}"} 0')
+        source.stop()
+        service.shows("mrad_source_up 0")
+        manager.stop()
+        flag.with_suffix(".json").write_text(
+            json.dumps([{"targets": [f"127.0.0.1:{service.port}"]}])
+        )
+        source.start()
+        assert [(a["labels"], a["direction"]) for a in service.alerts(1)] == [({"link": "a"}, "up")]
+        for _ in range(2):
+            manager.start()
+            (alert,) = wait_for(lambda: manager.get("/api/v2/alerts").json())
+            assert alert["labels"] == {
+                "alertname": "MradAnomaly",
+                "series": "value",
+                "direction": "up",
+                "link": "a",
+            }
+            assert float(alert["annotations"]["observed"]) > 1500
+            manager.stop()
