@@ -2,13 +2,22 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint reproduce bench
 
 demo: $(VENV)/.run
 	$(BIN)/mrad demo
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n auto
+
+# QUICK=--quick gives a small run that leaves the docs alone.
+reproduce: $(VENV)/.dev
+	$(BIN)/python -m benchmarks.reproduce $(QUICK)
+
+bench: $(VENV)/.dev
+	for name in accuracy monitor peers speed reading fleet; do \
+		$(BIN)/python -m benchmarks.$$name $(QUICK) || exit; \
+	done
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

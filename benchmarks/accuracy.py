@@ -1,6 +1,5 @@
 """The adaptive detector against its targets: `python -m benchmarks.accuracy [PART...]`."""
 
-import argparse
 import subprocess
 import sys
 from dataclasses import replace
@@ -10,9 +9,12 @@ import numpy as np
 import mrad
 from benchmarks import backgrounds, scoring
 from benchmarks.parallel import each
+from benchmarks.tables import main
 from benchmarks.timing import best_seconds
 from mrad.detection.events import covered
 from mrad.simulation.counts import Shift, paper_experiment
+
+COUNT = 600
 
 
 def alarms(name, bins, hurst, seed):
@@ -24,7 +26,8 @@ def share(trials):
     return f"{mean:.1%} ± {100 * np.sqrt(mean * (1 - mean) / len(trials)):.1f}"
 
 
-def clean_fgn(count):
+def clean_fgn(quick):
+    count = 2 if quick else COUNT
     for bins in (2**10, 2**13, 2**15, 2**17):
         for hurst in (0.5, 0.7, 0.85, 0.95):
             first = bins * int(100 * hurst)
@@ -32,7 +35,8 @@ def clean_fgn(count):
             yield f"clean fGn, {bins:,} bins, H = {hurst}: any event", share(trials), "at most 7.5%"
 
 
-def clean_other(count):
+def clean_other(quick):
+    count = 2 if quick else COUNT
     for name in backgrounds.NOT_FGN:
         sizes = [(bins, hurst) for bins in (2**11, 2**13, 2**15) for hurst in (0.7, 0.85)]
         trials = each(alarms, [(name, *sizes[seed % 6], seed) for seed in range(count)])
@@ -51,7 +55,8 @@ def paper_trial(hurst, seed):
     return flags[truth].mean(), (flags & ~truth).sum() / max(flags.sum(), 1), onset, held
 
 
-def paper(count):
+def paper(quick):
+    count = 2 if quick else COUNT
     for hurst, least, most in ((0.7, 0.9, 0.1), (0.8, 0.75, 0.1), (0.9, 0.4, 0.15)):
         tdr, fdr, onset, held = np.array(each(paper_trial, [(hurst, s) for s in range(count)])).T
         figures = f"{tdr.mean():.2f} ± {tdr.std() / count**0.5:.2f}, {fdr.mean():.2f}"
@@ -71,7 +76,8 @@ def injected(name, length, seed):
     return scoring.found(mrad.detect(replace(series, values=values)).events, start, start + length)
 
 
-def real(count):
+def real(quick):
+    count = 2 if quick else COUNT
     for name, target, cases in (
         ("bellcore_100ms", "at most 5, 3%", [("2 sd", 300, 95), ("2 sd", 3000, 90)]),
         ("uk_backbone_5min", "at most 15", [("30%", 12, 90)]),
@@ -89,7 +95,7 @@ def real(count):
             )
 
 
-def labelled(count):
+def labelled(quick):
     counts = sum(
         scoring.event_counts(mrad.detect(s).events, y) for _, s, y in backgrounds.labelled()
     )
@@ -103,6 +109,7 @@ def labelled(count):
 
 _LARGE = """
 import resource, mrad, numpy as np
+from benchmarks.tables import main
 from benchmarks.timing import best_seconds
 y = np.concatenate([mrad.fgn(10**6, 0.8, seed) for seed in range(10)])
 print(best_seconds(lambda: mrad.detect(y), 2))
@@ -110,7 +117,7 @@ print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
 """
 
 
-def speed(count):
+def speed(quick):
     clean = mrad.fgn(10**6, 0.8, 0)
     shifted = Shift(400_000, 420_000, 1).added_to(clean)
     trip = best_seconds(lambda: np.fft.irfft(np.fft.rfft(clean)))
@@ -121,7 +128,7 @@ def speed(count):
         f"{best_seconds(lambda: mrad.detect(shifted), 3) / trip:.0f}",
         "at most 60",
     )
-    if count > 100:
+    if not quick:
         done = subprocess.run([sys.executable, "-c", _LARGE], capture_output=True, check=True)
         longer, memory = map(float, done.stdout.split())
         yield (
@@ -131,19 +138,5 @@ def speed(count):
         )
 
 
-PARTS = {part.__name__: part for part in (clean_fgn, clean_other, paper, real, labelled, speed)}
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=", ".join(PARTS))
-    parser.add_argument("--count", type=int, default=600, help="series for each figure")
-    options = parser.parse_args()
-    print("| case | measured | target |\n| --- | --- | --- |")
-    for name in options.parts or PARTS:
-        for row in PARTS[name](options.count):
-            print("|", " | ".join(row), "|", flush=True)
-
-
 if __name__ == "__main__":
-    main()
+    main("accuracy", clean_fgn, clean_other, paper, real, labelled, speed)

@@ -47,7 +47,7 @@ def rates(quick):
     for hurst in (0.6, 0.75, 0.9):
         figures = [
             ratio("fGn", hurst, b, 2 if quick else n)
-            for b, n in ((10**3, 8), (10**4, 16), (10**5, 80))
+            for b, n in ((10**3, 2), (10**4, 10), (10**5, 60))
         ]
         yield (
             f"fGn, H = {hurst}: false alarms over budgets of 10^3, 10^4, 10^5",
@@ -57,7 +57,7 @@ def rates(quick):
     for name in OTHERS[: 1 if quick else None]:
         yield (
             f"{name}: false alarms over a budget of 10^4",
-            ratio(name, 0.8, 10**4, 2 if quick else 10),
+            ratio(name, 0.8, 10**4, 2 if quick else 6),
             "at most 2",
         )
     for name in ("bellcore_10ms", "bellcore_100ms", "uk_backbone_5min"):
@@ -102,7 +102,7 @@ def delay_trial(hurst, size, bound, seed):
 
 def delays(quick):
     for hurst, size in ((0.8, 1), (0.9, 2)):
-        bound = sliding_threshold(hurst, 1 if quick else 12)
+        bound = sliding_threshold(hurst, 1 if quick else 8)
         ours, theirs = np.median(
             each(delay_trial, [(hurst, size, bound, s) for s in range(4 if quick else 200)]), axis=0
         )

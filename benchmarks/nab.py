@@ -32,17 +32,29 @@ def file_score(detections, windows, rows):
     return total + sum(best.values()), len(best)
 
 
+def read_file(name):
+    return pl.read_csv(FOLDER / name, try_parse_dates=True, schema_overrides={"value": pl.Float64})
+
+
+def windows_of(name, frame):
+    times, spans = (
+        frame["timestamp"].to_numpy(),
+        json.loads((FOLDER / "windows.json").read_text())[name],
+    )
+    return [tuple(np.searchsorted(times, np.array(span, times.dtype)).tolist()) for span in spans]
+
+
 def run_file(name, budget=BUDGET):
     """Rows are fed as they come, with no training, on a clock of their usual spacing."""
-    frame = pl.read_csv(FOLDER / name, try_parse_dates=True, schema_overrides={"value": pl.Float64})
-    times = frame["timestamp"].to_numpy().astype("datetime64[ns]")
-    clock = mrad.Clock(int(times[0].astype(int)), int(np.median(np.diff(times).astype(int))))
+    frame = read_file(name)
+    times = frame["timestamp"].dt.epoch("ns").to_numpy()
+    clock = mrad.Clock(int(times[0]), int(np.median(np.diff(times))))
     alerts = mrad.Monitor(budget, clock=clock).update(frame["value"])
-    spans = json.loads((FOLDER / "windows.json").read_text())[name]
-    windows = [
-        tuple(np.searchsorted(times, np.array(span, "datetime64[ns]")).tolist()) for span in spans
-    ]
-    return [alert.raised_bin for alert in alerts if alert.status == "firing"], windows, len(times)
+    return (
+        [a.raised_bin for a in alerts if a.status == "firing"],
+        windows_of(name, frame),
+        len(frame),
+    )
 
 
 def names():

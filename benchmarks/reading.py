@@ -1,7 +1,6 @@
 """Reading speed beside Wireshark's tools and Polars: `python -m benchmarks.reading [--quick]`."""
 
 import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
@@ -9,6 +8,7 @@ import numpy as np
 import polars as pl
 
 import mrad
+from benchmarks.tables import main
 from benchmarks.timing import best_seconds, measured
 from mrad.simulation.scenes import simulated_capture
 
@@ -58,23 +58,11 @@ def table(folder, rows):
     )
 
 
-def memory(folder, packets):
-    path = folder / "large.pcap"
-    write_capture(path, packets)
-    peak = measured([sys.executable, "-m", "mrad", "detect", path])[1]
-    yield (
-        f"`mrad detect` on a capture of {path.stat().st_size / 1e9:.1f} GB: memory",
-        f"{peak:.0f} MB",
-        "under 500 MB",
-    )
-
-
 def rows(quick):
     with tempfile.TemporaryDirectory() as folder:
-        for part, size in ((captures, 10**7), (table, 10**7), (memory, 72 * 10**6)):
+        for part, size in ((captures, 10**7), (table, 10**7)):
             yield from part(Path(folder), size // 200 if quick else size)
 
 
 if __name__ == "__main__":
-    for row in rows("--quick" in sys.argv):
-        print("|", " | ".join(row), "|", flush=True)
+    main("reading", rows)

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
@@ -47,7 +48,8 @@ def cli(capfd, tmp_path, monkeypatch):
     def run(*arguments):
         with pytest.raises(SystemExit) as stopped:
             main([str(argument) for argument in arguments])
-        return Run(stopped.value.code, *capfd.readouterr())
+        out, err = capfd.readouterr()
+        return Run(stopped.value.code, out, re.sub("mrad: compiling.*\n", "", err))
 
     return run
 

@@ -1,16 +1,35 @@
 """How kernels are compiled and spread over cores."""
 
+import logging
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Below this many bins a thread costs more to start than it saves.
 BINS_PER_THREAD = 1 << 18
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Says once, in the log, why a first run is slow."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("mrad."):
+            self.said = True
+            logging.getLogger("mrad").info("compiling; later runs start faster")
+
+    def on_end(self, ended: Any) -> None:
+        """Numba requires it."""
+
+
+event.register("numba:compile", _Announcer())
 
 
 def inlined(function: Function) -> Function:

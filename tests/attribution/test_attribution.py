@@ -38,6 +38,10 @@ def test_the_filter_selects_the_attack(cli, program, attack, source):
     cli("simulate", "-o", "a.pcapng", "--duration", "3m", "--rate", 200, "--attack", attack)
     (incident,) = mrad.detect_all("a.pcapng", 0.01).incidents
     found = incident.attribution
+    shown = cli("detect", "a.pcapng", "--json", "--alpha", 0.01).json
+    assert found.filter in [
+        e["attribution"]["filter"] for s in shown["series"] for e in s["events"]
+    ]
     assert found.too_many_sources == (source is None)
     assert [culprit.value for culprit in found.sources][:1] == [source][: bool(source)]
     command = [

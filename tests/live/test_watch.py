@@ -221,10 +221,10 @@ def test_prometheus_and_alertmanager_each_go_down_and_come_back(watch, program, 
     history = {'load{link="a"}': (times, VALUES[:1200]), 'load{link="b"}': (times, VALUES[:1200])}
     # The last sample lasts five minutes. The query jumps once the service's own metrics are
     # scraped.
-    query = "load + on() group_left (sum(mrad_records_total > bool -1) * 900 or vector(0))"
-    config = (
-        "scrape_configs: "
-        f"[{{job_name: j, scrape_interval: 1s, file_sd_configs: [{{files: ['{flag}.json'], refresh_interval: 1s}}]}}]"
+    query = "load + on() group_left() (sum(mrad_records_total > bool -1) * 900 or vector(0))"
+    files = [{"files": [f"{flag}.json"], "refresh_interval": "1s"}]
+    config = json.dumps(
+        {"scrape_configs": [{"job_name": "j", "scrape_interval": "1s", "file_sd_configs": files}]}
     )
     with servers.prometheus(program, tmp_path, history, config) as source, manager:
         options = (

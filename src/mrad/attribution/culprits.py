@@ -20,7 +20,7 @@ NARROW = 0.8
 
 def attribute(excess: Excess, sign: int, span: tuple[str, str | None] | None) -> Attribution:
     """`span` is the event's time in seconds since 1970, if the filter is to be limited to it."""
-    total, syn, fragments = (sign * (during - usual) for during, usual in excess.totals)
+    total, syn, fragments = (sign * float(during - usual) for during, usual in excess.totals)
     change = sign * (pl.col("during") - pl.col("usual"))
     rows = (
         excess.compact()

@@ -1,5 +1,7 @@
 """The `mrad` command. Command modules import the library inside their functions, to start fast."""
 
+import logging
+import os
 import sys
 from typing import Annotated
 
@@ -7,7 +9,7 @@ import typer
 
 from mrad import __version__
 from mrad.cli import bin, demo, detect, map, simulate, watch
-from mrad.cli.messages import BAD_INPUT, say
+from mrad.cli.messages import BAD_INPUT, LogLines, say
 from mrad.errors import MradError
 
 app = typer.Typer(
@@ -37,6 +39,10 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # Small matrices gain nothing from threads, which would also change their last digits.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    log = logging.getLogger("mrad")
+    log.handlers, log.level = [LogLines()], logging.INFO
     try:
         app(arguments, prog_name="mrad")
     except MradError as error:

@@ -27,6 +27,13 @@ def run(
         str | None, Option(metavar="SIZE", help="Drop smaller events: like 500, or 30%.")
     ] = None,
     train: options.Train = None,
+    fdr: Annotated[
+        bool, Option("--fdr", help="Make alpha the share of reported series that are clean.")
+    ] = False,
+    jobs: Annotated[int | None, Option(min=1, help="Cores to use. Default: all.")] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="local|ADDRESS", help="Run on a Dask cluster.")
+    ] = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON instead of a table.")] = False,
     csv: Annotated[Path | None, Option(metavar="FILE", help="Also write the events here.")] = None,
     report: Annotated[
@@ -55,6 +62,9 @@ def run(
             direction=direction,
             min_duration=min_duration,
             min_effect=min_effect,
+            fdr=fdr,
+            jobs=jobs,
+            scheduler=scheduler,
             **reading,
         )
     if report:

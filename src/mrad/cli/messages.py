@@ -1,5 +1,6 @@
 """Progress and warnings, on standard error."""
 
+import logging
 import sys
 import warnings
 from collections.abc import Iterator
@@ -9,6 +10,11 @@ from mrad.errors import MradWarning
 from mrad.report.escaping import printable
 
 BAD_INPUT = 2
+
+
+class LogLines(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
 
 
 def say(message: str) -> None:

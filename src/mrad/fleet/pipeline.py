@@ -39,7 +39,7 @@ def detect_all(
     min_duration: int | str | timedelta | None = None,
     min_effect: float | str | None = None,
     fdr: bool = False,
-    jobs: int | None = 1,
+    jobs: int | None = None,
     scheduler: str | None = None,
     **reading: Unpack[ReadOptions],
 ) -> Findings:
@@ -47,7 +47,7 @@ def detect_all(
 
     `data` and `train` are `Traffic`, or anything that `read` takes, with its options. `alpha` is
     the chance of any event in all the series together or, with `fdr`, the expected share of
-    reported series that are clean. `jobs=None` uses every core, and `scheduler` a Dask cluster.
+    reported series that are clean. It uses `jobs` cores (default: all), or a Dask `scheduler`.
     """
     alpha, options = check_fraction("alpha", alpha), Options.of(reading)
     check_choice("method", method, METHODS)

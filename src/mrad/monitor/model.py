@@ -110,10 +110,10 @@ def fit_model(
             normal[piece.start : piece.end] = np.nan
     baseline = model.baseline(clock, first, len(normal))
     errors, rings, state = _replayed(model, normal, baseline)
-    _set_thresholds(model, errors, background.spectrum, budget)
+    _set_thresholds(model, errors[0], background.spectrum, budget)
     if not np.array_equal(normal, everything, equal_nan=True):
         errors = _replayed(model, _with_recurring(normal, everything), baseline)[0]
-    _allow_for_recurring(model, errors, budget)
+    _allow_for_recurring(model, errors[1], budget)
     return model, rings, state
 
 

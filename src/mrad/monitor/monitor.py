@@ -25,6 +25,10 @@ from mrad.units import DAY, NANOSECONDS, WEEK
 CHUNK = 4096
 # A history that is still growing is fitted again each time it is longer by this share.
 GROWTH = 0.25
+# So is one that has raised this many times more incidents than its budget allows.
+TOO_MANY = 3
+# A fit to more bins than this is trusted for two incidents more.
+LONG_HISTORY = 1 << 14
 MOST_SCALES = 15
 
 
@@ -58,7 +62,7 @@ class Monitor:
             np.zeros((0, 0)),
             np.zeros(stepping.STATE_SIZE),
         )
-        self._due = self._settings.warm_up
+        self._due, self._fitted, self._resolved = self._settings.warm_up, 0, 0
         self._firing: Alert | None = None
         self._chunk, self._baseline, self._one = -1, np.zeros((2, 0)), np.zeros(1)
 
@@ -233,6 +237,15 @@ class Monitor:
             self._accept(model, span)
         else:
             history.abnormal[span] = True
+            self._resolved += 1
+            if (
+                model
+                and self._resolved
+                > 1
+                + TOO_MANY * (now - self._fitted + 1) / self._settings.budget
+                + (len(history) > LONG_HISTORY) * 2
+            ):
+                self._due = now
         return replace(alert, **figures)  # type: ignore[arg-type]
 
     def _accept(self, model: Model, incident: slice) -> None:
@@ -254,7 +267,7 @@ class Monitor:
         if (known := np.flatnonzero(~np.isnan(normal))).size < LEAST_BINS:
             self._due = self.bins + LEAST_BINS
             return
-        wait = settings.refit_every or 2**62
+        wait, self._fitted, self._resolved = settings.refit_every or 2**62, self.bins, 0
         if settings.method == "paper":
             try:
                 self._fit_paper(normal[known[0] :])
@@ -301,7 +314,7 @@ class Monitor:
             },
             "model": self._model and asdict(self._model),
             "firing": self._firing and asdict(self._firing),
-            "due": self._due,
+            "schedule": [self._due, self._fitted, self._resolved],
             "arrays": [self._lengths, self._constants, self._rings, self._state],
         }
 
@@ -313,10 +326,8 @@ class Monitor:
                 Settings(**stored["settings"]),
                 History(**stored["history"]),
             )
-            monitor._firing, monitor._due = (
-                stored["firing"] and Alert(**stored["firing"]),
-                int(stored["due"]),
-            )
+            monitor._firing = stored["firing"] and Alert(**stored["firing"])
+            monitor._due, monitor._fitted, monitor._resolved = map(int, stored["schedule"])
             monitor._lengths, monitor._constants, monitor._rings, monitor._state = stored["arrays"]
             if parts := stored["model"]:
                 built = {

@@ -71,11 +71,13 @@ def replay(
     rings: Floats,
     state: Floats,
 ) -> Floats:
-    """The prediction errors of past bins, which also fill the rings."""
-    errors = np.empty(len(values))
+    """The prediction errors of past bins, with and without the local spread. It fills the rings."""
+    errors = np.empty((2, len(values)))
     for i in range(len(values)):
         x = _steadied(values[i], model) - baseline[0, i]
-        errors[i] = _predict(x, baseline[1, i], lengths, plan, model, rings, state)
+        local = _local(state)
+        errors[0, i] = _predict(x, baseline[1, i], lengths, plan, model, rings, state)
+        errors[1, i] = errors[0, i] * local
     return errors
 
 
@@ -88,6 +90,11 @@ def _steadied(value: float, model: Floats) -> float:
     upper = max(scaled, model[KNEE])
     curve = (upper**power - 1) / power if power else math.log(upper)
     return curve if scaled >= upper else curve + (scaled - upper) * model[KNEE] ** (power - 1)
+
+
+@inlined
+def _local(state: Floats) -> float:
+    return max(math.sqrt(state[ENERGY]) / SPREAD_MARGIN, 1.0)
 
 
 @inlined
@@ -143,7 +150,7 @@ def _predict(
             rings[CLEAN, now - age & mask] += lift * trust**age * (1 - age / (state[GAP] + 1))
         _resum(rings, now - reach, now)
         state[GAP] = 0
-    local = max(math.sqrt(state[ENERGY]) / SPREAD_MARGIN, 1.0)
+    local = _local(state)
     error = (x - guess) / (scale * local)
     clipped = min(max(error, -CLIP), CLIP)
     state[ENERGY] += ((clipped * local) ** 2 - state[ENERGY]) / SPREAD_BINS
@@ -178,7 +185,8 @@ def _test(error: float, lengths: Ints, plan: Floats, rings: Floats, state: Float
         if abs(ratio) > abs(best):
             best, found = ratio, k
     state[SCORE] = abs(best)
-    if abs(best) < 1:
+    # A move back towards the usual level is no incident, however sudden.
+    if abs(best) < 1 or best * _mean(rings, RAW, now - (lengths[found] + 1) // 2, now) < 0:
         return QUIET
     _open(np.sign(best), found, lengths, plan, rings, state)
     return FIRED
@@ -226,7 +234,7 @@ def _follow(
         if missing or length > now - onset - state[FOUND] or not plan[NORM, k]:
             break
         # The level wanders away from where it was as time goes by.
-        sd = plan[WANDER, k] * max(math.sqrt(state[ENERGY]) / SPREAD_MARGIN, 1.0)
+        sd = plan[WANDER, k] * _local(state)
         height = sign * (_mean(rings, RAW, now - length, now) - base)
         latest = sign * (x - base)
         back = (

@@ -1,0 +1,92 @@
+"""Time and memory: `python -m benchmarks.speed`."""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import mrad
+from benchmarks import backgrounds, rivals
+from benchmarks.reading import write_capture
+from benchmarks.tables import main, table
+from benchmarks.timing import best_seconds, measured
+from tests import naive
+
+MRAD = sys.executable, "-m", "mrad"
+
+
+def noise(bins):
+    return np.concatenate(
+        [mrad.fgn(min(bins, 10**6), 0.8, seed) for seed in range(-(-bins // 10**6))]
+    )
+
+
+def ratios(quick):
+    y = noise(10**5 if quick else 10**7)
+    ours = best_seconds(lambda: mrad.outlier_map(y, 0.8, 15, mean=0, std=1).statistic)
+    yield (
+        "the paper's statistic, 10^7 bins, over one `np.cumsum`",
+        f"{ours / best_seconds(y.cumsum):.1f}",
+        "at most 2",
+    )
+    loop = best_seconds(lambda: naive.sliding_statistic(y, 0.8, 15), 1)
+    yield "a NumPy loop over scales, over the same", f"{loop / ours:.0f}", "at least 4"
+    commands = (
+        [*MRAD, "detect", backgrounds.DATA / "backgrounds" / "bellcore_100ms.csv"],
+        [sys.executable, "-c", "import numpy, scipy.special, numba, polars"],
+    )
+    whole, imports = (
+        min(measured(command)[0] for _ in range(1 if quick else 4)) for command in commands
+    )
+    yield (
+        "`mrad detect bellcore_100ms.csv`, over importing its libraries",
+        f"{whole / imports:.1f}",
+        "under 2",
+    )
+
+
+_ONE = """
+import sys, numpy as np
+from benchmarks import speed
+speed.run(sys.argv[1], np.load(sys.argv[2]), sys.argv[3])
+"""
+
+
+def run(name, y, output):
+    work = mrad.detect if name == "mrad" else lambda values: rivals.onsets(name, values, 1)
+    work(y[:4096])
+    start = time.perf_counter()
+    work(y)
+    Path(output).write_text(str(time.perf_counter() - start))
+
+
+@table("method", "seconds for 10^6 bins", "peak MB")
+def beside_peers(quick):
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(path := Path(folder, "y.npy"), noise(10**4 if quick else 10**6))
+        for name in ("mrad", *rivals.OFFLINE, *rivals.ONLINE)[: 2 if quick else None]:
+            peak = measured([sys.executable, "-c", _ONE, name, path, Path(folder, "t")])[1]
+            yield name, f"{float(Path(folder, 't').read_text()):.2f}", f"{peak:.0f}"
+
+
+@table("`mrad detect` on", "seconds", "peak MB")
+def scaling(quick):
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "input.npy")
+        for unit, powers in (("bins", (5, 6, 7)), ("packets", (6, 7, 8))):
+            for power in powers[: 1 if quick else None]:
+                np.save(path, noise(10**power)) if unit == "bins" else write_capture(
+                    path, 10**power
+                )
+                seconds, peak = measured([*MRAD, "detect", path])
+                yield (
+                    f"10^{power} {unit} ({path.stat().st_size / 1e6:,.0f} MB)",
+                    f"{seconds:.1f}",
+                    f"{peak:.0f}",
+                )
+
+
+if __name__ == "__main__":
+    main("speed", ratios, beside_peers, scaling)
