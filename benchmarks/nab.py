@@ -10,7 +10,7 @@ from benchmarks.backgrounds import DATA
 
 FOLDER = DATA / "labelled" / "nab"
 FALSE_WEIGHT = 0.11
-BUDGET = 5000
+BUDGET = 4000
 
 
 def sigmoid(position):

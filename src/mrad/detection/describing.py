@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from mrad.arrays import Floats, bridged
+from mrad.arrays import Floats, bridged, prefix_sums
 from mrad.detection.baseline import LEAST_BINS, stuck_bins
 from mrad.detection.events import Event, covered, make_event
 from mrad.detection.evidence import Evidence
@@ -235,8 +235,12 @@ def _event(
 def _trimmed(series: Series, outage: Event) -> Event:
     """Without the ordinary lull just before or after it, which its slopes were traced into."""
     values = series.values[outage.start_bin : outage.end_bin]
-    down = np.flatnonzero(values < OUTAGE_SHARE * outage.expected)
-    start, end = outage.start_bin + int(down[0]), outage.start_bin + int(down[-1]) + 1
+    totals = prefix_sums(np.nan_to_num(np.sign(OUTAGE_SHARE * outage.expected - values)))
+    last = int(np.argmax(totals - np.minimum.accumulate(totals)))
+    first = last - int(np.argmin(totals[last::-1]))
+    if first == last:
+        return outage
+    start, end = outage.start_bin + first, outage.start_bin + last
     onset = min(outage.start_bin_interval[0], start), start
     return make_event(
         series,

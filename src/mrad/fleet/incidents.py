@@ -13,11 +13,13 @@ from mrad.detection.result import Verdict
 MEASURES = 8
 # Events of unrelated series must share this much of their joint extent.
 COINCIDING = 0.3
+# Among events this certain, the one that changed most leads.
+CERTAIN = 1e-9
 
 
 @dataclass(frozen=True)
 class Incident:
-    """`events` holds each event with its series, the most significant first."""
+    """`events` holds each event with its series, the one that leads first."""
 
     events: tuple[tuple[Verdict, Event], ...]
 
@@ -39,7 +41,7 @@ class Incident:
 
     @property
     def p_value(self) -> float:
-        return self.lead.p_value
+        return min(event.p_value for _, event in self.events)
 
     @property
     def attribution(self) -> Attribution | None:
@@ -55,13 +57,13 @@ def extent(verdict: Verdict, event: Event) -> tuple[float, float]:
 
 
 def group_incidents(verdicts: Sequence[Verdict]) -> list[Incident]:
-    """The incidents, most significant first. Each gathers round its strongest event."""
+    """The incidents, most significant first. Each gathers round its lead."""
     traffics = Counter(tuple(verdict.labels.items()) for verdict in verdicts)
     numbers = {
         labels: number for number, labels in enumerate(traffics) if traffics[labels] <= MEASURES
     }
     pairs = [(verdict, event) for verdict in verdicts for event in verdict.events]
-    pairs.sort(key=lambda pair: (pair[1].p_value, -_effect(pair[1])))
+    pairs.sort(key=lambda pair: (max(pair[1].p_value, CERTAIN), -round(_effect(pair[1]), 2)))
     groups: list[list[tuple[Verdict, Event]]] = []
     leads = np.zeros((3, len(pairs)))
     for verdict, event in pairs:
@@ -82,7 +84,7 @@ def group_incidents(verdicts: Sequence[Verdict]) -> list[Incident]:
             leads[:, len(groups)] = start, end, traffic
             groups.append([])
         groups[-1 if home is None else home].append((verdict, event))
-    return [Incident(tuple(group)) for group in groups]
+    return sorted((Incident(tuple(group)) for group in groups), key=lambda i: i.p_value)
 
 
 def _effect(event: Event) -> float:

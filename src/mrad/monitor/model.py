@@ -30,7 +30,13 @@ SINGLE_SHARE, TILT = 0.25, 0.2
 # Spikes that come this many times more than the budget allows are the background.
 SEVERAL = 2
 # The bar is then this far above them. Incidents longer than BRIEF bins count only if over MANY.
-MARGIN, BRIEF, MANY = 1.1, 16, 6
+MARGIN, BRIEF, MANY = 1.3, 16, 5
+# The level itself has this share of the budget on each side. Its tail is read from this many
+# peaks, and its limit lies at least this share of its range beyond them.
+RANGE_SHARE, RANGE_PEAKS, RANGE_MARGIN = 0.15, 12, 0.05
+# With more incidents than twice the budget allows, the model is partly to blame. The bars of
+# windows rise by this power of the overrun.
+OVERRUN = 0.2
 MOST_SCORES = 1 << 13
 
 
@@ -88,6 +94,8 @@ def fit_model(
             transform.knee,
             transform.two_sided,
             sigma,
+            -np.inf,
+            np.inf,
         ]
     )
     bias = float(np.nanmean(normal - transform.inverse(evidence.level))) * transform.curved
@@ -111,9 +119,13 @@ def fit_model(
     baseline = model.baseline(clock, first, len(normal))
     errors, rings, state = _replayed(model, normal, baseline)
     _set_thresholds(model, errors[0], background.spectrum, budget)
+    recurring = _with_recurring(normal, everything)
+    _set_range(model, transform.forward(recurring) - baseline[0], budget)
     if not np.array_equal(normal, everything, equal_nan=True):
-        errors = _replayed(model, _with_recurring(normal, everything), baseline)[0]
+        errors = _replayed(model, recurring, baseline)[0]
     _allow_for_recurring(model, errors[1], budget)
+    incidents = len(runs(np.isnan(normal) & ~np.isnan(everything))[0])
+    plan[[DOWN, UP], 1:] *= max(incidents / (1 + 2 * len(normal) / budget), 1) ** OVERRUN
     return model, rings, state
 
 
@@ -225,17 +237,32 @@ def _with_recurring(normal: Floats, everything: Floats) -> Floats:
     return values
 
 
+def _set_range(model: Model, residual: Floats, budget: float) -> None:
+    """The levels that are passed once in several budgets, if the peaks have an exponential tail."""
+    known = residual[~np.isnan(residual)]
+    blocks = known[: len(known) // BRIEF * BRIEF].reshape(-1, BRIEF)
+    rarity = max(math.log(budget / (RANGE_SHARE * len(known))), 0)
+    for place, sign in ((stepping.LOWEST, -1), (stepping.HIGHEST, 1)):
+        peaks = np.sort((sign * blocks).max(axis=1))[::-1][: RANGE_PEAKS + 1]
+        # Under that law, the gap below the k-th peak times k has the same mean for every k.
+        scale = np.median(-np.diff(peaks) * np.arange(1, len(peaks))) / math.log(2)
+        margin = max(
+            scale * rarity, RANGE_MARGIN * np.ptp(known), 4 * math.sqrt(model.transform.floor)
+        )
+        model.constants[place] = sign * (max((sign * known).max(), 0) + margin)
+
+
 def _allow_for_recurring(model: Model, errors: Floats, budget: float) -> None:
     """Incidents are left out of the tails, so a burst that keeps coming would else always fire."""
     known, plan = ~np.isnan(errors), model.plan
     sums = prefix_sums(np.nan_to_num(errors).clip(-stepping.CLIP, stepping.CLIP))
-    rank = SEVERAL + int(len(errors) / budget)
     for k in np.flatnonzero(plan[NORM]).tolist():
         length = int(model.lengths[k])
+        rank = SEVERAL + int(len(errors) / budget * (SINGLE_SHARE if k else 1))
         stride = max(length // stepping.LOOKS, 1)
         z = _scores(model, sums, known, k, stride) if k else errors[known]
         for row, side in ((DOWN, -z), (UP, z)):
-            over = np.flatnonzero(side > plan[row, k] / MARGIN)
+            over = np.flatnonzero(side > plan[row, k])
             firsts = np.flatnonzero(np.diff(over, prepend=-len(errors)) * stride > length + BRIEF)
             if len(firsts) >= rank:
                 plan[row, k] = MARGIN * np.sort(np.maximum.reduceat(side[over], firsts))[-rank]

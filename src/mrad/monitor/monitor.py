@@ -346,13 +346,13 @@ class Monitor:
         sound = self._state.shape == (stepping.STATE_SIZE,)
         if len(self._lengths):
             sound &= (rows, len(self._constants)) == (
-                (4, 6) if model else (2, 4)
+                (4, 8) if model else (2, 4)
             ) and size >= 2 * self._lengths[-1] > 0
         if model:
             sound &= model.plan.shape == (6, len(self._lengths)) and np.array_equal(
                 model.lengths, self._lengths
             )
-            sound &= model.constants.shape == (6,) and len(model.lengths) > 0
+            sound &= model.constants.shape == (8,) and len(model.lengths) > 0
         if not sound:
             raise ValueError("its arrays do not fit together")
 

@@ -14,7 +14,7 @@ from mrad.compiled import inlined, kernel
 # Rows of a plan, which has a column for each window length.
 COEFFICIENT, RESPONSE, NORM, DOWN, UP, WANDER = range(6)
 # Constants of a model.
-POWER, ORIGIN, UNIT, KNEE, TWO_SIDED, SIGMA = range(6)
+POWER, ORIGIN, UNIT, KNEE, TWO_SIDED, SIGMA, LOWEST, HIGHEST = range(8)
 # Rings: the series with incidents taken out, its prefix sums, prefix sums of errors, and of the
 # series as it came.
 CLEAN, SUMS, ERRORS, RAW = range(4)
@@ -27,6 +27,8 @@ QUIET, FIRED, RESOLVED, ACCEPTED = range(4)
 CLIP = 4.5
 # The local spread has this memory, and counts beyond a margin that Gaussian noise stays within.
 SPREAD_BINS, SPREAD_MARGIN = 128, 1.25
+# A swell's onset is sought as for the window with this number.
+SWELL = 8
 # A window is tested this many times in its own length.
 LOOKS = 8
 # An incident is over when this many bins or more are within NEAR sd of the level before it, and
@@ -56,6 +58,19 @@ def advance(
         else:
             error = _predict(x, baseline[1, at + i], lengths, plan, model, rings, state)
             outcome = QUIET if math.isnan(error) else _test(error, lengths, plan, rings, state)
+            if not outcome and (x < model[LOWEST] or x > model[HIGHEST]):
+                # A slow swell has no sudden error, and is plain from its level.
+                _open(
+                    1.0 if x > model[HIGHEST] else -1.0,
+                    min(SWELL, len(lengths) - 1),
+                    lengths,
+                    plan,
+                    rings,
+                    state,
+                )
+                state[BASE] = min(max(state[BASE], model[LOWEST] / 2), model[HIGHEST] / 2)
+                state[TOTAL] = state[FOUND] * (x - state[BASE])
+                outcome = FIRED
         if outcome:
             return i + 1, outcome
     return len(values), QUIET
