@@ -70,3 +70,13 @@ def test_bad_usage_gets_one_line_and_status_2(cli, arguments, cause):
     run = cli(*arguments)
     assert (run.status, run.out, run.err.count("\n")) == (2, "", 1)
     assert cause in run.err
+
+
+def test_a_first_run_says_that_it_compiles_even_with_nowhere_to_cache(tmp_path):
+    (tmp_path / "a.csv").write_text("\n".join(map(str, mrad.fgn(300, 0.7, 0))))
+    no_cache = "import numba.core.caching as c; c.CacheImpl._locator_classes = []"
+    code = f"{no_cache}; from mrad.cli import main; main()"
+    command = [sys.executable, "-c", code, "detect", tmp_path / "a.csv", "--method", "paper"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert done.stderr.count("compiling") == 1
+    assert "300 bins" in done.stdout

@@ -1,5 +1,6 @@
 import json
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -180,3 +181,11 @@ def test_nab_scoring_on_its_own_extremes():
     assert nab.standard_score([([1000, 1050, 3000], windows, 4000)]) == pytest.approx(100)
     assert nab.standard_score([([10], windows, 4000)]) == 0
     assert nab.standard_score([([1000, 2000, 3000], windows, 4000)]) == pytest.approx(100 - 11 / 4)
+
+
+def test_a_state_of_version_1_opens_whole():
+    """It was saved 20 bins into a simulated shift of 9, on a daily cycle, at bin 520."""
+    monitor = mrad.Monitor.load(Path(__file__).with_name("version-1.state"))
+    assert (monitor.bins, monitor.firing.start_bin, monitor.clock.bin_seconds) == (520, 500, 3600)
+    (alert,) = monitor.update(100 + 20 * np.sin(np.arange(520, 560) * np.pi / 12))
+    assert (alert.status, alert.start_bin, alert.end_bin) == ("resolved", 500, 520)

@@ -1,5 +1,7 @@
 """The `mrad` command. Command modules import the library inside their functions, to start fast."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -41,6 +43,9 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     # Small matrices gain nothing from threads, which would also change their last digits.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Collecting among the libraries' objects, as they load and at exit, is a fifth of a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     log = logging.getLogger("mrad")
     log.handlers, log.level = [LogLines()], logging.INFO
     try:
