@@ -104,7 +104,7 @@ def delays(quick):
     for hurst, size in ((0.8, 1), (0.9, 2)):
         bound = sliding_threshold(hurst, 1 if quick else 8)
         ours, theirs = np.median(
-            each(delay_trial, [(hurst, size, bound, s) for s in range(4 if quick else 200)]), axis=0
+            each(delay_trial, [(hurst, size, bound, s) for s in range(4 if quick else 120)]), axis=0
         )
         yield (
             f"{size} sd at H = {hurst}: median delay, against SWA's",

@@ -23,7 +23,7 @@ BEHIND = 4
 # A window of L bins passes a high score s about min(1, PEAKS s^2 / L) times as often as one bin
 # does, and this share of those passes are alarms that no other length raises. Both are measured
 # on fGn by benchmarks/monitor.py.
-PEAKS, OWN_SHARE = 0.35, 0.42
+PEAKS, OWN_SHARE = 0.35, 0.56
 # The share of the budget for single bins. The longer windows, which wait longest, share the rest in
 # proportion to this power of their length.
 SINGLE_SHARE, TILT = 0.25, 0.2

@@ -14,7 +14,7 @@ from mrad.units import DAY, WEEK
 Length = float | str | timedelta
 
 # Without a clock: the budget, the time until a change is accepted, and that between fits.
-BUDGET, ACCEPT_AFTER, REFIT_EVERY = 100_000, 10_000, 1 << 18
+BUDGET, ACCEPT_AFTER, REFIT_EVERY = 100_000, 10_000, 1 << 20
 WARM_UP = 512
 # With one, the history is five weeks, so that a weekly cycle has a spread, within these bounds.
 HISTORY, LEAST_HISTORY, MOST_HISTORY = 1 << 16, 1 << 13, 1 << 19

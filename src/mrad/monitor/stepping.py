@@ -260,7 +260,8 @@ def _follow(
         if back and (size - height > FAR * sd or long):
             _close(length, size, sd, rings, state)
             return RESOLVED
-    if now - onset >= state[ACCEPT] and not missing:
+    # A faint change that took long to show is given twice as long again to fade.
+    if now - onset >= max(state[ACCEPT], 3 * state[FOUND]) and not missing:
         state[END] = now
         return ACCEPTED
     return QUIET
