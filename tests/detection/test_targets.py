@@ -45,3 +45,9 @@ def test_injections(data, name, length):
 def test_labelled_series(data):
     counts = (scoring.event_counts(mrad.detect(s).events, y) for _, s, y in backgrounds.labelled())
     assert scoring.f1(sum(counts)) >= 0.5
+
+
+def test_a_crowd_of_short_bursts_does_not_hide_a_far_longer_shift(data):
+    values = backgrounds.real("bellcore_10ms").values.copy()
+    values[200_000:230_000] += np.random.default_rng(1).poisson(values.mean(), 30_000)
+    assert scoring.found(mrad.detect(values).events, 200_000, 230_000)

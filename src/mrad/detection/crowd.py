@@ -17,17 +17,20 @@ CLASSES = (1, 5, math.inf)
 # Pieces up to this multiple of the floor are marginal, and this many of them can still be events.
 MARGINAL = 1.4
 SEVERAL = 5
+# A crowd says nothing of a window this many times longer than all its marginal pieces.
+REACH = 8
 # The mean excess over the floor, as a share of it. The bounds keep strong events from setting it.
 EXCESS_RANGE = (0.08, 0.4)
 
 
 @dataclass(frozen=True)
 class Crowd:
-    """Background pieces: `rate` a bin, with heights exponential over `floor`."""
+    """Background pieces: `rate` a bin, with heights exponential over `floor`, up to `reach` bins."""
 
     rate: float = 0.0
     floor: float = 0.0
     excess: float = 1.0
+    reach: float = math.inf
 
     def expected(self, height: float, bins: int) -> float:
         """How many of them exceed `height` in `bins` bins."""

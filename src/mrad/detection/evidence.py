@@ -77,7 +77,7 @@ class Evidence:
         crowd = self.background.crowds[length_class(piece.level)]
         rivals = max(
             self._in_company.get(piece) or self._rivals(piece),
-            crowd.expected(abs(piece.height), self.calibration.bins),
+            crowd.expected(abs(piece.height), self.calibration.bins) * (piece.bins <= crowd.reach),
         )
         return -math.expm1(-rivals * self.sides / 2)
 

@@ -1,5 +1,6 @@
 """Learning what is normal from a series that may hold anomalies."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import fft
 from mrad.arrays import Flags, Floats, bridged
 from mrad.detection.baseline import LEAST_BINS, flattened, stuck_bins, trend
 from mrad.detection.calibration import Calibration, calibrate
-from mrad.detection.crowd import CLASSES, Crowd, fit_crowd, length_class
+from mrad.detection.crowd import CLASSES, MARGINAL, REACH, Crowd, fit_crowd, length_class
 from mrad.detection.cycles import cycle_level, find_cycles
 from mrad.detection.evidence import Background, Evidence
 from mrad.detection.gaps import imitated
@@ -182,9 +183,13 @@ def _crowds(pieces: list[Piece], floors: Floats, bins: int, known: int) -> tuple
         for edge in (piece.start, piece.end):
             taken[max(edge - 3, 0) : edge + 4] = True
     bars = (floors[0], floors[-1], floors[-1])
-    return tuple(
+    crowds = [
         fit_crowd(bar * np.array(h), bar, known) for h, bar in zip(heights, bars, strict=True)
+    ]
+    marginal = (
+        piece.bins for piece in pieces if abs(piece.height) < MARGINAL * floors[piece.level]
     )
+    return (*crowds[:-1], replace(crowds[-1], reach=REACH * max(marginal, default=bins)))
 
 
 def _spectrum(values: Floats, floor: float, skip: int) -> Spectrum:
