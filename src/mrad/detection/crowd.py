@@ -25,7 +25,7 @@ EXCESS_RANGE = (0.08, 0.4)
 
 @dataclass(frozen=True)
 class Crowd:
-    """Background pieces: `rate` a bin, with heights exponential over `floor`, up to `reach` bins."""
+    """Background pieces up to `reach` bins long: `rate` a bin, exponential over `floor`."""
 
     rate: float = 0.0
     floor: float = 0.0
