@@ -1,8 +1,14 @@
 """The recent past of a stream, in memory that does not grow beyond a limit."""
 
+from typing import Any
+
 import numpy as np
 
 from mrad.arrays import Flags, Floats
+from mrad.clock import Clock
+from mrad.errors import InputError
+from mrad.series import Series
+from mrad.units import DAY, NANOSECONDS, WEEK
 
 
 class History:
@@ -41,3 +47,25 @@ class History:
     def span(self, start: int, end: int) -> slice:
         """Where the bins from `start` to `end` that are still kept lie in `values`."""
         return slice(max(start - self.first, 0), max(end - self.first, 0))
+
+    def stored(self) -> dict[str, Any]:
+        """The arguments that make it again."""
+        kept = {"values": self.values, "abnormal": self.abnormal}
+        return {"limit": self.limit, **kept, "end": self.end}
+
+
+def placed(training: Series, clock: Clock | None) -> Floats:
+    """The training values as the bins before bin 0 of `clock`. Whole weeks between are skipped."""
+    if not clock or not training.clock or clock.relative or training.clock.relative:
+        return training.values
+    if clock.step_ns != training.clock.step_ns:
+        raise InputError(
+            f"the training trace has bins of {training.duration(1)}, unlike the stream; bin both "
+            "alike"
+        )
+    if (seconds := len(training) * clock.bin_seconds) < 2 * DAY:
+        return training.values
+    turn = (WEEK if seconds >= 2 * WEEK else DAY) * NANOSECONDS
+    ends = training.clock.skip(len(training)).local_instants(1)[0]
+    gap = round(int(clock.local_instants(1)[0] - ends) % turn / clock.step_ns)
+    return np.append(training.values, np.full(gap % max(turn // clock.step_ns, 1), np.nan))

@@ -9,17 +9,16 @@ import numpy as np
 from mrad.arrays import Floats, Ints
 from mrad.clock import Clock
 from mrad.detection.baseline import LEAST_BINS
-from mrad.detection.cycles import Cycle
-from mrad.detection.transform import Transform
+from mrad.detection.events import Time
 from mrad.errors import InputError
 from mrad.monitor import sliding, stepping, storage
 from mrad.monitor.alerts import Alert
-from mrad.monitor.history import History
+from mrad.monitor.history import History, placed
 from mrad.monitor.model import Model, fit_model
+from mrad.monitor.restoring import check_shapes, restored_model
 from mrad.monitor.settings import MOST_HISTORY, Length, Settings
-from mrad.monitor.stepping import ACCEPTED, BASE, END, FIRED, NOW, ONSET, SCORE, SIGN
-from mrad.series import LARGEST_VALUE, Series, as_series
-from mrad.units import DAY, NANOSECONDS, WEEK
+from mrad.monitor.stepping import ACCEPTED, BASE, END, NOW, ONSET, SCORE, SIGN
+from mrad.series import LARGEST_VALUE, as_series
 
 # The cycles' level is worked out for this many bins at a time, on a grid that blocks do not move.
 CHUNK = 4096
@@ -57,11 +56,8 @@ class Monitor:
         self._history = History(self._settings.history, np.zeros(0), np.zeros(0, bool), 0)
         self._model: Model | None = None
         self._lengths: Ints = np.zeros(0, np.int64)
-        self._constants, self._rings, self._state = (
-            np.zeros(0),
-            np.zeros((0, 0)),
-            np.zeros(stepping.STATE_SIZE),
-        )
+        self._constants, self._rings = np.zeros(0), np.zeros((0, 0))
+        self._state = np.zeros(stepping.STATE_SIZE)
         self._due, self._fitted, self._resolved = self._settings.warm_up, 0, 0
         self._firing: Alert | None = None
         self._chunk, self._baseline, self._one = -1, np.zeros((2, 0)), np.zeros(1)
@@ -75,19 +71,14 @@ class Monitor:
         clock: Clock | None = None,
         **settings: Any,
     ) -> "Monitor":
-        """A monitor for what comes next after `training`, or from bin 0 of `clock` if that is
-        given.
-        """
+        """A monitor for what follows `training`, or from bin 0 of `clock` if that is given."""
         if training is None:
             return cls(false_alarm_every, clock=clock, **settings)
         series = as_series(training)
         series.require(LEAST_BINS, "learning what is normal")
-        monitor = cls(
-            false_alarm_every,
-            clock=clock or (series.clock and series.clock.skip(len(series))),
-            **settings,
-        )
-        values = _placed(series, monitor.clock)[-MOST_HISTORY:]
+        clock = clock or (series.clock and series.clock.skip(len(series)))
+        monitor = cls(false_alarm_every, clock=clock, **settings)
+        values = placed(series, clock)[-MOST_HISTORY:]
         limit = max(monitor._settings.history, len(values))
         monitor._history = History(limit, values, np.zeros(len(values), bool), 0)
         monitor._refit(strict=True)
@@ -132,16 +123,17 @@ class Monitor:
         block, alerts = self._checked(values), []
         while len(block):
             bins = self._history.end
-            room = (
-                CHUNK - bins % CHUNK
-                if self._firing
-                else min(CHUNK - bins % CHUNK, self._due - bins)
-            )
+            room = CHUNK - bins % CHUNK
+            if not self._firing:
+                room = min(room, self._due - bins)
             part = block if len(block) <= room else block[:room]
             taken, outcome = self._advance(part, bins)
             self._history.extend(part if taken == len(part) else part[:taken])
             if outcome:
-                alerts.append(self._alert(outcome))
+                firing = self._firing
+                alerts.append(
+                    self._resolve(firing, outcome == ACCEPTED) if firing else self._fire()
+                )
             if bins + taken >= self._due and not self._firing:
                 self._refit()
             if taken == len(block):
@@ -170,9 +162,8 @@ class Monitor:
         if isinstance(values, float | int) and not abs(values) > LARGEST_VALUE:
             self._one[0] = values
             return self._one
-        block = as_series(
-            [values] if values is None or np.ndim(values) == 0 else values
-        ).values.copy()
+        single = values is None or np.ndim(values) == 0
+        block = as_series([values] if single else values).values.copy()
         if len(wild := np.flatnonzero(np.abs(block) > LARGEST_VALUE)):
             raise InputError(
                 f"bin {self.bins + wild[0]} is {block[wild[0]]:g}; use NaN for a missing bin"
@@ -190,63 +181,63 @@ class Monitor:
         arrays = model.lengths, model.plan, model.constants, self._rings, self._state
         return stepping.advance(values, self._baseline, first % CHUNK, *arrays)
 
-    def _alert(self, outcome: int) -> Alert:
-        history, state, model, now = self._history, self._state, self._model, self.bins
-        start = self._firing.start_bin if self._firing else now - int(state[NOW] - state[ONSET])
-        end = now if outcome == FIRED else now - int(state[NOW] - state[END])
-        span = history.span(start, end)
-        values, expected = history.values[span], float(self._constants[sliding.MEAN])
-        known = ~np.isnan(values)
-        if model and known.any():
-            level = (
-                model.baseline(self.clock, end - len(values), len(values))[0, known] + state[BASE]
-            )
-            expected = max(
-                float(model.transform.inverse(level).mean()) + model.bias, model.transform.least
-            )
-        time = self.clock.time if self.clock else lambda index: None
-        figures = (
-            {"observed": float(values[known].mean()), "expected": expected} if known.any() else {}
+    def _fire(self) -> Alert:
+        now = self.bins
+        start = now - int(self._state[NOW] - self._state[ONSET])
+        self._firing = Alert(
+            status="firing",
+            raised_bin=now - 1,
+            start_bin=start,
+            end_bin=None,
+            direction="up" if self._state[SIGN] > 0 else "down",
+            raised=self._time(now),
+            start=self._time(start),
+            end=None,
+            **self._figures(start, now),
         )
-        if not self._firing:
-            direction = "up" if state[SIGN] > 0 else "down"
-            self._firing = Alert(
-                "firing",
-                now - 1,
-                start,
-                None,
-                direction,
-                raised=time(now),
-                start=time(start),
-                end=None,
-                accepted=False,
-                **figures,
-            )
-            return self._firing
+        return self._firing
+
+    def _resolve(self, firing: Alert, accepted: bool) -> Alert:
+        now = self.bins
+        end = now - int(self._state[NOW] - self._state[END])
         alert = replace(
-            self._firing,
+            firing,
             status="resolved",
             raised_bin=now - 1,
-            raised=time(now),
+            raised=self._time(now),
             end_bin=end,
-            end=time(end),
-            accepted=outcome == ACCEPTED,
+            end=self._time(end),
+            accepted=accepted,
+            **self._figures(firing.start_bin, end),
         )
-        self._firing = None
-        if model and outcome == ACCEPTED:
-            self._accept(model, span)
+        self._firing, span = None, self._history.span(firing.start_bin, end)
+        if self._model and accepted:
+            self._accept(self._model, span)
         else:
-            history.abnormal[span] = True
+            self._history.abnormal[span] = True
             self._resolved += 1
-            if (
-                model
-                and self._resolved
-                > 1
-                + TOO_MANY * (now - self._fitted + 1) / self._settings.budget
-                + (len(history) > LONG_HISTORY) * 2
-            ):
+            if self._model and self._alerts_too_often():
                 self._due = now
-        return replace(alert, **figures)  # type: ignore[arg-type]
+        return alert
+
+    def _time(self, index: int) -> Time:
+        return self.clock.time(index) if self.clock else None
+
+    def _figures(self, start: int, end: int) -> dict[str, Any]:
+        """The observed and expected means of these bins, unless none of them is known."""
+        values = self._history.values[self._history.span(start, end)]
+        if not (known := ~np.isnan(values)).any():
+            return {}
+        expected = float(self._constants[sliding.MEAN])
+        if model := self._model:
+            level = model.baseline(self.clock, end - len(values), len(values))[0, known]
+            mean = float(model.transform.inverse(level + self._state[BASE]).mean())
+            expected = max(mean + model.bias, model.transform.least)
+        return {"observed": float(values[known].mean()), "expected": expected}
+
+    def _alerts_too_often(self) -> bool:
+        allowed = (self.bins - self._fitted + 1) / self._settings.budget
+        return self._resolved > 1 + TOO_MANY * allowed + 2 * (len(self._history) > LONG_HISTORY)
 
     def _accept(self, model: Model, incident: slice) -> None:
         """Move the past to the level that has lasted, and learn from both."""
@@ -280,11 +271,8 @@ class Monitor:
             self._model, self._rings, self._state = fit_model(
                 normal[kept], history.values[kept], self.clock, first, settings.budget
             )
-            self._lengths, self._constants, self._chunk = (
-                self._model.lengths,
-                self._model.constants,
-                -1,
-            )
+            self._lengths, self._constants = self._model.lengths, self._model.constants
+            self._chunk = -1
             self._state[stepping.ACCEPT] = settings.accept_after
             if len(normal[kept]) < min(history.limit, settings.history):
                 wait = min(wait, max(int(GROWTH * len(normal[kept])), LEAST_BINS))
@@ -302,16 +290,10 @@ class Monitor:
         self._state[:] = 0
 
     def _stored(self) -> dict[str, Any]:
-        history = self._history
         return {
             "clock": self.clock and asdict(self.clock),
             "settings": asdict(self._settings),
-            "history": {
-                "limit": history.limit,
-                "values": history.values,
-                "abnormal": history.abnormal,
-                "end": history.end,
-            },
+            "history": self._history.stored(),
             "model": self._model and asdict(self._model),
             "firing": self._firing and asdict(self._firing),
             "schedule": [self._due, self._fitted, self._resolved],
@@ -322,56 +304,13 @@ class Monitor:
     def _restored(cls, stored: dict[str, Any], path: str | os.PathLike[str]) -> "Monitor":
         try:
             monitor = cls(clock=stored["clock"] and Clock(**stored["clock"]))
-            monitor._settings, monitor._history = (
-                Settings(**stored["settings"]),
-                History(**stored["history"]),
-            )
+            monitor._settings = Settings(**stored["settings"])
+            monitor._history = History(**stored["history"])
             monitor._firing = stored["firing"] and Alert(**stored["firing"])
             monitor._due, monitor._fitted, monitor._resolved = map(int, stored["schedule"])
             monitor._lengths, monitor._constants, monitor._rings, monitor._state = stored["arrays"]
-            if parts := stored["model"]:
-                built = {
-                    "transform": Transform(**parts["transform"]),
-                    "cycles": [Cycle(**c) for c in parts["cycles"]],
-                }
-                monitor._model = Model(**parts | built)
-            monitor._check_shapes()
+            monitor._model = stored["model"] and restored_model(stored["model"])
+            check_shapes(monitor._model, *stored["arrays"])
         except (KeyError, TypeError, ValueError, AttributeError) as error:
             raise storage.damaged(path, error) from None
         return monitor
-
-    def _check_shapes(self) -> None:
-        """The kernels have no bounds checks."""
-        model, (rows, size) = self._model, self._rings.shape
-        sound = self._state.shape == (stepping.STATE_SIZE,)
-        if len(self._lengths):
-            sound &= (rows, len(self._constants)) == (
-                (4, 8) if model else (2, 4)
-            ) and size >= 2 * self._lengths[-1] > 0
-        if model:
-            sound &= model.plan.shape == (6, len(self._lengths)) and np.array_equal(
-                model.lengths, self._lengths
-            )
-            sound &= model.constants.shape == (8,) and len(model.lengths) > 0
-        if not sound:
-            raise ValueError("its arrays do not fit together")
-
-
-def _placed(training: Series, clock: Clock | None) -> Floats:
-    """The training values as bins before bin 0. Whole weeks between are skipped."""
-    if not clock or not training.clock or clock.relative or training.clock.relative:
-        return training.values
-    if clock.step_ns != training.clock.step_ns:
-        raise InputError(
-            f"the training trace has bins of {training.duration(1)}, unlike the stream; bin both "
-            "alike"
-        )
-    ends = training.clock.skip(len(training)).local_instants(1)[0]
-    weeks = len(training) * clock.bin_seconds >= 2 * WEEK
-    turn = (WEEK if weeks else DAY) * NANOSECONDS
-    if len(training) * clock.bin_seconds < 2 * DAY:
-        return training.values
-    gap = round(int(clock.local_instants(1)[0] - ends) % turn / clock.step_ns) % max(
-        turn // clock.step_ns, 1
-    )
-    return np.append(training.values, np.full(gap, np.nan))
