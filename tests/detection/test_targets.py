@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mrad
-from benchmarks import accuracy, backgrounds, scoring
+from benchmarks import accuracy, backgrounds, peers, scoring
 from mrad.detection.events import covered
 
 pytestmark = pytest.mark.filterwarnings("ignore::mrad.FitWarning")
@@ -51,3 +51,8 @@ def test_a_crowd_of_short_bursts_does_not_hide_a_far_longer_shift(data):
     values = backgrounds.real("bellcore_10ms").values.copy()
     values[200_000:230_000] += np.random.default_rng(1).poisson(values.mean(), 30_000)
     assert scoring.found(mrad.detect(values).events, 200_000, 230_000)
+
+
+def test_a_shift_does_not_hide_in_the_spectrum_of_a_short_bursty_stretch(data):
+    errors = [peers.trial("mrad", 1, "bellcore_100ms", 1000 + seed, True)[1] for seed in range(100)]
+    assert np.mean(np.array(errors) <= 40) >= 0.86

@@ -95,7 +95,9 @@ def test_a_one_bin_spike_shows_at_every_zoom(opened, report):
         expect(page.locator("#detail")).to_contain_text("Every bin is shown")
         page.mouse.move(*point(page, 0.5, 0.98))
         # This is after the clocks went forward.
-        expect(page.locator(".hoverlayer")).to_have_text("2026-04-11 04:34window 1 minp below 1e-9")
+        expect(page.locator("#chart .hoverlayer")).to_have_text(
+            "2026-04-11 04:34window 1 minp below 1e-9"
+        )
 
 
 def test_zoom_pan_play_and_selectors(opened, report):

@@ -26,6 +26,10 @@ from mrad.series import Series
 MOST_FITS = 5
 # A slow piece with a p-value under this is worth a fit spent on finding its true extent.
 EXPLORED = 0.01
+# A piece that fills this share of the series can inflate the spectrum enough to look like chance.
+HIDING_SHARE = 1 / 32
+# A step's own spectrum is steeper than any fGn's, so one that hides leaves H at least this high.
+HIDING_HURST = 0.9
 # The tails never include this many of the strongest long pieces, suspect or not.
 SPARED = 3
 # A piece this many sd tall has noise and shape of its own, so it is cut out, not subtracted.
@@ -42,9 +46,10 @@ def learn(series: Series, alpha: float = 0.05) -> Evidence:
     transform = fit_transform(np.where(stuck, np.nan, series.values), series.values)
     aside: list[Piece] = []
     drifts = explored = explore = False
-    for _ in range(MOST_FITS):
+    for fits in range(MOST_FITS):
         evidence = _fit(series, transform, stuck, aside, drifts, explore, alpha)
         before, aside = aside, _to_set_aside(evidence)
+        aside += [] if fits else _on_trial(evidence, aside)
         slow = [piece for piece in aside if _is_slow(piece, len(series))]
         if explore:
             explore = False
@@ -147,6 +152,14 @@ def _to_set_aside(evidence: Evidence) -> list[Piece]:
                 piece, room = piece._replace(cut=fits), room - fits * piece.bins
             aside.append(piece)
     return aside
+
+
+def _on_trial(evidence: Evidence, aside: list[Piece]) -> list[Piece]:
+    """The strongest piece that is long enough to have hidden itself, if it is no suspect yet."""
+    if evidence.background.spectrum.coarse_hurst < HIDING_HURST:
+        return []
+    long = [p for p in evidence.pieces if p.bins > max(HIDING_SHARE * len(evidence.series), 3)]
+    return [piece for piece in long[:1] if piece not in aside]
 
 
 def make_whitener(spectrum: Spectrum, bins: int, drift: float, mean_weight: float = 0) -> Whitener:
