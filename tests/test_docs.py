@@ -18,7 +18,7 @@ def examples(page):
     return re.findall(r"(?ms)^```(sh|python)\n(.*?)^```", page.read_text())
 
 
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=lambda page: page.stem)
 def test_examples_run(page, tmp_path):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     for language, code in examples(page):

@@ -129,11 +129,10 @@ class Monitor:
             part = block if len(block) <= room else block[:room]
             taken, outcome = self._advance(part, bins)
             self._history.extend(part if taken == len(part) else part[:taken])
-            if outcome:
-                firing = self._firing
-                alerts.append(
-                    self._resolve(firing, outcome == ACCEPTED) if firing else self._fire()
-                )
+            if outcome and self._firing:
+                alerts.append(self._resolve(self._firing, outcome == ACCEPTED))
+            elif outcome:
+                alerts.append(self._fire())
             if bins + taken >= self._due and not self._firing:
                 self._refit()
             if taken == len(block):
