@@ -7,7 +7,7 @@ never grow to where rounding would matter, however long the series and however l
 import numpy as np
 
 from mrad.arrays import Floats, Ints
-from mrad.compiled import in_threads, kernel
+from mrad.compiled import in_threads, inlined, kernel
 
 # Each chunk repeats the prefix sums of one longest window; four windows make that a quarter.
 CHUNK_WINDOWS = 4
@@ -69,7 +69,11 @@ def _scan(
         for tile in range(first, last, TILE):
             out = result[tile : min(tile + TILE, last)]
             out[:] = np.nan if signed else 0.0
-            for scale in range(len(lengths)):
+            done = 0
+            while sliding and complete and tile >= before and done + 4 <= len(lengths):
+                _slide_four(sums, tile + 1 - origin, lengths[done:], weights[done:], out)
+                done += 4
+            for scale in range(done, len(lengths)):
                 length = lengths[scale]
                 if sliding and complete:
                     skip = min(max(length - 1 - tile, 0), len(out))
@@ -127,8 +131,27 @@ def _slide(ends: Floats, starts: Floats, weight: float, signed: bool, out: Float
             out[at] = (ends[at] - starts[at]) * weight
     else:
         for at in range(len(out)):
-            z = abs(ends[at] - starts[at]) * weight
-            out[at] = z if z > out[at] else out[at]
+            out[at] = _larger(abs(ends[at] - starts[at]) * weight, out[at])
+
+
+@kernel
+def _slide_four(sums: Floats, end: int, lengths: Ints, weights: Floats, out: Floats) -> None:
+    """Four scales in one pass, which halves the loads and stores that bound `_slide`."""
+    ends = sums[end:]
+    a, b = sums[end - lengths[0] :], sums[end - lengths[1] :]
+    c, d = sums[end - lengths[2] :], sums[end - lengths[3] :]
+    wa, wb, wc, wd = weights[0], weights[1], weights[2], weights[3]
+    for at in range(len(out)):
+        now = ends[at]
+        one = _larger(abs(now - a[at]) * wa, abs(now - b[at]) * wb)
+        two = _larger(abs(now - c[at]) * wc, abs(now - d[at]) * wd)
+        out[at] = _larger(_larger(one, two), out[at])
+
+
+@inlined
+def _larger(one: float, other: float) -> float:
+    """Unlike `max`, this is one vector instruction."""
+    return one if one > other else other
 
 
 @kernel
