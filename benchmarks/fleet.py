@@ -37,7 +37,7 @@ def fleet(count, seed, shifted=0):
 
 
 def error_rate(quick):
-    count, runs = (40, 1) if quick else (2000, 6)
+    count, runs = (40, 1) if quick else (2000, 20)
     results = [mrad.detect_all(fleet(count, seed, 20), by="link") for seed in range(runs)]
     ranks = [
         list(dict.fromkeys(int(v.labels["link"]) for i in r.incidents for v, _ in i.events))

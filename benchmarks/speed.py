@@ -37,9 +37,8 @@ def ratios(quick):
         [*MRAD, "detect", backgrounds.DATA / "backgrounds" / "bellcore_100ms.csv"],
         [sys.executable, "-c", "import numpy, scipy.special, numba, polars"],
     )
-    whole, imports = (
-        min(measured(command)[0] for _ in range(1 if quick else 4)) for command in commands
-    )
+    turns = [[measured(command)[0] for command in commands] for _ in range(1 if quick else 10)]
+    whole, imports = np.min(turns, axis=0)
     yield (
         "`mrad detect bellcore_100ms.csv`, over importing its libraries",
         f"{whole / imports:.1f}",
@@ -77,9 +76,10 @@ def scaling(quick):
         path = Path(folder, "input.npy")
         for unit, powers in (("bins", (5, 6, 7)), ("packets", (6, 7, 8))):
             for power in powers[: 1 if quick else None]:
-                np.save(path, noise(10**power)) if unit == "bins" else write_capture(
-                    path, 10**power
-                )
+                if unit == "bins":
+                    np.save(path, noise(10**power))
+                else:
+                    write_capture(path, 10**power)
                 seconds, peak = measured([*MRAD, "detect", path])
                 yield (
                     f"10^{power} {unit} ({path.stat().st_size / 1e6:,.0f} MB)",
