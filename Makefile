@@ -14,10 +14,10 @@ test: $(VENV)/.dev
 reproduce: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.reproduce $(QUICK)
 
-bench: $(VENV)/.dev
-	for name in accuracy monitor peers speed reading fleet; do \
-		$(BIN)/python -m benchmarks.$$name $(QUICK) || exit; \
-	done
+bench: $(addprefix bench-,accuracy monitor peers speed reading fleet)
+
+bench-%: $(VENV)/.dev
+	$(BIN)/python -m benchmarks.$* $(QUICK)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
