@@ -9,9 +9,10 @@ import numpy as np
 import mrad
 from benchmarks import backgrounds, scoring
 from benchmarks.parallel import each
-from benchmarks.tables import main
+from benchmarks.tables import main, table
 from benchmarks.timing import best_seconds
 from mrad.detection.events import covered
+from mrad.series import as_series
 from mrad.simulation.counts import Shift, paper_experiment
 
 COUNT = 600
@@ -41,6 +42,22 @@ def clean_other(quick):
         sizes = [(bins, hurst) for bins in (2**11, 2**13, 2**15) for hurst in (0.7, 0.85)]
         trials = each(alarms, [(name, *sizes[seed % 6], seed) for seed in range(count)])
         yield f"clean, {name}: any event", share(trials), "at most 12%"
+
+
+def trained_alarms(name, bins, hurst, seed):
+    """Whether the second half of a clean series has an event, when the first is the training."""
+    whole = as_series(backgrounds.simulated(name, 2 * bins, hurst, seed))
+    first = replace(whole, values=whole.values[:bins])
+    second = mrad.Series(whole.values[bins:], whole.clock and whole.clock.skip(bins))
+    return bool(mrad.detect(second, train=first).events)
+
+
+@table("background, with `train`", "clean series with any event")
+def trained(quick):
+    count = 1 if quick else COUNT // 2
+    sizes = [(bins, hurst) for bins in (2**10, 2**11, 2**13) for hurst in (0.7, 0.85)]
+    for name in ("fGn", *backgrounds.NOT_FGN):
+        yield name, share(each(trained_alarms, [(name, *sizes[s % 6], s) for s in range(count)]))
 
 
 def paper_trial(hurst, seed):
@@ -109,7 +126,6 @@ def labelled(quick):
 
 _LARGE = """
 import resource, mrad, numpy as np
-from benchmarks.tables import main
 from benchmarks.timing import best_seconds
 y = np.concatenate([mrad.fgn(10**6, 0.8, seed) for seed in range(10)])
 print(best_seconds(lambda: mrad.detect(y), 2))
@@ -139,4 +155,4 @@ def speed(quick):
 
 
 if __name__ == "__main__":
-    main("accuracy", clean_fgn, clean_other, paper, real, labelled, speed)
+    main("accuracy", clean_fgn, clean_other, trained, paper, real, labelled, speed)

@@ -8,6 +8,7 @@ from mrad.detection.cycles import cycle_level
 from mrad.detection.evidence import Background, Evidence
 from mrad.detection.inside import inner_pieces
 from mrad.detection.learning import make_whitener, search_floors
+from mrad.detection.leverage import Leverage
 from mrad.detection.pursuit import View, pursue
 from mrad.detection.spread import fit_spread
 from mrad.series import Series
@@ -44,6 +45,7 @@ def compare(series: Series, background: Background, alpha: float) -> Evidence:
     calibration = calibrate(int(known.sum()), whitener.roughness)
     floors = search_floors(calibration, bins, alpha)
     pieces, rest = pursue(residual, view, spread, floors)
+    pieces = list(map(Leverage(cycles, background.bins, spectrum, whitener).marked, pieces))
     pieces += inner_pieces(residual, pieces, spectrum, floors)
     return Evidence(
         series,

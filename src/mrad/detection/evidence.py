@@ -69,8 +69,9 @@ class Evidence:
     sides: int = 2
 
     def normal(self, piece: Piece) -> float:
-        """A piece's standard normal score, allowing for the local spread and the tails."""
-        return float(self.background.tails.normal(piece.level, np.array(piece.height)))
+        """A piece's standard normal score, allowing for the spread, the cycles and the tails."""
+        height = np.array(piece.height * (1 - piece.leverage))
+        return float(self.background.tails.normal(piece.level, height))
 
     def p_value(self, piece: Piece) -> float:
         """The chance that a series with no anomaly has a piece as striking."""

@@ -57,7 +57,7 @@ def with_support(sure: list[Piece], suspects: list[Piece]) -> list[Piece]:
 
 def group_pieces(suspects: list[Piece], everything: list[Piece]) -> list[Group]:
     """Groups of `suspects`, in time order, without the echoes of any piece in `everything`."""
-    starts, ends, sizes, z, *_, cut = np.array(everything).reshape(-1, len(Piece._fields)).T
+    starts, ends, sizes, z, *_, cut, _ = np.array(everything).reshape(-1, len(Piece._fields)).T
     chosen = set(suspects)
     # A window that fits leaves nothing behind, so one of its own sign beside it is more of it.
     untidy = (cut > 0) | np.array([piece not in chosen for piece in everything], bool)
@@ -81,7 +81,7 @@ def group_pieces(suspects: list[Piece], everything: list[Piece]) -> list[Group]:
 def _layers(pieces: list[Piece]) -> list[Group]:
     if not pieces:
         return []
-    starts, ends, sizes, *_, cut = np.array(pieces).T
+    starts, ends, sizes, *_, cut, _ = np.array(pieces).T
 
     def is_inner(piece: Piece) -> bool:
         margin = LULL_BINS + piece.bins / 2

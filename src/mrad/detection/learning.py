@@ -14,6 +14,7 @@ from mrad.detection.cycles import cycle_level, find_cycles
 from mrad.detection.evidence import Background, Evidence
 from mrad.detection.gaps import imitated
 from mrad.detection.inside import inner_pieces
+from mrad.detection.leverage import Leverage
 from mrad.detection.pieces import Piece, removed
 from mrad.detection.pursuit import View, pursue
 from mrad.detection.spectrum import Spectrum, fit_spectrum
@@ -100,6 +101,10 @@ def _fit(
     calibration = calibrate(int(known.sum()), whitener.roughness)
     floors = search_floors(calibration, bins, alpha)
     pieces, rest = pursue(residual, view, spread, floors)
+    if cycles and aside:
+        leverage = Leverage(cycles, calibration.bins, spectrum, whitener)
+        left_out = removed(np.zeros(bins), aside) != 0
+        pieces = [leverage.marked(p) if left_out[p.start : p.end].any() else p for p in pieces]
 
     short = [piece for piece in pieces if piece.level < SHORT_LEVELS]
     long = [piece for piece in pieces if piece.level >= SHORT_LEVELS]

@@ -13,6 +13,7 @@ class Piece(NamedTuple):
 
     `height` is z against the local spread, and `level` the octave of the window's length: 0 for
     1 bin, 1 for 2 or 3, 2 for 4 to 7. A `cut` piece has no simple shape, and is removed whole.
+    `leverage` is the share of `height` that is owed to the error of the fitted cycles.
     """
 
     start: int
@@ -22,6 +23,7 @@ class Piece(NamedTuple):
     height: float = 0.0
     level: int = 0
     cut: bool = False
+    leverage: float = 0.0
 
     @property
     def bins(self) -> int:
@@ -31,9 +33,10 @@ class Piece(NamedTuple):
 def removed(values: Floats, pieces: Iterable[Piece], bridge: bool = False) -> Floats:
     """`values` without the pieces. A cut one leaves missing bins or, if asked, a straight line."""
     values = values.copy()
-    for start, end, size, *_, cut in pieces:
-        if not cut:
-            values[start:end] -= size
+    for piece in pieces:
+        start, end = piece.start, piece.end
+        if not piece.cut:
+            values[start:end] -= piece.size
         elif bridge:
             sides = (
                 values[start - 1 if start else end],
