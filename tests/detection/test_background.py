@@ -1,5 +1,7 @@
 """Each stage of learning what is normal, on series where the answer is known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import signal, stats
@@ -8,12 +10,14 @@ import mrad
 from benchmarks.backgrounds import FIVE_MINUTES, day, simulated
 from mrad.detection.baseline import stuck_bins, trend
 from mrad.detection.crowd import fit_crowd
-from mrad.detection.cycles import cycle_level, find_cycles
+from mrad.detection.cycles import Cycle, cycle_level, find_cycles
 from mrad.detection.grouping import group_pieces
 from mrad.detection.learning import learn
+from mrad.detection.leverage import Leverage
 from mrad.detection.pieces import Piece
 from mrad.detection.spectrum import fit_spectrum
 from mrad.detection.transform import fit_transform
+from mrad.detection.whitening import Whitener
 
 BINS = 2**14
 NOISE = mrad.fgn(BINS, 0.8, 0)
@@ -120,3 +124,20 @@ def test_stuck_stretches_and_steady_climbs():
 def test_grouping(pieces, spans):
     pieces = [Piece(*piece) for piece in pieces]
     assert [(group.start, group.end) for group in group_pieces(pieces, pieces)] == spans
+
+
+@pytest.mark.parametrize("length", [1, 7, 20, 48, 60])
+def test_leverage_is_that_of_a_regression_on_the_phases(length):
+    turns, period = 5, 48
+    bins, spectrum = turns * period, fit_spectrum(WHITE)
+    flat = replace(spectrum, density=np.ones_like(spectrum.density))
+    cycle = Cycle(period, WHITE[:period], calendar=False)
+    leverage = Leverage([cycle, cycle], bins, flat, Whitener(flat.cosine_weights(bins)))
+    window = np.zeros(bins)
+    window[100 : 100 + length] = 1
+    window -= window.mean()
+    phases = np.tile(np.eye(period), (turns, 1))
+    fitted = phases @ np.linalg.lstsq(phases, window)[0]
+    expected = fitted @ window / (window @ window)
+    marked = leverage.marked(Piece(100, 100 + length, 1.0))
+    assert marked.leverage == pytest.approx(expected, abs=0.005)

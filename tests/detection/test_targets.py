@@ -56,3 +56,17 @@ def test_a_crowd_of_short_bursts_does_not_hide_a_far_longer_shift(data):
 def test_a_shift_does_not_hide_in_the_spectrum_of_a_short_bursty_stretch(data):
     errors = [peers.trial("mrad", 1, "bellcore_100ms", 1000 + seed, True)[1] for seed in range(100)]
     assert np.mean(np.array(errors) <= 40) >= 0.86
+
+
+@pytest.mark.parametrize("name", ["daily cycle", "daily cycle, no clock", "Poisson, mean 0.1"])
+def test_clean_series_after_a_short_training(name):
+    assert sum(accuracy.trained_alarms(name, 1024, 0.8, seed) for seed in range(80)) <= 7
+
+
+def test_a_profile_with_every_harmonic_does_not_lend_its_error_to_the_next_days():
+    clock, alarms = backgrounds.FIVE_MINUTES, 0
+    for seed in range(40):
+        y = mrad.fgn(8 * 288, 0.8, seed) + 5 * np.sign(backgrounds.day(8 * 288))
+        first, second = mrad.Series(y[:1152], clock), mrad.Series(y[1152:], clock.skip(1152))
+        alarms += bool(mrad.detect(second, train=first).events)
+    assert alarms <= 5

@@ -109,6 +109,9 @@ def fit_tails(
                 excess = np.maximum(np.maximum(excess, excess.max() / 2) - 1, 0)
                 if level:
                     surplus = np.minimum(INHERITED * excess, MOST_LASTING)
+                    # A short sample can lack the pairs of near-spikes that a heavy tail will give.
+                    paired = SCORES + CLUSTER_DECAY * clusters[:, None] * (SCORES / TYPICAL) ** 2
+                    heights[level] = np.maximum(heights[level], paired)
                 else:
                     clusters = np.minimum(INHERITED * excess, MOST_INHERITED)
                 continue
