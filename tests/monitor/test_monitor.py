@@ -189,3 +189,28 @@ def test_a_state_of_version_1_opens_whole():
     assert (monitor.bins, monitor.firing.start_bin, monitor.clock.bin_seconds) == (520, 500, 3600)
     (alert,) = monitor.update(100 + 20 * np.sin(np.arange(520, 560) * np.pi / 12))
     assert (alert.status, alert.start_bin, alert.end_bin) == ("resolved", 500, 520)
+
+
+def test_an_on_and_off_attack_does_not_flap():
+    training, values = stream(0, 0.8, *((at, at + 5, 15) for at in range(1000, 1400, 20)))
+    found = incidents(mrad.Monitor.fit(training, 10**7).update(values))
+    assert len(found) == 2
+    assert 1385 <= found[-1][1].raised_bin <= 1385 + 100
+
+
+@pytest.mark.parametrize("size", [30, -30])
+def test_a_faint_incident_does_not_hide_a_large_one(size):
+    training, values = stream(0, 0.6, (1000, 3000, 1.5), (2000, 2050, size))
+    alerts = mrad.Monitor.fit(training, 10**7).update(values)
+    assert [alert.status for alert in alerts[:3]] == ["firing", "resolved", "firing"]
+    assert alerts[0].raised_bin < 1500
+    assert alerts[1].end_bin == alerts[2].raised_bin == alerts[2].start_bin == 2000
+    monitor = mrad.Monitor.fit(training, 10**7)
+    assert [alert for value in values for alert in monitor.update(value)] == alerts
+
+
+def test_timed_values_that_do_not_follow_on_get_a_warning():
+    training, values = stream()
+    monitor = mrad.Monitor.fit(mrad.Series(training, FIVE_MINUTES))
+    with pytest.warns(mrad.InputWarning, match="taken as the next bins"):
+        monitor.update(mrad.Series(values, FIVE_MINUTES.skip(TRAINING + 10)))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mrad.arrays import Floats, Ints
+from mrad.cautions import caution
 from mrad.clock import Clock
 from mrad.detection.baseline import LEAST_BINS
 from mrad.detection.events import Time
@@ -162,7 +163,15 @@ class Monitor:
             self._one[0] = values
             return self._one
         single = values is None or np.ndim(values) == 0
-        block = as_series([values] if single else values).values.copy()
+        series = as_series([values] if single else values)
+        if series.clock and (clock := self.clock) and not clock.relative:
+            apart = abs(series.clock.start_ns - clock.skip(self.bins).start_ns)
+            if apart > clock.step_ns / 2:
+                caution(
+                    f"these values start at {series.time(0)}, and are taken as the next bins, "
+                    f"from {clock.time(self.bins)}; give NaN for missing bins, or fit with `clock`"
+                )
+        block = series.values.copy()
         if len(wild := np.flatnonzero(np.abs(block) > LARGEST_VALUE)):
             raise InputError(
                 f"bin {self.bins + wild[0]} is {block[wild[0]]:g}; use NaN for a missing bin"
@@ -266,6 +275,7 @@ class Monitor:
                     raise
                 wait = settings.warm_up
         else:
+            quiet = self._state[NOW] - self._state[END] if self._state[END] else None
             kept, first = slice(known[0], None), history.first + int(known[0])
             self._model, self._rings, self._state = fit_model(
                 normal[kept], history.values[kept], self.clock, first, settings.budget
@@ -273,6 +283,7 @@ class Monitor:
             self._lengths, self._constants = self._model.lengths, self._model.constants
             self._chunk = -1
             self._state[stepping.ACCEPT] = settings.accept_after
+            self._state[END] = 0 if quiet is None else max(self._state[NOW] - quiet, 0)
             if len(normal[kept]) < min(history.limit, settings.history):
                 wait = min(wait, max(int(GROWTH * len(normal[kept])), LEAST_BINS))
         self._due = self.bins + wait

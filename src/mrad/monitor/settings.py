@@ -47,9 +47,9 @@ class Settings:
             if given is None:
                 return max(round(seconds / width), 4 * least) if width and seconds else plain
             if (count := round(bins_in(name, given, width))) < least:
-                raise ParameterError(
-                    f"{name} must be at least {least} bins, and {given} is {count}"
-                )
+                hint = "a bare number counts bins, so give a time with its unit, as in 7d"
+                hint = hint if str(given).isdecimal() else f"{given} is {count}"
+                raise ParameterError(f"{name} must be at least {least} bins; {hint}")
             return count
 
         refit = bins("refit_every", refit_every, DAY, REFIT_EVERY, LEAST_BINS)

@@ -34,6 +34,10 @@ LOOKS = 8
 # An incident is over when this many bins or more are within NEAR sd of the level before it, and
 # either FAR sd short of its own level, or a quarter of its length.
 HOLD, NEAR, FAR = 3, 2.0, 4.0
+# An incident that came back after a pause of up to this many bins must be quiet twice as long.
+FLAP = 32
+# Until an incident has lasted this many bins, a further leap is part of its onset.
+SETTLED = 16
 
 
 @kernel
@@ -53,6 +57,10 @@ def advance(
     """
     for i in range(len(values)):
         x = _steadied(values[i], model) - baseline[0, at + i]
+        if state[SIGN] and _overshadows(x, baseline[1, at + i], plan, model, rings, state):
+            _close(1, 0.0, plan[WANDER, 0], rings, state)
+            state[END] = state[NOW]
+            return i, RESOLVED  # The bin is not taken, and so comes again to open its own incident.
         if state[SIGN]:
             outcome = _follow(x, lengths, plan, model, rings, state)
         else:
@@ -232,6 +240,27 @@ def _open(
     state[TOTAL] = length * (_mean(rings, RAW, onset, now) - base)
 
 
+@inlined
+def _overshadows(
+    x: float, spread: float, plan: Floats, model: Floats, rings: Floats, state: Floats
+) -> bool:
+    """Whether `x` leaps out of the past range from a settled incident that has stayed within it."""
+    now = int(state[NOW])
+    if now - state[ONSET] < SETTLED or not (x < model[LOWEST] or x > model[HIGHEST]):
+        return False
+    level = state[BASE] + state[TOTAL] / (now - state[ONSET])
+    lately = _mean(rings, RAW, now - HOLD, now)
+    faint = model[LOWEST] < min(level, lately) and max(level, lately) < model[HIGHEST]
+    bar = plan[UP if x > lately else DOWN, 0] * plan[WANDER, 0] * max(spread, _local(state))
+    if not faint or abs(x - lately) <= bar:
+        return False
+    # An on-and-off attack is faint on average, and its bursts are not.
+    for at in range(max(now - FLAP - 1, int(state[ONSET])), now):
+        if not model[LOWEST] <= _mean(rings, RAW, at, at + 1) <= model[HIGHEST]:
+            return False
+    return True
+
+
 @kernel
 def _follow(
     x: float, lengths: Ints, plan: Floats, model: Floats, rings: Floats, state: Floats
@@ -243,7 +272,7 @@ def _follow(
     x = base + size if missing else x
     _push(x, x, 0.0, rings, state)
     state[TOTAL] += x - base
-    now, size = int(state[NOW]), abs(size)
+    now, size, pause = int(state[NOW]), abs(size), onset - state[END]
     for k in range(HOLD - 1, len(lengths)):
         length = lengths[k]
         if missing or length > now - onset - state[FOUND] or not plan[NORM, k]:
@@ -257,7 +286,8 @@ def _follow(
             and latest < size / 2 + NEAR * plan[WANDER, 0]
         )
         long = 4 * length >= now - onset and 2 * length >= state[FOUND] and height < size / 3
-        if back and (size - height > FAR * sd or long):
+        flapping = pause <= FLAP and length < 2 * pause
+        if back and (size - height > FAR * sd or long) and not flapping:
             _close(length, size, sd, rings, state)
             return RESOLVED
     # A faint change that took long to show is given twice as long again to fade.
