@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrad.arrays import Floats, Ints
+from mrad.arrays import Flags, Floats, Ints
 from mrad.errors import InputError
 from mrad.units import NANOSECONDS, format_duration
 
@@ -12,6 +12,8 @@ from mrad.units import NANOSECONDS, format_duration
 MAX_BINS = 200_000_000
 # A gap this common is the sampling step, even if most gaps are longer because rows are absent.
 COMMON_GAP_SHARE = 0.05
+# Up to this share of times, if they lie this many times the span of the rest away, are wrong.
+STRAY_SHARE, STRAY_SPANS = 0.01, 20
 
 ROUND_WIDTHS = np.array(
     [factor * 10**power for power in range(9) for factor in (1, 2, 5)]
@@ -52,6 +54,16 @@ def check_bins(span_ns: int, step_ns: int) -> None:
             f"{format_duration(step_ns / NANOSECONDS)} (the limit is {MAX_BINS:,}); use --bin "
             f"{format_duration(wider / NANOSECONDS).replace(' ', '')}, or --from and --to"
         )
+
+
+def strays(times: Ints) -> Flags:
+    """The few times that lie far from all the rest, as 1970 does after a reboot."""
+    sample = np.sort(times[:: len(times) // 4096 + 1])
+    few = int(STRAY_SHARE * len(sample))
+    if not few or not (span := int(sample[-1 - few]) - int(sample[few])):
+        return np.zeros(len(times), bool)
+    reach = STRAY_SPANS * span
+    return (times < int(sample[few]) - reach) | (times > int(sample[-1 - few]) + reach)
 
 
 def fit_grid(times: Ints) -> Grid:

@@ -1,6 +1,7 @@
 """A binned series: values, clock, name and labels."""
 
 import math
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from mrad.arrays import Floats
+from mrad.cautions import caution
 from mrad.clock import Clock
 from mrad.errors import InputError
-from mrad.grid import fit_grid
+from mrad.grid import fit_grid, strays
 from mrad.units import counted, format_duration
 
 # Squares of larger values, summed over a long series, would overflow.
@@ -88,7 +90,8 @@ class Series(Named):
             raise InputError(f"{self.title} is empty")
         low, high = np.fmin.reduce(self.values), np.fmax.reduce(self.values)
         if math.isnan(low):
-            raise InputError(f"every bin of {self.title} is missing")
+            short = ", and it is too short" if len(self) < bins else ""
+            raise InputError(f"every bin of {self.title} is missing{short}")
         if max(-low, high) > LARGEST_VALUE:
             at = int(np.argmax(np.abs(self.values) > LARGEST_VALUE))
             fault = "infinite" if math.isinf(self.values[at]) else f"beyond {LARGEST_VALUE:g}"
@@ -152,6 +155,8 @@ def as_given(data: Any) -> Series:
                 f"expected one series; use detect_all, or pick one of: {', '.join(data.titles)}"
             )
         return data[0]
+    if isinstance(data, str | os.PathLike):
+        raise InputError(f"expected a series; to open {data}, use mrad.read or mrad.detect_all")
     library = type(data).__module__.partition(".")[0]
     if library == "pandas" and data.ndim == 1 and hasattr(data, "iloc"):
         return _from_pandas(data)
@@ -175,6 +180,9 @@ def _from_pandas(data: Any) -> Series:
         )
     times = index.as_unit("ns").asi8
     order = np.argsort(times, kind="stable")
+    if (astray := strays(times)).any():
+        caution(f"{name} has rows dated far from the rest, left out: {index[astray][0]}")
+        order = order[~astray[order]]
     grid = fit_grid(times[order])
     clock = Clock(grid.start_ns, grid.step_ns, _zone_name(index), index.dtype.kind == "m")
     return Series(grid.place(values[order]), clock, name)

@@ -143,7 +143,19 @@ def test_memory_is_bounded_and_a_heavy_source_survives_among_millions():
         keys[:, records.FIELDS] = records.IS_IP
         keys[:, records.SRC + 1] = records.IPV4 | random.integers(2**32, size=len(keys))
         keys[::5, records.SRC + 1] = records.IPV4 | 0x01020304
-        total.add(keys, np.ones(len(keys)), np.zeros(len(keys)))
+        total.add(keys, np.ones(len(keys)), np.zeros(len(keys)), np.ones(len(keys), bool))
         assert sum(map(len, total.frames)) <= excess.COMPACT_ROWS
     found = attribute(total, 1, None)
     assert (found.sources, found.too_many_sources) == ((mrad.Culprit("1.2.3.4", 0.2),), True)
+
+
+def test_a_filter_for_whole_connections_is_not_limited_to_their_syns(data):
+    findings = mrad.detect_all(data / "flows" / "zeek_conn.log")
+    filters = [
+        event.attribution.filter
+        for verdict in findings.series
+        for event in verdict.events
+        if verdict.name in ("packets", "bytes")
+    ]
+    assert filters
+    assert not any("tcp.flags" in text for text in filters)

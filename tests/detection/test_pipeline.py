@@ -247,3 +247,10 @@ def test_any_series_gives_sound_events_or_a_clear_error(bins, seed, kind, marks,
         assert 0 <= event.start_bin < event.end_bin <= bins
         assert 0 < event.p_value <= 0.05
         assert (event.observed > event.expected) == (event.direction == "up")
+
+
+def test_a_running_total_gets_a_warning_and_a_path_gets_a_pointer():
+    with pytest.warns(mrad.FitWarning, match="only rises"):
+        mrad.detect(np.cumsum(100 + noise(0)))
+    with pytest.raises(mrad.InputError, match=r"mrad\.read"):
+        mrad.detect("traffic.csv")

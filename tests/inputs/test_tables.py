@@ -154,7 +154,7 @@ def test_missing_is_not_zero(read):
         (text(["01/02/2026 10:00", "01/02/2026 10:05"], [1, 2]), "--dates"),
         (text(ISO[:3], ["1.234", "2.345", "3.456"], "time;v", ";"), "--decimal"),
         (text(ISO[:4], ["1 kb/s", "2 kb/s", "3 kb/s", "4 ms"]), "row 5"),
-        (text([*EPOCH[0] + np.arange(N - 1) / 1000, 1.8e9]), "--bin"),
+        (text([*EPOCH[0] + np.arange(N // 2) / 1000, *1.8e9 + np.arange(N - N // 2)]), "--bin"),
         (bytes(range(256)) * 9, "known format"),
         (gzip.compress(b"x")[:10] + b"\xff" * 40, "damaged"),
         ('{"a": 1}\n{"a": ', "line 2"),
@@ -246,3 +246,14 @@ def test_text_from_a_file_stays_text(cli, tmp_path):
     assert pl.read_csv("out.csv")["series"][0].startswith("'=")
     assert cli("bin", "a.csv").out.startswith("time,'=cmd")
     assert "would be overwritten" in cli("detect", "a.csv", "--csv", "a.csv").err
+
+
+@pytest.mark.parametrize("stray", [1, 4_000_000_000])
+def test_a_row_dated_far_from_the_rest_is_left_out(tmp_path, stray):
+    times = [stray if row == 100 else 1_700_000_000 + 300 * row for row in range(500)]
+    (path := tmp_path / "a.csv").write_text(
+        "time,load\n" + "".join(f"{t},{t % 7}\n" for t in times)
+    )
+    with pytest.warns(mrad.InputWarning, match="1 row dated far from the rest"):
+        (series,) = mrad.read(path)
+    assert (len(series), series.missing_bins) == (500, 1)

@@ -33,6 +33,8 @@ SCHEMA = {
     "syn": pl.Float64,
 }
 WEIGHTS = ("during", "usual", "syn")
+# A flow of more packets than this went on beyond its SYN, so a filter for SYNs would hide it.
+SYN_TRIES = 3
 
 
 @dataclass(frozen=True)
@@ -57,10 +59,11 @@ class Excess:
     totals: Floats = field(default_factory=lambda: np.zeros((3, 2)))
     frames: list[pl.DataFrame] = field(default_factory=list)
 
-    def add(self, keys: Ints, during: Floats, usual: Floats) -> None:
+    def add(self, keys: Ints, during: Floats, usual: Floats, bare: Flags) -> None:
+        """`bare` marks the records whose SYN, if they have one, is all that counts of them."""
         syn, fragment = keys[:, FIELDS] & IS_SYN > 0, keys[:, FIELDS] & IS_FRAGMENT > 0
         self.totals += [
-            (during[rows].sum(), usual[rows].sum()) for rows in (slice(None), syn, fragment)
+            (during[rows].sum(), usual[rows].sum()) for rows in (slice(None), syn & bare, fragment)
         ]
         for number, split in enumerate(SPLITS.values()):
             numbering = Numbering(2)
@@ -129,7 +132,10 @@ class Scales:
                 amount * _weights(own, question, w) for w in (question.during, question.usual)
             )
             if (counts := during + usual > 0).any():
-                self.answers[index].add(own.keys[counts], during[counts], usual[counts])
+                bare = np.ones(len(own), bool)
+                if own.are_flows and question.measure != "syn":
+                    bare = own.packets <= SYN_TRIES
+                self.answers[index].add(*(a[counts] for a in (own.keys, during, usual, bare)))
 
     def _groups(self, batch: Records) -> Ints:
         groups = self._numbering(

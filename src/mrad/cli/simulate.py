@@ -32,9 +32,11 @@ def run(
         Option(metavar="FILE", help="Use your own capture or series as the background."),
     ] = None,
     column: Annotated[str | None, Option(metavar="NAME", help="The series of --into.")] = None,
-    duration: Annotated[str, Option(metavar="TIME", help="The length of a capture.")] = "1h",
+    duration: Annotated[
+        str | None, Option(metavar="TIME", help="How long. Default: 1h for a capture.")
+    ] = None,
     rate: Annotated[float, Option(help="A capture's packets a second.")] = 300,
-    bins: Annotated[int, Option(help="The length of a series.")] = 2**15,
+    bins: Annotated[int, Option(help="The length of a series, without --duration.")] = 2**15,
     bin: Annotated[str, Option(metavar="WIDTH", help="The width of its bins.")] = "100ms",
     hurst: Annotated[float, Option(help="The background's Hurst parameter.")] = 0.8,
     shift: Annotated[float, Option(help="A level shift in a series, in sd.")] = 0,
@@ -67,7 +69,7 @@ def run(
             arguments = file, suffix == ".pcapng", attacks, source, seed
             events = attempt(source.name, scenes.attacked_capture, *arguments).reported()
         elif suffix in CAPTURES:
-            seconds = parse_duration(duration)
+            seconds = parse_duration(duration or "1h")
             events = scenes.simulated_capture(
                 file, suffix == ".pcapng", attacks, seconds, rate, hurst, seed
             )
@@ -76,6 +78,7 @@ def run(
                 series = mrad.read(into, column=column)[0]
             else:
                 clock = mrad.Clock(0, round(parse_duration(bin) * NANOSECONDS), relative=True)
+                bins = round(parse_duration(duration) / clock.bin_seconds) if duration else bins
                 noise = mrad.fgn(bins, hurst, seed)
                 series = mrad.Series(LEVEL * (1 + noise / 10) if attacks else noise, clock)
             sd = float(np.nanstd(series.values)) if into or attacks else 1

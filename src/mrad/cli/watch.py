@@ -74,9 +74,10 @@ def run(
                 train, **reading | {"start": None, "end": None, "query": None}
             )
             reading["bin"] = reading["bin"] or traces[0].bin_seconds
-            if reading["counter"] is None and any("counter" in note for note in traces.notes):
-                watch.memory["counter"] = True
-        reading["counter"] = watch.memory.get("counter", reading["counter"])
+            if reading["counter"] is None:
+                said = {note.partition(" is a cumulative counter")[0] for note in traces.notes}
+                watch.memory["counters"] = sorted(said & {trace.name for trace in traces})
+        reading["counter"] = bool(watch.memory.get("counters")) or reading["counter"]
         watch.step = reading["bin"] and round(parse_duration(reading["bin"]) * NANOSECONDS)
         allowance = None if late is None else parse_duration(late) if late.strip("0.smh") else 0
         feed, items = open_feed(name, bool(replay), reading, allowance, watch)  # type: ignore[arg-type]

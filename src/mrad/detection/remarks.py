@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy import fft
 
+from mrad.arrays import runs
 from mrad.detection.cycles import Cycle
 from mrad.detection.events import Event, covered
 from mrad.detection.evidence import Evidence
@@ -16,6 +17,8 @@ HEAVY = 1.25
 # Beyond these shares, too little of a series is normal and known to trust what was learned.
 MOST_ABNORMAL, MOST_MISSING = 0.3, 0.5
 MANY_EVENTS = 20
+# A counter rises in this share of its changes, and wraps or resets in the rest.
+RISING = 0.98
 # Once events are removed, whitened bins that correlate more than this show a pattern not modelled.
 MOST_CORRELATION = 0.25
 
@@ -73,7 +76,15 @@ def cautions(evidence: Evidence, events: list[Event], trained: bool) -> list[str
         )
         found.append(f"{len(events)} events cover {share:.0%} of it, a sign of a bad fit; {remedy}")
     if (missing := series.missing_bins / len(series)) > MOST_MISSING:
-        found.append(f"{missing:.0%} of its bins are missing; a wider --bin may serve better")
+        starts, ends = runs(np.isnan(series.values))
+        remedy, hole = "a wider --bin may serve better", int(np.argmax(ends - starts))
+        if ends[hole] - starts[hole] > series.missing_bins / 2:
+            since = series.time(int(starts[hole])) or f"bin {starts[hole]}"
+            remedy = f"most are one hole from {since}, so a row's date may be wrong"
+        found.append(f"{missing:.0%} of its bins are missing; {remedy}")
+    steps = np.diff(series.values[: 1 << 12])
+    if np.sum(steps > 0) > max(RISING * np.sum(np.abs(steps) > 0), len(steps) / 2):
+        found.append("it only rises; if it is a running total, test its increases instead")
     if not trained and (lag := _pattern(evidence)):
         found.append(
             f"it partly repeats every {series.duration(lag)} in a way that the model does not "

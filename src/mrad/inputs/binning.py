@@ -128,7 +128,7 @@ def _from_sheets(
     workers: Workers,
 ) -> None:
     if not (outlines := [outline for outline in outlines if outline.series]):
-        raise InputError("nothing lies between --from and --to")
+        raise InputError("nothing lies between --from and --to; `mrad bin` shows the times")
     result.notes += dict.fromkeys(note for outline in outlines for note in outline.notes)
     if sheets.are_apart(outlines, options):
         short = len({Path(o.name).name for o in outlines}) == len(outlines)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from mrad.errors import InputError
+from mrad.errors import InputError, ParameterError
 from mrad.inputs.captures.framing import is_capture
 from mrad.inputs.flows.parsing import COLUMNAR, flow_layout
 from mrad.inputs.options import Options, ReadOptions
@@ -27,9 +27,13 @@ def open_feed(
         watch.learn_first = True
         polled = PrometheusFeed(*shared, name, options, late)
         return polled, polled.polls()
+    bounded = options.start is not None or options.end is not None
+    if bounded and (name == "-" or not replay):
+        raise ParameterError("--from and --to are for --replay FILE, and not for a live source")
     if name == "-":
         return StreamFeed(*shared, options, late, skip=False), sources.piped()
-    if replay and not (path.is_file() and attempt(name, _is_traffic, Source(path, name)).result()):
+    streamed = not bounded and path.is_file()
+    if replay and not (streamed and attempt(name, _is_traffic, Source(path, name)).result()):
         return FinishedFeed(*shared), iter(read(name, **reading))
     if not path.exists():
         raise InputError(f"cannot read {name}: no such file")

@@ -14,7 +14,7 @@ import polars as pl
 from mrad.arrays import Floats, Ints
 from mrad.cautions import caution
 from mrad.clock import Clock
-from mrad.errors import InputError
+from mrad.errors import InputError, ParameterError
 from mrad.grid import ROUND_WIDTHS
 from mrad.inputs.counters import NEARBY, increases, is_counter
 from mrad.inputs.options import Options
@@ -25,7 +25,9 @@ from mrad.inputs.tables.numbers import parse_numbers
 from mrad.inputs.tables.text import COMMENT, Dialect, joined_times, sniff
 from mrad.inputs.tables.times import parse_times
 from mrad.live.feed import FUTURE, Feed
+from mrad.live.leaps import Leaps
 from mrad.series import LARGEST_VALUE, Series
+from mrad.units import NANOSECONDS, format_duration
 
 # The columns and the rows' spacing are judged from this many lines.
 FIRST_LINES = 4
@@ -49,18 +51,33 @@ class RowFeed(Feed):
         self._skip = memory.get("rows", 0) if skip else 0
         self._open: dict[str, tuple[Series, Ints, Floats]] = {}
         self._readings: dict[str, Floats] = {}
+        self._leaps = Leaps()
 
     def take(self, item: bytes) -> Iterator[Series]:
         if not item:
             self._skip = self.memory["rows"] = 0
         lines = item.decode(errors="replace").lstrip("\ufeff").splitlines()
-        self._held += [line for line in lines if line.strip() and not re.match(COMMENT, line)]
+        for line in lines:
+            if names := self._new_names(line):
+                yield from self.finish()
+                self._dialect = self._dialect and replace(self._dialect, names=names)
+            elif line.strip() and not re.match(COMMENT, line):
+                self._held.append(line)
         if len(self._held) >= (1 if self._columns else FIRST_LINES):
             yield from self._taken(last=len(self._held) > MOST_HELD)
 
     def finish(self) -> Iterator[Series]:
         if self._held:
             yield from self._taken(last=True)
+
+    def _new_names(self, line: str) -> list[str]:
+        """The columns of a later header, as a rotated file has. Their order may have changed."""
+        if not (self._dialect and self._columns and self._columns[2][0] in line):
+            return []
+        cells = line.split(None if self._dialect.delimiter == " " else self._dialect.delimiter)
+        names = [cell.strip(' "') for cell in cells]
+        needed = {name for part in self._columns for name in part}
+        return names if needed <= set(names) and len(set(names)) == len(names) else []
 
     def _taken(self, last: bool) -> Iterator[Series]:
         table = self._table()
@@ -75,6 +92,7 @@ class RowFeed(Feed):
                     f"found no column of numbers among {columns.listed(table.names)}; use --column"
                 )
             self._columns = clock, by, measures
+            self.memory["measures"] = len(measures)
         clock, by, measures = self._columns
         absent = (
             pl.lit(None, pl.String).alias(name)
@@ -99,6 +117,8 @@ class RowFeed(Feed):
                     )
                 return
             self.counts["malformed"] += len(cells) - len(frame)
+            if not by and self.memory["single"] and not self.memory["next"]:
+                _refuse_repeats(frame, [n for n in table.names if n not in (*clock, *measures)])
         else:
             passed = min(self._skip, len(frame))
             frame, self._skip = frame[passed:], self._skip - passed
@@ -117,7 +137,9 @@ class RowFeed(Feed):
                 values = np.where(np.abs(values) <= LARGEST_VALUE, values, np.nan)
                 series = Series(values, None, name, dict(zip(by, map(str, key), strict=True)))
                 if clock:
-                    yield from self._binned(series, rows["\0time"].to_numpy(), numbers.unit)
+                    yield from self._binned(
+                        series, rows["\0time"].to_numpy(), numbers.unit, name == measures[0]
+                    )
                 else:
                     yield self._differenced(series)
 
@@ -150,6 +172,9 @@ class RowFeed(Feed):
         gap = int(np.median(gaps.astype(float)))
         nearest = int(ROUND_WIDTHS[np.argmin(np.abs(np.log(ROUND_WIDTHS / gap)))])
         step = self._options.step or (nearest if abs(nearest / gap - 1) < 0.15 else gap)
+        if len(gaps) > 1 and gaps.min() > 1.5 * step:
+            apart = format_duration(gap / NANOSECONDS)
+            raise ParameterError(f"the rows are {apart} apart, so --bin cannot be less than that")
         # One row a bin needs no wait for the next, and may come a little early or late.
         single = gap > 0.7 * step
         origin = int(times.min()) if single else int(times.min()) // step * step
@@ -158,16 +183,22 @@ class RowFeed(Feed):
         )
         return True
 
-    def _binned(self, series: Series, times: Ints, unit: str) -> Iterator[Series]:
-        memory, title, values = self.memory, series.title, series.values
-        index = (times - memory["origin"] + memory["single"] * (memory["step"] // 2)) // memory[
-            "step"
-        ]
+    def _binned(self, series: Series, times: Ints, unit: str, tally: bool) -> Iterator[Series]:
+        """A row is in the `tally` of late and malformed ones for one of its columns only."""
+        memory, title, step = self.memory, series.title, self.memory["step"]
+        index = (times - memory["origin"] + memory["single"] * (step // 2)) // step
+        if title not in memory["next"] and len(memory["next"]) > memory["most"]:
+            return
+        before = memory["next"].get(title)
+        index, values, strays = self._leaps.believed(title, index, series.values, before)
+        self.counts["malformed"] += tally * strays
+        if not len(index):
+            return
         first = memory["next"].get(title, int(index[0]))
         # A row is late if its bin has closed, whether in this block or an earlier one.
         closed = np.maximum.accumulate(np.append(first, index[:-1] + memory["single"]))
         timely = index >= closed
-        self.counts["late"] += int(np.sum(~timely))
+        self.counts["late"] += tally * int(np.sum(~timely))
         index, values = (
             index[timely],
             self._differenced(replace(series, values=values[timely])).values,
@@ -175,7 +206,7 @@ class RowFeed(Feed):
         if title in self._open:
             _, before, held = self._open.pop(title)
             index, values = np.append(before, index), np.append(held, values)
-        if not len(index) or (title not in memory["next"] and len(memory["next"]) > memory["most"]):
+        if not len(index):
             return
         stop = int(index[-1]) + memory["single"]
         memory["next"][title], done = stop, index < stop
@@ -204,7 +235,10 @@ class RowFeed(Feed):
         readings = np.append(past, series.values)
         known = ~np.isnan(readings)
         self._readings[title] = readings[-4 * NEARBY :]
-        if not self._options.counter:
+        learned = self.memory.get("counters")
+        if not self._options.counter or (
+            learned and series.name not in learned and self.memory["measures"] > 1
+        ):
             if (
                 self._options.counter is None
                 and len(past) < 4 * NEARBY <= len(readings)
@@ -217,6 +251,14 @@ class RowFeed(Feed):
             rises[known] = increases(readings[known], None)
         rises[1:][~known[:-1]] = np.nan
         return replace(series, values=rises[len(past) :])
+
+
+def _refuse_repeats(frame: pl.DataFrame, others: list[str]) -> None:
+    """Rows of several series would pass for late rows of one."""
+    times = frame["\0time"].n_unique()
+    for name in others:
+        if frame.n_unique(["\0time", name]) == len(frame) >= 1.5 * times:
+            raise InputError(f"several rows share each time; use --by {name}")
 
 
 def _cells(line: str, delimiter: str) -> int:

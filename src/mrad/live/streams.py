@@ -4,8 +4,9 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
+from mrad.cautions import caution
 from mrad.detection.events import Attribution
-from mrad.errors import InputError
+from mrad.errors import InputError, StateError
 from mrad.inputs.captures.framing import is_capture
 from mrad.inputs.flows.parsing import text_layout
 from mrad.inputs.limits import MAX_LINE
@@ -15,6 +16,8 @@ from mrad.live.rows import RowFeed
 from mrad.live.traffic import TrafficFeed
 from mrad.monitor.alerts import Alert
 from mrad.series import Series
+
+MANY_LATE = 100
 
 
 class StreamFeed(Feed):
@@ -30,6 +33,7 @@ class StreamFeed(Feed):
         self._options, self._late, self._skip = options, late, skip
         self._feed: Feed | None = None
         self._rest, self._ending = b"", b"\n"
+        self._late_run = 0
 
     def take(self, item: bytes) -> Iterator[Series]:
         data = self._rest + item if item else b""
@@ -39,7 +43,14 @@ class StreamFeed(Feed):
         if len(self._rest) > MAX_LINE:
             raise InputError(f"a line is longer than the limit of {MAX_LINE >> 20} MB")
         if self._feed and (cut or not item):
-            yield from self._feed.take(data[:cut])
+            read, late = self.counts["read"], self.counts["late"]
+            try:
+                yield from self._feed.take(data[:cut])
+            except InputError as error:
+                if not str(error).startswith("has "):
+                    raise
+                raise InputError(f"the source {error}") from None
+            self._note_lateness(self.counts["read"] - read, self.counts["late"] - late)
 
     def idle(self, seconds: float) -> Iterator[Series]:
         return self._feed.idle(seconds) if self._feed else iter(())
@@ -53,9 +64,18 @@ class StreamFeed(Feed):
     def attribute(self, series: Series, alert: Alert, first: int) -> Attribution | None:
         return self._feed.attribute(series, alert, first) if self._feed else None
 
+    def _note_lateness(self, read: int, late: int) -> None:
+        before, self._late_run = self._late_run, self._late_run + late if 2 * late >= read else 0
+        if before < MANY_LATE <= self._late_run:
+            caution(
+                "most records are for bins that have closed, and are skipped. Unless they are "
+                "being read again, raise --late or, if a clock was wrong, use a new --state"
+            )
+
     def _chosen(self, head: bytes) -> Feed | None:
         if len(head) >= 4 and is_capture(head):
             self._ending = b""
+            self._expect("packets")
             return TrafficFeed(self.memory, self.counts, None, self._options, self._late)
         if head.startswith((b"\x1f\x8b", b"\x28\xb5\x2f\xfd", b"PAR1")):
             raise InputError(
@@ -68,8 +88,14 @@ class StreamFeed(Feed):
             return None
         if not self._options.time and (layout := text_layout(text)):
             self._ending = layout.ending
+            self._expect("flow records")
             return TrafficFeed(self.memory, self.counts, layout, self._options, self._late)
+        self._expect("rows")
         return RowFeed(self.memory, self.counts, self._options, self._skip)
+
+    def _expect(self, kind: str) -> None:
+        if (saved := self.memory.setdefault("source", kind)) != kind:
+            raise StateError(f"the state is for {saved}, and these are {kind}; use another --state")
 
 
 class FinishedFeed(Feed):

@@ -23,6 +23,7 @@ from mrad.inputs.records import MEASURES, Records
 from mrad.inputs.splits import Split
 from mrad.inputs.tally import merged, tally_records
 from mrad.live.feed import FUTURE, Feed
+from mrad.live.leaps import witnessed
 from mrad.monitor.alerts import Alert
 from mrad.series import Series
 from mrad.units import NANOSECONDS
@@ -33,6 +34,8 @@ PACKET_TIMING, FLOW_TIMING = (1, 2), (10, 120)
 # For attribution, up to about this many records are kept from each of this many recent bins.
 KEPT_RECORDS, KEPT_BINS = 1000, 600
 MOST_BINS = 4096
+# One record alone moves the stream's time by at most this, or by the allowance if that is more.
+LEAP = 10 * NANOSECONDS
 
 
 class TrafficFeed(Feed):
@@ -61,7 +64,7 @@ class TrafficFeed(Feed):
         self._pending: list[Records] = []
         self._recent: deque[tuple[int, int, Records]] = deque()
         # The stream's own time: that of its latest record, plus the silence since.
-        self._latest = self._silence = self._whole_from = 0
+        self._latest = self._last = self._silence = self._whole_from = 0
         self._started = False
 
     def take(self, item: bytes) -> Iterator[Series]:
@@ -74,6 +77,7 @@ class TrafficFeed(Feed):
                 continue
             if not self._started:  # What came before the first record is unknown, and not zero.
                 self._started, self._whole_from = True, int(ends[sound].min()) // self._step + 1
+                self._last = int(ends[sound].min())
                 self.memory.setdefault("next", self._whole_from)
             closed = self.memory["next"] * self._step
             self.counts["late"] += int(
@@ -83,7 +87,10 @@ class TrafficFeed(Feed):
             )
             if (timely := sound & (ends >= closed)).any():
                 self._pending.append(batch.where(timely))
-                if (latest := int(ends[timely].max())) > self._latest:
+                now, leap = self._latest + self._silence, max(self._late, LEAP)
+                latest = witnessed(ends[timely], self._last, now, leap)
+                self._last = int(ends[timely][-1])
+                if latest > self._latest:
                     self._latest, self._silence = latest, 0
         yield from self._closed((self._latest + self._silence - self._late) // self._step)
 

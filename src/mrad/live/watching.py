@@ -124,9 +124,8 @@ class Watch:
         clock = series.clock or (Clock(0, self.step, relative=True) if self.step else None)
         if self.training:
             titles = self.training.titles
-            if series.title in titles or (
-                len(titles) == 1 and not self.watched and not series.labels
-            ):
+            alone = not (self.watched or series.labels or self.memory.get("measures", 1) > 1)
+            if series.title in titles or (alone and len(titles) == 1):
                 trace = self.training[series.title if series.title in titles else 0]
                 if not clock and trace.clock:
                     clock = trace.clock.skip(len(trace))

@@ -8,6 +8,7 @@ import polars as pl
 from mrad.arrays import Ints
 from mrad.cautions import caution
 from mrad.errors import InputError
+from mrad.grid import strays
 from mrad.inputs.limits import check_series
 from mrad.inputs.options import Options
 from mrad.inputs.samples import RATES, Samples, Sheet
@@ -141,13 +142,18 @@ def _with_times(
     if times.bad is not None:
         raise InputError(
             f"row {frame[ROW][times.bad]}, column {clock[0]}: {str(cells[times.bad])[:60]!r} is "
-            "not "
-            "a time; correct it, or name the column of times with --time"
+            "not a time; correct it, or name the column of times with --time"
         )
     frame = frame.with_columns(times.values.alias(TIME))
     if untimed := times.values.null_count():
         caution(f"{name} has {counted(untimed, 'row')} with no time, left out")
         frame = frame.drop_nulls(TIME)
+    if (astray := strays(frame[TIME].to_numpy())).any():
+        caution(
+            f"{name} has {counted(int(astray.sum()), 'row')} dated far from the rest, left out; "
+            f"the first is row {frame[ROW].filter(astray)[0]}"
+        )
+        frame = frame.filter(~astray)
     if options.start is not None or options.end is not None:
         start, end = bounds(options, times.zone, times.relative)
         frame = frame.filter(pl.col(TIME).is_between(start, end, closed="left"))
