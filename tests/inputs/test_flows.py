@@ -117,6 +117,34 @@ def test_damage_is_said(read):
         read(FORMS["AWS"].replace(" 600 ", " lots "))
 
 
+NFDUMP = FORMS["later nfdump"]
+HEADER, *RECORDS = NFDUMP.splitlines()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        NFDUMP.replace("\n", "\r"),
+        FORMS["goflow2"].replace("\n", "\r"),
+        "sep=,\nFlows of the edge router,,,,,,,,,\n\n" + NFDUMP,
+        NFDUMP.replace("\n", "\n,,,,,,,,,\n"),
+        "\n".join([HEADER, *(f"{record},," for record in RECORDS)]),
+        "\n".join([f"site,{HEADER}", *(f'"Oslo, ""B"", 2",{record}' for record in RECORDS)]),
+    ],
+    ids=["CR", "JSON with CR", "titles", "empty rows", "empty last cells", "quoted commas"],
+)
+def test_a_log_saved_by_a_spreadsheet(read, text):
+    assert read(text, bin="1m")["bytes"].values.tolist() == [30000, 30000, 100]
+
+
+def test_shifted_cells_and_day_numbers_are_not_misread_in_silence(read):
+    with pytest.raises(mrad.InputError, match=r"no nfdump record.*60,000"):
+        read(NFDUMP.replace(",600,60000,", ",600,60,000,").replace("2023-11-14 22:14:00.000", "1"))
+    days = NFDUMP.replace("2023-11-14 22:14:00.000", "45244.9264")
+    with pytest.warns(mrad.InputWarning, match="spreadsheet's day numbers"):
+        read(days.replace("2023-11-14 22:16:30.000", "45244.9281"))
+
+
 def test_the_open_flows_at_a_logs_ends_are_no_event(read):
     random = np.random.default_rng(0)
     starts, lengths = random.uniform(-600, 3600, 40_000), random.exponential(30, 40_000)

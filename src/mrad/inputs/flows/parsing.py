@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
@@ -21,23 +21,29 @@ _NOT_ROWS = (
     r"^\s*(#|$|Summary|flows,bytes,packets|\d+(,\d+){5}\s*$|No matching flows|Time window|"
     r"Total flows|Sys:)"
 )
+_HIDDEN = "\x1f"
 _AWS_ROW = r"2 \S+ \S+ (\S+ ){7}\d{10} \d{10} \S+ (OK|NODATA|SKIPDATA)\s*$"
 
 
 @dataclass(frozen=True)
 class Layout:
-    """`delimiter` parts the `names` of a line, or is JSON or COLUMNAR."""
+    """`delimiter` parts the `names` of a line, or is JSON or COLUMNAR.
+
+    `titles` are the lines above the header.
+    """
 
     format: Format
     delimiter: str
     names: tuple[str, ...]
     header: str = ""
     encoding: str = "utf-8"
+    titles: tuple[str, ...] = ()
+    newline: bytes = b"\n"
 
     @property
     def ending(self) -> bytes:
         """Where a block may be cut. A JSON record may span lines."""
-        return b"}" if self.delimiter == JSON and self.header else b"\n"
+        return b"}" if self.delimiter == JSON and self.header else self.newline
 
 
 def flow_layout(source: Source, head: bytes) -> Layout | None:
@@ -51,7 +57,9 @@ def flow_layout(source: Source, head: bytes) -> Layout | None:
         text = decoded(head, len(head) < HEAD)
     except InputError:
         return None
-    return text_layout(text, "utf-16" if b"\0" in head[:8] else "utf-8")
+    only_returns = b"\r" in head and b"\n" not in head
+    layout = text_layout(text, "utf-16" if b"\0" in head[:8] else "utf-8")
+    return replace(layout, newline=b"\r") if layout and only_returns else layout
 
 
 def text_layout(text: str, encoding: str = "utf-8") -> Layout | None:
@@ -63,14 +71,21 @@ def text_layout(text: str, encoding: str = "utf-8") -> Layout | None:
             spread = True
         found = find_format(names)
         return Layout(found, JSON, names, "[" * spread, encoding) if found else None
-    for line in text.split("\n", 16)[:16]:
+    lines = text.split("\n", 16)[:16]
+    for number, line in enumerate(lines):
         aws = re.match(_AWS_ROW, line)
         for delimiter in "\t,; ":
             names = tuple(
                 (AWS_DEFAULT if aws else line.removeprefix("#fields\t")).strip().split(delimiter)
             )
             if found := find_format(names):
-                return Layout(found, delimiter, names, "" if aws else line.strip(), encoding)
+                titles = tuple(
+                    above.strip()
+                    for above in lines[:number]
+                    if 2 * sum(map(bool, above.strip().split(delimiter))) < len(names)
+                )
+                header = "" if aws else line.strip()
+                return Layout(found, delimiter, names, header, encoding, titles)
     return None
 
 
@@ -89,7 +104,7 @@ def blocks(source: Source, layout: Layout, wanted: set[str]) -> Iterator[pl.Data
     for block in (
         [decoded(source.everything()).encode()] if whole else source.lines(BLOCK, layout.ending)
     ):
-        frame, broken = parse_block(block, layout, wanted)
+        frame, broken = parse_block(block.replace(layout.newline, b"\n"), layout, wanted)
         if broken and (len(broken) > 1 or not block.rstrip().endswith(broken[0].strip().encode())):
             raise InputError(
                 f"has a line that is no {layout.format.name} record: {broken[0][:80]!r}"
@@ -106,18 +121,39 @@ def parse_block(block: bytes, layout: Layout, wanted: set[str]) -> tuple[pl.Data
     lines = pl.Series([block.decode(errors="replace").lstrip("\ufeff")]).str.split("\n").explode()
     lines = lines.drop_nulls().str.strip_chars_end("\r")
     lines = lines.filter(
-        ~lines.str.contains(_NOT_ROWS) & (lines.str.strip_chars() != layout.header)
+        ~lines.str.contains(rf'{_NOT_ROWS}|^[\s,;"]*$')
+        & ~lines.str.strip_chars().is_in([layout.header, *layout.titles])
     )
-    counts = lines.str.count_matches(layout.delimiter, literal=True)
+    rows = _unquoted(lines, layout.delimiter) if b'"' in block else lines
+    counts, filled = (
+        text.str.count_matches(layout.delimiter, literal=True)
+        for text in (rows, rows.str.strip_chars_end(layout.delimiter + " "))
+    )
     # Argus leaves the last cells off some rows, but a row cut off mid-file has no line end.
     whole = counts >= len(layout.names) - 1 - block.endswith(b"\n") * (len(layout.names) > 8)
-    cells = lines.filter(whole).str.split(layout.delimiter)
+    whole &= filled < len(layout.names)
+    cells = rows.filter(whole).str.split(layout.delimiter)
     columns = {
         plain(name): cells.list.get(index, null_on_oob=True).str.strip_chars(' "')
         for index, name in enumerate(layout.names)
         if plain(name) in wanted
     }
+    if rows is not lines:
+        columns = {
+            name: column.str.replace_all(_HIDDEN, layout.delimiter, literal=True)
+            for name, column in columns.items()
+        }
     return pl.DataFrame(columns), lines.filter(~whole).head(1000).to_list()
+
+
+def _unquoted(lines: pl.Series, delimiter: str) -> pl.Series:
+    """Lines with `_HIDDEN` for each delimiter within quotes."""
+    pieces = lines.str.extract_all(r'"[^"]*"|[^"]+|"')
+    piece = pl.element()
+    hidden = piece.str.replace_all(delimiter, _HIDDEN, literal=True)
+    return pieces.list.eval(
+        pl.when(piece.str.starts_with('"')).then(hidden).otherwise(piece)
+    ).list.join("")
 
 
 def _json_rows(block: bytes, layout: Layout, wanted: set[str]) -> tuple[pl.DataFrame, list[str]]:

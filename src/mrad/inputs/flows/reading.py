@@ -8,12 +8,13 @@ import numpy as np
 import polars as pl
 
 from mrad.arrays import Floats, Ints
+from mrad.cautions import caution
 from mrad.errors import InputError
 from mrad.inputs import records as key
 from mrad.inputs.flows.formats import Format, Names
 from mrad.inputs.options import Options
 from mrad.inputs.records import Records
-from mrad.inputs.tables.times import parse_times
+from mrad.inputs.tables.times import SERIAL_DAYS, parse_times
 from mrad.units import DAY, NANOSECONDS
 
 UNSET = ["", "-", "(empty)", "None", "null"]
@@ -84,10 +85,14 @@ class FlowReader:
         starts = self._times(cells)
         if starts.null_count():
             found = cells.filter(starts.is_null())[0]
-            raise InputError(
-                f"has a {self.format.name} record whose start, {found!r}, is not a time"
-            )
+            fault = "no start" if found is None else f"the start {found!r}, which is not a time"
+            raise InputError(f"has, among its {self.format.name} records, one with {fault}")
         first = starts.to_numpy()
+        if self.relative and self._latest is None and _could_be_days(cells):
+            caution(
+                f"starts such as {cells[0]} are read as seconds; "
+                "if they are a spreadsheet's day numbers, save them as dates"
+            )
         durations = _cells(frame, self.format.duration)
         if durations.null_count() < len(frame):
             lengths = (np.minimum(_counts(durations), LONGEST) * 1e6).round().astype(
@@ -140,6 +145,11 @@ def _cells(frame: pl.DataFrame, names: Names, zero_is_unset: bool = False) -> pl
     if not present:
         return pl.repeat(None, len(frame), dtype=pl.String, eager=True)
     return frame.select(pl.coalesce(present)).to_series()
+
+
+def _could_be_days(cells: pl.Series) -> bool:
+    numbers = cells.cast(pl.Float64, strict=False)
+    return len(cells) > 0 and bool(numbers.is_between(*SERIAL_DAYS).fill_null(False).all())
 
 
 def _counts(cells: pl.Series) -> Floats:
