@@ -1,11 +1,14 @@
 """Time and memory: `python -m benchmarks.speed`."""
 
+import compileall
+import shutil
 import sys
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
+from playwright.sync_api import sync_playwright
 
 import mrad
 from benchmarks import backgrounds, rivals
@@ -13,6 +16,7 @@ from benchmarks.reading import write_capture
 from benchmarks.tables import main, table
 from benchmarks.timing import best_seconds, measured
 from tests import naive
+from tests.browser import launch
 
 MRAD = sys.executable, "-m", "mrad"
 
@@ -33,6 +37,8 @@ def ratios(quick):
     )
     loop = best_seconds(lambda: naive.sliding_statistic(y, 0.8, 15), 1)
     yield "a NumPy loop over scales, over the same", f"{loop / ours:.0f}", "at least 4"
+    # An install has bytecode, as the libraries do. A checkout may be kept from writing its own.
+    compileall.compile_dir(Path(mrad.__file__).parent, quiet=1)
     commands = (
         [*MRAD, "detect", backgrounds.DATA / "backgrounds" / "bellcore_100ms.csv"],
         [sys.executable, "-c", "import numpy, scipy.special, numba, polars"],
@@ -41,7 +47,7 @@ def ratios(quick):
     whole, imports = np.min(turns, axis=0)
     yield (
         "`mrad detect bellcore_100ms.csv`, over importing its libraries",
-        f"{whole / imports:.1f}",
+        f"{whole / imports:.2f}",
         "under 2",
     )
 
@@ -88,5 +94,28 @@ def scaling(quick):
                 )
 
 
+@table("report on", "MB", "seconds until usable", "over the first row")
+def report(quick):
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+        browser, seconds = launch(playwright, shutil.which("chromium")), []
+
+        def opened(path):
+            with browser.new_page() as page:
+                page.goto(path.as_uri())
+                page.wait_for_selector("[data-ready]")
+
+        for power in (3,) if quick else (3, 7):
+            y = noise(10**power)
+            y[len(y) // 2 : len(y) // 2 + 100] += 5
+            mrad.detect(y).to_html(path := Path(folder, "report.html"))
+            seconds.append(best_seconds(lambda path=path: opened(path)))
+            yield (
+                f"10^{power} bins",
+                f"{path.stat().st_size / 1e6:.1f}",
+                f"{seconds[-1]:.1f}",
+                f"{seconds[-1] / seconds[0]:.1f}",
+            )
+
+
 if __name__ == "__main__":
-    main("speed", ratios, beside_peers, scaling)
+    main("speed", ratios, beside_peers, scaling, report)

@@ -9,16 +9,16 @@ from playwright.sync_api import expect, sync_playwright
 
 import mrad
 from mrad.report import html
+from tests.browser import launch
 
 BINS, SPIKE = 40_000, 31_234
 HOSTILE = "</script><img src=x onerror=console.error(1)><b>"
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-gpu"]
 
 
 @pytest.fixture(scope="module")
 def opened(program):
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program("chromium"), args=QUIET)
+        browser = launch(playwright, program("chromium"))
 
         @contextmanager
         def opener(path, width=1200):
