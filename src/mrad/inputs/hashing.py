@@ -7,7 +7,7 @@ import numpy as np
 
 from mrad.arrays import Flags, Ints
 from mrad.compiled import inlined, kernel
-from mrad.inputs.records import FIELDS, FIVE_TUPLE, IS_IP
+from mrad.inputs.records import DST, FIELDS, FIVE_TUPLE, IS_IP, SRC
 
 # Two tables of this many slots take 128 MB, and remember at least the last four million entries.
 MOST_SLOTS = 1 << 23
@@ -28,8 +28,9 @@ def flow_prints(keys: Ints, bins: Ints) -> Ints:
     for row in range(len(keys)):
         if keys[row, FIELDS] & IS_IP:
             state = _mixed(_mixed(1, bins[row]), keys[row, FIELDS] & FIVE_TUPLE)
-            for word in range(FIELDS):
-                state = _mixed(state, keys[row, word])
+            state = _mixed(_mixed(state, keys[row, SRC + 1]), keys[row, DST + 1])
+            if keys[row, SRC] | keys[row, DST]:  # IPv4 leaves these words empty.
+                state = _mixed(_mixed(state, keys[row, SRC]), keys[row, DST])
             prints[row] = state or 1
     return prints
 

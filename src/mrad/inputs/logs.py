@@ -79,7 +79,9 @@ def survey(log: Log, options: Options) -> Survey:
     count, extremes, ticks, settlings = 0, [], list[int](), []
     for batch in log.records(options, False, reader):
         ends = batch.ends if batch.are_flows else batch.times
-        extremes.append((batch.times.min(), ends.min(), batch.times.max(), ends.max()))
+        least, most = batch.times.min(), batch.times.max()
+        closings = (ends.min(), ends.max()) if batch.are_flows else (least, most)
+        extremes.append((least, closings[0], most, closings[1]))
         count += len(batch)
         if len(ticks) < 8:
             ticks.append(resolution(batch.times))

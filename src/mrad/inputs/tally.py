@@ -159,10 +159,11 @@ def _count(
         if not 0 <= times[row] - origin - at * step < step:  # Most packets need no division.
             at = (times[row] - origin) // step
         index[row] = at
-        values[groups[row], PACKETS, at] += 1
-        values[groups[row], BYTES, at] += sizes[row]
-        if len(keys) and keys[row, FIELDS] & IS_SYN:
-            values[groups[row], SYN, at] += 1
+        group = groups[row]
+        values[group, PACKETS, at] += 1
+        values[group, BYTES, at] += sizes[row]
+        if len(keys):
+            values[group, SYN, at] += keys[row, FIELDS] & IS_SYN > 0
     return index
 
 

@@ -38,7 +38,9 @@ def packet_keys(data: Bytes, table: Ints) -> Ints:
     keys = np.zeros((table.shape[1], KEY_WORDS), np.int64)
     for row in range(len(keys)):
         end = table[AT, row] + table[CAPTURED, row]
-        at = _network_layer(data, table[AT, row], end, table[LINK, row])
+        at = table[AT, row] + 14  # Plain Ethernet, the usual case, skips the general search.
+        if table[LINK, row] != ETHERNET or at > end or _number(data, at - 2, 2) not in (IP, IP6):
+            at = _network_layer(data, table[AT, row], end, table[LINK, row])
         if at == NOT_IP or at + 20 > end:
             continue
         version, flags, later = _number(data, at, 1) >> 4, IS_IP, False
@@ -75,7 +77,7 @@ def packet_keys(data: Bytes, table: Ints) -> Ints:
     return keys
 
 
-@inlined
+@kernel
 def _network_layer(data: Bytes, at: int, end: int, link: int) -> int:
     """Where the IP header begins."""
     if link in RAW_IP:
