@@ -33,8 +33,15 @@ def captures(folder, packets):
         "at least 1",
     )
     write_capture(path, packets // 10)
-    flows = best_seconds(lambda: mrad.read(path, bin="1s"), 3)
-    tshark = measured(["tshark", "-r", path, "-q", "-z", "io,stat,1"])[0]
+    # In turns, so that a busy spell of the machine does not fall on one side alone.
+    turns = [
+        (
+            best_seconds(lambda: mrad.read(path, bin="1s"), 1),
+            measured(["tshark", "-r", path, "-q", "-z", "io,stat,1"])[0],
+        )
+        for _ in range(5 if packets > 10**6 else 1)
+    ]
+    flows, tshark = np.min(turns, axis=0)
     yield (
         f"with flows, {packets // 10:,} packets: speed over `tshark -q -z io,stat`",
         f"{tshark / flows:.0f}",
