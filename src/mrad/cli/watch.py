@@ -53,6 +53,7 @@ def run(
     """Watch a live source, and print alerts as JSON lines."""
     import mrad
     from mrad.atomic import check_output
+    from mrad.inputs.counters import counter_note
     from mrad.live import loop, sinks
     from mrad.live.opening import open_feed
     from mrad.live.watching import Watch
@@ -75,8 +76,8 @@ def run(
             )
             reading["bin"] = reading["bin"] or traces[0].bin_seconds
             if reading["counter"] is None:
-                said = {note.partition(" is a cumulative counter")[0] for note in traces.notes}
-                watch.memory["counters"] = sorted(said & {trace.name for trace in traces})
+                names = sorted({trace.name for trace in traces})
+                watch.memory["counters"] = [n for n in names if counter_note(n) in traces.notes]
         reading["counter"] = bool(watch.memory.get("counters")) or reading["counter"]
         watch.step = reading["bin"] and round(parse_duration(reading["bin"]) * NANOSECONDS)
         allowance = None if late is None else parse_duration(late) if late.strip("0.smh") else 0

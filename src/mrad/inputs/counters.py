@@ -28,6 +28,10 @@ def is_counter(values: NDArray[Any]) -> bool:
     )
 
 
+def counter_note(name: str) -> str:
+    return f"{name} is a cumulative counter, so its increases are used."
+
+
 def increases(values: NDArray[Any], times: Ints | None) -> Floats:
     """The rise up to each reading; NaN for the first, and wherever it cannot be known.
 

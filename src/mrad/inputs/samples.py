@@ -13,7 +13,7 @@ from mrad.cautions import caution
 from mrad.clock import Clock
 from mrad.errors import ParameterError
 from mrad.grid import Grid, fit_grid
-from mrad.inputs.counters import increases, is_counter
+from mrad.inputs.counters import counter_note, increases, is_counter
 from mrad.inputs.options import Options
 from mrad.series import Named, Series
 from mrad.units import NANOSECONDS, counted, format_duration
@@ -103,7 +103,7 @@ def to_series(samples: Samples, frame: Frame, options: Options) -> tuple[Series,
     )
     if counter:
         values = _differenced(values, known, times)
-        notes.append(f"{samples.name} is a cumulative counter, so its increases are used.")
+        notes.append(counter_note(samples.name))
     else:
         values = (
             values.astype(float, copy=False) if known.all() else np.where(known, values, np.nan)
