@@ -33,5 +33,10 @@ class FitWarning(MradWarning):
     """The background model fits badly, so the false-alarm rate may not be the one asked for."""
 
 
+def lacks_subject(error: InputError) -> bool:
+    """A reader does not know what its input is called, so its message may begin with a verb."""
+    return str(error).startswith(("is ", "has ", "holds ", "cannot be ", "re", "answers "))
+
+
 def missing_extra(purpose: str, extra: str) -> MradError:
     return MradError(f"{purpose} needs an extra; in mrad's folder, run: pip install '.[{extra}]'")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar, cast
 
 from mrad.cautions import caution, collecting
-from mrad.errors import InputError, MradError, MradWarning
+from mrad.errors import InputError, MradError, MradWarning, lacks_subject
 
 T = TypeVar("T")
 # A task's result, or a stand-in for it that can be given to a further task.
@@ -73,8 +73,7 @@ def attempt(name: str, task: Callable[..., T], *arguments: Any) -> Attempt[T]:
         try:
             return Attempt(task(*arguments), warnings)
         except InputError as error:
-            text = str(error)
-            verb = text.startswith(("is ", "has ", "holds ", "cannot be ", "re", "answers "))
+            text, verb = str(error), lacks_subject(error)
             return Attempt(
                 None, warnings, InputError(f"{name}{' ' if verb else ': '}{text}" if name else text)
             )

@@ -1,6 +1,7 @@
 """Streams that go wrong in ordinary ways, fed in this process."""
 
 import json
+import struct
 
 import pytest
 
@@ -80,6 +81,12 @@ def test_training_on_one_counter_leaves_other_columns_alone(piped, tmp_path):
     assert brief(alerts) == EXPECTED
 
 
+def test_a_damaged_capture_on_a_pipe_is_named(cli, monkeypatch):
+    header = struct.pack("<IHH8xII", 0xA1B2C3D4, 2, 4, 65535, 1)
+    monkeypatch.setattr(sources, "piped", lambda: iter([header + b"\xff" * 64]))
+    assert "the source is damaged" in cli("watch", "-").err
+
+
 LONG = ["time,host,load\n", *(r.replace(",", f",{host},") for r in ROWS[:9] for host in "ab")]
 
 
@@ -90,6 +97,7 @@ LONG = ["time,host,load\n", *(r.replace(",", f",{host},") for r in ROWS[:9] for 
         ([HEADER, *ROWS], ["--bin", "10s"], "the rows are 1 min apart"),
         ([HEADER, *ROWS], ["--to", "2026-01-01"], "are for --replay"),
         ([HEADER, *ROWS], ["--column", "nope"], "the source has no column 'nope'"),
+        ([HEADER, *ROWS[:2]], ["--column", "nope"], "the source has no column 'nope'"),
     ],
 )
 def test_what_cannot_be_read_rightly_is_refused(piped, lines, arguments, message):

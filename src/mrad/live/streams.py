@@ -6,7 +6,7 @@ from typing import Any
 
 from mrad.cautions import caution
 from mrad.detection.events import Attribution
-from mrad.errors import InputError, StateError
+from mrad.errors import InputError, StateError, lacks_subject
 from mrad.inputs.captures.framing import is_capture
 from mrad.inputs.flows.parsing import text_layout
 from mrad.inputs.limits import MAX_LINE
@@ -44,12 +44,7 @@ class StreamFeed(Feed):
             raise InputError(f"a line is longer than the limit of {MAX_LINE >> 20} MB")
         if self._feed and (cut or not item):
             read, late = self.counts["read"], self.counts["late"]
-            try:
-                yield from self._feed.take(data[:cut])
-            except InputError as error:
-                if not str(error).startswith("has "):
-                    raise
-                raise InputError(f"the source {error}") from None
+            yield from _naming_the_source(self._feed.take(data[:cut]))
             self._note_lateness(self.counts["read"] - read, self.counts["late"] - late)
 
     def idle(self, seconds: float) -> Iterator[Series]:
@@ -59,7 +54,7 @@ class StreamFeed(Feed):
         if self._rest.strip():
             yield from self.take(b"\n")
         if self._feed:
-            yield from self._feed.finish()
+            yield from _naming_the_source(self._feed.finish())
 
     def attribute(self, series: Series, alert: Alert, first: int) -> Attribution | None:
         return self._feed.attribute(series, alert, first) if self._feed else None
@@ -96,6 +91,15 @@ class StreamFeed(Feed):
     def _expect(self, kind: str) -> None:
         if (saved := self.memory.setdefault("source", kind)) != kind:
             raise StateError(f"the state is for {saved}, and these are {kind}; use another --state")
+
+
+def _naming_the_source(series: Iterator[Series]) -> Iterator[Series]:
+    try:
+        yield from series
+    except InputError as error:
+        if lacks_subject(error):
+            raise InputError(f"the source {error}") from None
+        raise
 
 
 class FinishedFeed(Feed):
