@@ -124,6 +124,15 @@ def test_zoom_pan_play_and_selectors(opened, report):
         assert view(page) == [0, BINS]
 
 
+def test_the_slider_reaches_the_very_end_at_any_width(opened, report):
+    with opened(report) as page:
+        for start, end in np.random.default_rng(0).uniform((7900, 11900), (8100, 12100), (24, 2)):
+            page.evaluate("r => { Plotly.relayout(chart, {'xaxis.range': r}); }", [start, end])
+            until(page, "b < 13000")
+            page.locator("#slider").fill("1000")
+            assert view(page)[1] == BINS
+
+
 @pytest.mark.parametrize("kind", ["clean", "constant", "paper", "fleet", "capture"])
 def test_other_reports_fit_a_phone(opened, tmp_path, cli, kind):
     noise, path = mrad.fgn(2000, 0.7, 3), tmp_path / "report.html"

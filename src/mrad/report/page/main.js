@@ -17,7 +17,8 @@ function show(from, to) {
   const { series } = shown;
   const width = Math.min(Math.max(to - from, LEAST_BINS), series.bins);
   const start = Math.min(Math.max((from + to - width) / 2, 0), series.bins - width);
-  shown.range = [start, start + width];
+  // Rounding must not leave the view a hair short of the end, where the movie stops and restarts.
+  shown.range = [start, series.bins - start - width < 1e-6 ? series.bins : start + width];
   const map = series.maps[byId("map").value];
   const { pooled, coarsest } = drawChart(chart, series, map, shown.range);
   slider.value = width < series.bins ? (slider.max * start) / (series.bins - width) : 0;
