@@ -11,7 +11,7 @@ from benchmarks import backgrounds, scoring
 from benchmarks.parallel import each
 from benchmarks.tables import main, table
 from benchmarks.timing import best_seconds
-from mrad.detection.events import covered
+from mrad.results.event import covered
 from mrad.series import as_series
 from mrad.simulation.counts import Shift, paper_experiment
 

@@ -1,4 +1,4 @@
-"""Regenerate src/mrad/detection/critical_values.json: `python -m benchmarks.critical_values`.
+"""Regenerate the scan's critical_values.json: `python -m benchmarks.critical_values`.
 
 On Gaussian noise with a known spectrum, the peaks of |z| above s over windows of four bins or
 more number about exp(log_peaks) s^k exp(-s^2 / 2). Each cell is set so that this law matches the
@@ -11,14 +11,14 @@ from pathlib import Path
 
 import numpy as np
 
-import mrad.detection
+import mrad.detection.significance
 from benchmarks.parallel import each
-from mrad.arrays import prefix_sums
-from mrad.detection.calibration import peak_shape
-from mrad.detection.scan import best_windows, score
-from mrad.detection.spread import Spread
-from mrad.detection.tails import SHORT_LEVELS
-from mrad.detection.whitening import Whitener
+from mrad._base.arrays import prefix_sums
+from mrad.background.local_scale import Spread
+from mrad.background.precision import Whitener
+from mrad.background.tails import SHORT_LEVELS
+from mrad.detection.scan.search import best_windows, score
+from mrad.detection.significance.calibration import peak_shape
 from mrad.noise.fractional import spectral_density
 
 OCTAVES = (4, 6, 8, 10, 12, 14, 16, 18)
@@ -59,7 +59,7 @@ def main():
     rows = np.reshape(each(log_peaks, cells), (len(OCTAVES), -1)).round(2).tolist()
     axes = [[round(model(1 << octave, h).roughness, 3) for h in HURSTS] for octave in OCTAVES]
     table = {"log2_bins": OCTAVES, "roughness": axes, "log_peaks": rows}
-    path = Path(mrad.detection.__file__).with_name("critical_values.json")
+    path = Path(mrad.detection.significance.__file__).with_name("critical_values.json")
     path.write_text(json.dumps(table).replace("], ", "],\n ") + "\n")
 
 

@@ -12,8 +12,8 @@ from benchmarks import backgrounds, intervention, scoring
 from benchmarks.parallel import each
 from benchmarks.tables import DOCS, main, table
 from mrad import theory
-from mrad.detection.events import covered
 from mrad.report import figure as drawing
+from mrad.results.event import covered
 from mrad.simulation.counts import Shift, paper_experiment
 from mrad.simulation.scenes import simulated_capture
 

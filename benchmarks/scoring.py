@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mrad.arrays import runs
+from mrad._base.arrays import runs
 
 WIDENING = 5
 

@@ -6,11 +6,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from mrad.clock import Clock
-    from mrad.detection.events import Attribution, Culprit, Event
-    from mrad.detection.pipeline import detect
-    from mrad.detection.result import Detection, Verdict
-    from mrad.errors import (
+    from mrad._base.errors import (
         FitWarning,
         InputError,
         InputWarning,
@@ -20,11 +16,9 @@ if TYPE_CHECKING:
         StateError,
         StationarityWarning,
     )
-    from mrad.fleet.findings import Findings
-    from mrad.fleet.incidents import Incident
+    from mrad.detection.pipeline import detect
     from mrad.fleet.pipeline import detect_all
     from mrad.inputs.reading import read
-    from mrad.monitor.alerts import Alert
     from mrad.monitor.monitor import Monitor
     from mrad.noise.fractional import fbm, fgn
     from mrad.noise.hurst import HurstEstimate, estimate_hurst
@@ -32,7 +26,13 @@ if TYPE_CHECKING:
     from mrad.paper.metrics import error_rates
     from mrad.paper.outliers import OutlierMap, outlier_map
     from mrad.paper.thresholds import threshold
+    from mrad.results.alert import Alert
+    from mrad.results.detection import Detection, Verdict
+    from mrad.results.event import Attribution, Culprit, Event
+    from mrad.results.findings import Findings
+    from mrad.results.incident import Incident
     from mrad.series import Series, Traffic
+    from mrad.series.clock import Clock
 
 __all__ = [
     "Alert",
@@ -71,16 +71,16 @@ __all__ = [
 
 # Names load on first use, so that `mrad --help` does not wait for NumPy and Numba.
 _HOMES = {
-    "clock": ["Clock"],
-    "detection.events": ["Attribution", "Culprit", "Event"],
+    "series.clock": ["Clock"],
+    "results.event": ["Attribution", "Culprit", "Event"],
     "detection.pipeline": ["detect"],
-    "detection.result": ["Detection", "Verdict"],
-    "fleet.findings": ["Findings"],
-    "fleet.incidents": ["Incident"],
+    "results.detection": ["Detection", "Verdict"],
+    "results.findings": ["Findings"],
+    "results.incident": ["Incident"],
     "fleet.pipeline": ["detect_all"],
-    "errors": [name for name in __all__ if name.endswith(("Error", "Warning"))],
+    "_base.errors": [name for name in __all__ if name.endswith(("Error", "Warning"))],
     "inputs.reading": ["read"],
-    "monitor.alerts": ["Alert"],
+    "results.alert": ["Alert"],
     "monitor.monitor": ["Monitor"],
     "noise.fractional": ["fbm", "fgn"],
     "noise.hurst": ["HurstEstimate", "estimate_hurst"],

@@ -5,7 +5,7 @@ import pytest
 
 import mrad
 from benchmarks import accuracy, backgrounds, peers, scoring
-from mrad.detection.events import covered
+from mrad.results.event import covered
 
 pytestmark = pytest.mark.filterwarnings("ignore::mrad.FitWarning")
 

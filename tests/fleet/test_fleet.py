@@ -11,7 +11,7 @@ from statsmodels.stats.multitest import multipletests
 
 import mrad
 from benchmarks.fleet import fleet
-from mrad.fleet import correction, pools
+from mrad.fleet import executors, multiple_testing
 from tests import servers
 from tests.servers import wait_for
 
@@ -33,7 +33,7 @@ def test_shifted_series_rank_first_in_a_long_or_a_wide_frame(frame, serial):
 
 
 def test_partitions_on_several_processes_give_the_same(frame, serial, tmp_path, monkeypatch):
-    monkeypatch.setattr(pools, "WORTH", 0)
+    monkeypatch.setattr(executors, "WORTH", 0)
     for (link, half), rows in frame.group_by("link", half=pl.col("time").dt.day() > 4):
         (folder := tmp_path / f"link={link}").mkdir(exist_ok=True)
         rows.drop("link").write_parquet(folder / f"{half}.parquet")
@@ -48,7 +48,7 @@ def test_fdr_is_benjamini_and_hochbergs(serial):
         for v, p in zip(serial.series, p_values, strict=True)
     ]
     kept, adjusted, *_ = multipletests(p_values, 0.05, "fdr_bh")
-    ours = [e.p_value for v in correction.false_discovery(verdicts, 0.05) for e in v.events]
+    ours = [e.p_value for v in multiple_testing.false_discovery(verdicts, 0.05) for e in v.events]
     np.testing.assert_allclose(ours, adjusted[kept])
 
 

@@ -12,8 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mrad
-from mrad.cautions import collecting
-from mrad.inputs import hashing, limits
+from mrad._base.warnings import collecting
+from mrad.inputs import limits
+from mrad.inputs.binning import fingerprints
 from mrad.inputs.captures import framing, headers
 from mrad.inputs.captures.reading import frames
 from mrad.inputs.source import Source
@@ -184,8 +185,8 @@ def test_rotated_files_are_one_series_and_a_hole_is_missing(read):
 
 
 def test_a_full_set_of_flows_forgets_only_its_oldest(monkeypatch):
-    monkeypatch.setattr(hashing, "MOST_SLOTS", hashing.FIRST_SLOTS)
-    seen, prints = hashing.Seen(), hashing.row_prints(np.arange(200_000)[:, None])
+    monkeypatch.setattr(fingerprints, "MOST_SLOTS", fingerprints.FIRST_SLOTS)
+    seen, prints = fingerprints.Seen(), fingerprints.row_prints(np.arange(200_000)[:, None])
     assert all(seen.add(part).all() for part in np.split(prints, 50))
     assert not seen.add(prints[-20_000:]).any()
     assert seen.add(prints[:100]).all()

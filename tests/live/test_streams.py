@@ -5,7 +5,7 @@ import struct
 
 import pytest
 
-from mrad.live import sources
+from mrad.live.sources import chunks
 from tests.live.test_watch import EXPECTED, HEADER, RARE, ROWS, VALUES, brief
 
 START = 1_700_000_000
@@ -15,7 +15,7 @@ START = 1_700_000_000
 def piped(cli, monkeypatch):
     def run(lines, *arguments, block=500):
         items = ["".join(lines[at : at + block]).encode() for at in range(0, len(lines), block)]
-        monkeypatch.setattr(sources, "piped", lambda: iter(items))
+        monkeypatch.setattr(chunks, "piped", lambda: iter(items))
         done = cli("watch", "-", *RARE, *arguments)
         return done, [json.loads(line) for line in done.out.splitlines()]
 
@@ -83,7 +83,7 @@ def test_training_on_one_counter_leaves_other_columns_alone(piped, tmp_path):
 
 def test_a_damaged_capture_on_a_pipe_is_named(cli, monkeypatch):
     header = struct.pack("<IHH8xII", 0xA1B2C3D4, 2, 4, 65535, 1)
-    monkeypatch.setattr(sources, "piped", lambda: iter([header + b"\xff" * 64]))
+    monkeypatch.setattr(chunks, "piped", lambda: iter([header + b"\xff" * 64]))
     assert "the source is damaged" in cli("watch", "-").err
 
 

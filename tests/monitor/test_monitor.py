@@ -11,7 +11,7 @@ import mrad
 from benchmarks import monitor as benchmark
 from benchmarks import nab
 from benchmarks.backgrounds import FIVE_MINUTES, day
-from mrad.monitor import stepping
+from mrad.monitor import kernels
 
 TRAINING, BINS = 2**14, 6000
 
@@ -130,9 +130,9 @@ def test_the_kernel_equals_plain_filtering():
     y, rings, state = (
         np.exp(mrad.fgn(3000, 0.8, 1) / 2),
         np.zeros((4, 1024)),
-        np.zeros(stepping.STATE_SIZE),
+        np.zeros(kernels.STATE_SIZE),
     )
-    errors = stepping.replay(
+    errors = kernels.replay(
         y, model.baseline(None, 0, 3000), model.lengths, model.plan, model.constants, rings, state
     )
     x = model.transform.forward(y) - model.mean
@@ -140,7 +140,7 @@ def test_the_kernel_equals_plain_filtering():
         w * np.convolve(x, np.append(0, np.ones(n)))[:3000]
         for w, n in zip(model.plan[0], model.lengths, strict=True)
     )
-    np.testing.assert_allclose(errors[0], (x - guess) / model.constants[stepping.SIGMA], atol=1e-9)
+    np.testing.assert_allclose(errors[0], (x - guess) / model.constants[kernels.SIGMA], atol=1e-9)
 
 
 def test_a_damaged_or_newer_state_is_refused_and_kept(tmp_path):

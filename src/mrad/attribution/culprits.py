@@ -3,7 +3,7 @@
 import polars as pl
 
 from mrad.attribution.excess import SPLITS, Excess
-from mrad.detection.events import Attribution, Culprit
+from mrad.results.event import Attribution, Culprit
 
 MOST_NAMED, LEAST_SHARE = 5, 0.05
 # Addresses that account for less than this give way to their prefixes, or go unnamed.

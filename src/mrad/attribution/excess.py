@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from mrad.arrays import Flags, Floats, Ints
-from mrad.inputs.hashing import Numbering, Seen, flow_prints
+from mrad._base.arrays import Flags, Floats, Ints
+from mrad.inputs.binning.fingerprints import Numbering, Seen, flow_prints
 from mrad.inputs.records import FIELDS, IS_FRAGMENT, IS_SYN, Records
 from mrad.inputs.splits import Split, group_labels, group_values
 

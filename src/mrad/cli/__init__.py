@@ -10,9 +10,9 @@ from typing import Annotated
 import typer
 
 from mrad import __version__
+from mrad._base.errors import MradError
 from mrad.cli import bin, demo, detect, map, simulate, watch
 from mrad.cli.messages import BAD_INPUT, LogLines, say
-from mrad.errors import MradError
 
 app = typer.Typer(
     help="Find when network traffic turned abnormal, at a false-alarm rate that you choose.",

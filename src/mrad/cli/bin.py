@@ -21,7 +21,7 @@ def run(
 ) -> None:
     """Write an input's binned series as CSV: the time, then a column a series."""
     import mrad
-    from mrad.atomic import atomic_write, check_output
+    from mrad._base.atomic import atomic_write, check_output
     from mrad.report.tables import write_series
 
     source = options.chosen_input(inputs, reading)

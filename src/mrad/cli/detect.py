@@ -47,7 +47,7 @@ def run(
 ) -> None:
     """List the incidents in an input: when, how large, and who."""
     import mrad
-    from mrad.atomic import atomic_write, check_output
+    from mrad._base.atomic import atomic_write, check_output
     from mrad.report.tables import write_events
 
     source = options.chosen_input(inputs, reading)

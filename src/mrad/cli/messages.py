@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from mrad.errors import MradWarning
+from mrad._base.errors import MradWarning
 from mrad.report.escaping import printable
 
 BAD_INPUT = 2

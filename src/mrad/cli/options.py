@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from mrad.errors import ParameterError
+from mrad._base.errors import ParameterError
 
 Inputs = Annotated[
     list[str] | None,

@@ -48,13 +48,13 @@ def run(
     import numpy as np
 
     import mrad
-    from mrad.atomic import atomic_write, check_output
+    from mrad._base.atomic import atomic_write, check_output
+    from mrad._base.units import NANOSECONDS, parse_duration
+    from mrad._base.workers import attempt
     from mrad.inputs.captures.framing import is_capture
     from mrad.inputs.source import Source
     from mrad.report.tables import write_series
     from mrad.simulation import scenes
-    from mrad.units import NANOSECONDS, parse_duration
-    from mrad.workers import attempt
 
     check_output(output, [into])
     attacks, suffix = attack or [], output.suffix.lower()

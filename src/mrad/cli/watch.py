@@ -52,12 +52,12 @@ def run(
 ) -> None:
     """Watch a live source, and print alerts as JSON lines."""
     import mrad
-    from mrad.atomic import check_output
+    from mrad._base.atomic import check_output
+    from mrad._base.units import NANOSECONDS, parse_duration
     from mrad.inputs.counters import counter_note
     from mrad.live import loop, sinks
-    from mrad.live.opening import open_feed
-    from mrad.live.watching import Watch
-    from mrad.units import NANOSECONDS, parse_duration
+    from mrad.live.service import Watch
+    from mrad.live.sources.opening import open_feed
 
     if source and replay:
         raise mrad.ParameterError("name a live source or --replay FILE, and not both")

@@ -7,16 +7,16 @@ from typing import ClassVar
 
 import numpy as np
 
-from mrad.arrays import Floats
-from mrad.detection.calibration import Calibration
-from mrad.detection.crowd import Crowd, length_class
-from mrad.detection.cycles import Cycle
-from mrad.detection.pieces import Piece
-from mrad.detection.spectrum import Spectrum
-from mrad.detection.spread import Spread
-from mrad.detection.tails import SHORT_LEVELS, Tails
-from mrad.detection.transform import Transform
-from mrad.detection.whitening import Whitener
+from mrad._base.arrays import Floats
+from mrad.background.local_scale import Spread
+from mrad.background.precision import Whitener
+from mrad.background.seasonality import Cycle
+from mrad.background.spectrum import Spectrum
+from mrad.background.tails import SHORT_LEVELS, Tails
+from mrad.background.transform import Transform
+from mrad.detection.scan.candidates import Piece
+from mrad.detection.significance.calibration import Calibration
+from mrad.detection.significance.empirical_null import Crowd, length_class
 from mrad.series import Series
 
 # Spikes this many bins apart are separate evidence.

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from mrad.cautions import caution
-from mrad.detection import remarks
-from mrad.detection.baseline import LEAST_BINS
-from mrad.detection.comparing import compare
-from mrad.detection.describing import describe
-from mrad.detection.expected import expected_level
-from mrad.detection.learning import learn
-from mrad.detection.result import Detection
-from mrad.detection.scores import AdaptiveMap, BlankMap
-from mrad.detection.wishes import Wishes
-from mrad.errors import FitWarning
-from mrad.parameters import check_choice, check_fraction
+from mrad._base.errors import FitWarning
+from mrad._base.validation import check_choice, check_fraction
+from mrad._base.warnings import caution
+from mrad.background.trend import LEAST_BINS
+from mrad.detection import diagnostics
+from mrad.detection.comparison import compare
+from mrad.detection.events.description import describe
+from mrad.detection.events.expected import expected_level
+from mrad.detection.filters import Wishes
+from mrad.detection.fit import learn
+from mrad.detection.score_map import AdaptiveMap, BlankMap
+from mrad.results.detection import Detection
 from mrad.series import Series, as_given, as_series, check_alike
 
 METHODS = ("adaptive", "paper")
@@ -45,7 +45,7 @@ def detect(
     check_choice("method", method, METHODS)
     wishes = Wishes.of(series, direction, min_duration, min_effect)
     if method == "paper":
-        from mrad.detection.flagged import paper_detection
+        from mrad.detection.paper_method import paper_detection
 
         result = paper_detection(series, alpha, training)
     else:
@@ -68,7 +68,7 @@ def _adaptive(series: Series, alpha: float, training: Series | None, sides: int)
         evidence = learn(series, alpha)
     evidence = replace(evidence, sides=sides)
     events = describe(evidence, alpha)
-    cautions = remarks.cautions(evidence, events, trained=training is not None)
+    cautions = diagnostics.cautions(evidence, events, trained=training is not None)
     for message in cautions:
         caution(message, FitWarning)
     return Detection(
@@ -79,6 +79,6 @@ def _adaptive(series: Series, alpha: float, training: Series | None, sides: int)
         evidence.background.spectrum.coarse_hurst,
         expected_level(evidence, events),
         AdaptiveMap(evidence, events),
-        remarks.notes(evidence),
+        diagnostics.notes(evidence),
         cautions,
     )

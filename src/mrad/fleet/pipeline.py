@@ -4,18 +4,18 @@ from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from typing import Any, Unpack
 
-from mrad.cautions import caution, collecting
+from mrad._base.errors import InputError, MradError, MradWarning, ParameterError
+from mrad._base.validation import check_choice, check_fraction
+from mrad._base.warnings import caution, collecting
+from mrad._base.workers import Attempt, Handle, Workers, attempt
 from mrad.detection.pipeline import METHODS, detect
-from mrad.detection.result import Detection, Verdict
-from mrad.errors import InputError, MradError, MradWarning, ParameterError
-from mrad.fleet import correction
-from mrad.fleet.findings import Findings
-from mrad.fleet.pools import open_workers
-from mrad.inputs.binning import Binned, Shard, binned
+from mrad.fleet import multiple_testing
+from mrad.fleet.executors import open_workers
+from mrad.inputs.binning.tasks import Binned, Shard, binned
 from mrad.inputs.options import Options, ReadOptions
-from mrad.parameters import check_choice, check_fraction
+from mrad.results.detection import Detection, Verdict
+from mrad.results.findings import Findings
 from mrad.series import Series
-from mrad.workers import Attempt, Handle, Workers, attempt
 
 # The full result is kept for this many series. It is some ten times the size of its series.
 MOST_DETAILS = 12
@@ -83,7 +83,9 @@ def _analysed(
     work = _paired(
         source, train, replace(options, step=steps or options.step, start=None, end=None), workers
     )
-    level = alpha if fdr or settings["method"] == "paper" else correction.each_alpha(alpha, count)
+    level = (
+        alpha if fdr or settings["method"] == "paper" else multiple_testing.each_alpha(alpha, count)
+    )
     submit = workers.submit_heavy if workers.is_worth_sharing(count, cells) else workers.submit
     judged = workers.gather(
         [submit(_judged, shard, level, settings, count <= MOST_DETAILS) for shard in work]
@@ -94,11 +96,11 @@ def _analysed(
         raise errors[-1] if count > 1 and not source.errors else errors[0]
     _report([warning for _, warning in _ranked(part.warnings for part in judged)])
     if fdr:
-        verdicts = correction.false_discovery(verdicts, alpha)
+        verdicts = multiple_testing.false_discovery(verdicts, alpha)
     elif settings["method"] != "paper":
-        verdicts = correction.family_wise(verdicts, alpha, count)
+        verdicts = multiple_testing.family_wise(verdicts, alpha, count)
     if source.axis and any(verdict.events for verdict in verdicts):
-        from mrad.attribution.asking import attributed
+        from mrad.attribution.pipeline import attributed
 
         verdicts = attributed(verdicts, source.surveys, source.axis, options, workers)
     findings = Findings(verdicts, alpha, {}, source.notes, [], list(map(str, errors)), fdr)

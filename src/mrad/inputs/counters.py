@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mrad.arrays import Flags, Floats, Ints
+from mrad._base.arrays import Flags, Floats, Ints
 
 # A counter rises at least this often, and this many times for each fall that is no wrap.
 LEAST_RISES, RISES_A_FALL = 8, 20

@@ -1,6 +1,6 @@
 """What an input may ask for. Each limit is far above real use; docs/inputs.md lists them."""
 
-from mrad.errors import InputError
+from mrad._base.errors import InputError
 
 # Wireshark stops at 256 KB a packet for ordinary link types.
 MAX_RECORD = 16 << 20

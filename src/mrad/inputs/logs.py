@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrad.arrays import Ints
-from mrad.cautions import collecting
-from mrad.errors import InputError
+from mrad._base.arrays import Ints
+from mrad._base.errors import InputError
+from mrad._base.warnings import collecting
+from mrad.inputs.binning.widths import resolution
 from mrad.inputs.captures.reading import capture_records
 from mrad.inputs.flows.parsing import Layout, blocks
 from mrad.inputs.flows.reading import FlowReader
@@ -15,7 +16,6 @@ from mrad.inputs.options import Options
 from mrad.inputs.records import MEASURES, Records
 from mrad.inputs.source import Source
 from mrad.inputs.tables.times import bounds
-from mrad.inputs.widths import resolution
 
 # A flow log lacks the flows that were open at its ends. It is taken to be whole beyond this
 # quantile of its packets' flow durations, but at most this share of it is given up at each end.

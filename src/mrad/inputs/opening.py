@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from mrad.errors import InputError
+from mrad._base.errors import InputError
 from mrad.inputs import prometheus
 from mrad.inputs.captures.framing import is_capture
-from mrad.inputs.finding import partitions
 from mrad.inputs.flows.parsing import flow_layout
 from mrad.inputs.logs import Log, Survey, survey
 from mrad.inputs.options import Options
+from mrad.inputs.paths import partitions
 from mrad.inputs.samples import Sheet
 from mrad.inputs.source import Source
 from mrad.inputs.tables.loading import Table, load_table

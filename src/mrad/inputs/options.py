@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import TypedDict
 
-from mrad.clock import find_zone
-from mrad.parameters import check_choice
-from mrad.units import NANOSECONDS, parse_duration
+from mrad._base.units import NANOSECONDS, parse_duration
+from mrad._base.validation import check_choice
+from mrad.series.clock import find_zone
 
 Moment = str | float | datetime
 

@@ -10,15 +10,15 @@ from urllib.parse import urlsplit
 
 import numpy as np
 
-from mrad.cautions import caution
-from mrad.errors import InputError, ParameterError
-from mrad.grid import check_bins
+from mrad._base.errors import InputError, ParameterError
+from mrad._base.units import NANOSECONDS, WEEK
+from mrad._base.warnings import caution
+from mrad.inputs.binning.widths import choose_width
 from mrad.inputs.limits import check_series
 from mrad.inputs.options import Options
 from mrad.inputs.samples import Samples, Sheet
 from mrad.inputs.tables.times import bounds
-from mrad.inputs.widths import choose_width
-from mrad.units import NANOSECONDS, WEEK
+from mrad.series.grid import check_bins
 
 # A server refuses more than 11,000 points a series.
 PAGE = 10_000

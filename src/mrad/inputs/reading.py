@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any, Unpack
 
-from mrad.inputs.binning import Shard, binned
+from mrad._base.workers import Workers
+from mrad.inputs.binning.tasks import Shard, binned
 from mrad.inputs.options import Options, ReadOptions
 from mrad.series import Traffic
-from mrad.workers import Workers
 
 
 def read(source: Any, **options: Unpack[ReadOptions]) -> Traffic:

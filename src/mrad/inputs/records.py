@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields
 
 import numpy as np
 
-from mrad.arrays import Flags, Floats, Ints
+from mrad._base.arrays import Flags, Floats, Ints
 
 MEASURES = ("packets", "bytes", "flows", "syn")
 

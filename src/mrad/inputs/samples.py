@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mrad.arrays import Flags, Floats, Ints, block_means
-from mrad.cautions import caution
-from mrad.clock import Clock
-from mrad.errors import ParameterError
-from mrad.grid import Grid, fit_grid
+from mrad._base.arrays import Flags, Floats, Ints, block_means
+from mrad._base.errors import ParameterError
+from mrad._base.units import NANOSECONDS, counted, format_duration
+from mrad._base.warnings import caution
 from mrad.inputs.counters import counter_note, increases, is_counter
 from mrad.inputs.options import Options
 from mrad.series import Named, Series
-from mrad.units import NANOSECONDS, counted, format_duration
+from mrad.series.clock import Clock
+from mrad.series.grid import Grid, fit_grid
 
 # Wider bins hold the mean of a measure with such a name or unit, and the sum of any other.
 RATES = re.compile(

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from mrad.cautions import caution
-from mrad.errors import InputError
+from mrad._base.errors import InputError
+from mrad._base.warnings import caution
 from mrad.inputs.limits import MAX_LINE
 
 HEAD = 1 << 17

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrad.arrays import Ints
-from mrad.errors import ParameterError
+from mrad._base.arrays import Ints
+from mrad._base.errors import ParameterError
 from mrad.inputs import records as key
 
 ALIASES = {

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from mrad.cautions import caution
-from mrad.errors import MradError
-from mrad.live.feed import Feed
-from mrad.live.watching import Watch
+from mrad._base.errors import MradError
+from mrad._base.warnings import caution
+from mrad.live.service import Watch
+from mrad.live.sources.feed import Feed
 
 POLL = 0.1
 BACKLOG = 32

@@ -7,10 +7,10 @@ from prometheus_client import CollectorRegistry, ProcessCollector, start_http_se
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from mrad.errors import ParameterError
+from mrad._base.errors import ParameterError
 
 if TYPE_CHECKING:
-    from mrad.live.watching import Watch
+    from mrad.live.service import Watch
 
 COUNTERS = {
     "read": ("mrad_records", "Records read."),

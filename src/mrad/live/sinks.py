@@ -9,9 +9,9 @@ from typing import Any
 
 import httpx
 
-from mrad.errors import ParameterError
+from mrad._base.errors import ParameterError
+from mrad._base.units import format_quantity
 from mrad.inputs.prometheus import is_local, is_url, shown
-from mrad.units import format_quantity
 
 Record = dict[str, Any]
 

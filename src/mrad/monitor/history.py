@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from mrad.arrays import Flags, Floats
-from mrad.clock import Clock
-from mrad.errors import InputError
+from mrad._base.arrays import Flags, Floats
+from mrad._base.errors import InputError
+from mrad._base.units import DAY, NANOSECONDS, WEEK
 from mrad.series import Series
-from mrad.units import DAY, NANOSECONDS, WEEK
+from mrad.series.clock import Clock
 
 
 class History:

@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft, special
 
-from mrad.arrays import Flags, Floats, Ints, prefix_sums, runs
-from mrad.clock import Clock
-from mrad.detection.cycles import Cycle
-from mrad.detection.learning import learn
-from mrad.detection.spectrum import Spectrum
-from mrad.detection.tails import LEAST_WINDOWS, SCORES, short_tails
-from mrad.detection.transform import Transform
-from mrad.monitor import stepping
-from mrad.monitor.stepping import COEFFICIENT, DOWN, NORM, RESPONSE, UP, WANDER
+from mrad._base.arrays import Flags, Floats, Ints, prefix_sums, runs
+from mrad.background.seasonality import Cycle
+from mrad.background.spectrum import Spectrum
+from mrad.background.tails import LEAST_WINDOWS, SCORES, short_tails
+from mrad.background.transform import Transform
+from mrad.detection.fit import learn
+from mrad.monitor import kernels
+from mrad.monitor.kernels import COEFFICIENT, DOWN, NORM, RESPONSE, UP, WANDER
 from mrad.series import Series
+from mrad.series.clock import Clock
 
 LONGEST = 1 << 14
 # The longest window that is tested is this many times shorter than the longest that predicts.
@@ -130,12 +130,12 @@ def fit_model(
 
 
 def _replayed(model: Model, values: Floats, baseline: Floats) -> tuple[Floats, Floats, Floats]:
-    rings, state = np.zeros((4, 2 * model.lengths[-1])), np.zeros(stepping.STATE_SIZE)
-    state[stepping.ENERGY], state[stepping.GAP] = 1, len(values)
-    errors = stepping.replay(
+    rings, state = np.zeros((4, 2 * model.lengths[-1])), np.zeros(kernels.STATE_SIZE)
+    state[kernels.ENERGY], state[kernels.GAP] = 1, len(values)
+    errors = kernels.replay(
         values, baseline, model.lengths, model.plan, model.constants, rings, state
     )
-    state[stepping.FRESH] = state[stepping.NOW]
+    state[kernels.FRESH] = state[kernels.NOW]
     return errors, rings, state
 
 
@@ -189,7 +189,7 @@ def _set_thresholds(model: Model, errors: Floats, spectrum: Spectrum, budget: fl
     tested = np.flatnonzero(plan[NORM])
     freedom = np.maximum(spectrum.freedom(lengths.astype(float)), 4)
     sums, known = (
-        prefix_sums(np.nan_to_num(errors).clip(-stepping.CLIP, stepping.CLIP)),
+        prefix_sums(np.nan_to_num(errors).clip(-kernels.CLIP, kernels.CLIP)),
         ~np.isnan(errors),
     )
     excess = np.zeros((2, len(SCORES)))
@@ -212,7 +212,7 @@ def _set_thresholds(model: Model, errors: Floats, spectrum: Spectrum, budget: fl
         if k:  # Clipped errors cannot add up to much more, whatever their tail.
             most = (
                 0.8
-                * stepping.CLIP
+                * kernels.CLIP
                 * (plan[RESPONSE, : k + 1] @ np.diff(lengths[: k + 1], prepend=0))
                 / plan[NORM, k]
             )
@@ -242,7 +242,7 @@ def _set_range(model: Model, residual: Floats, budget: float) -> None:
     known = residual[~np.isnan(residual)]
     blocks = known[: len(known) // BRIEF * BRIEF].reshape(-1, BRIEF)
     rarity = max(math.log(budget / (RANGE_SHARE * len(known))), 0)
-    for place, sign in ((stepping.LOWEST, -1), (stepping.HIGHEST, 1)):
+    for place, sign in ((kernels.LOWEST, -1), (kernels.HIGHEST, 1)):
         peaks = np.sort((sign * blocks).max(axis=1))[::-1][: RANGE_PEAKS + 1]
         # Under that law, the gap below the k-th peak times k has the same mean for every k.
         scale = np.median(-np.diff(peaks) * np.arange(1, len(peaks))) / math.log(2)
@@ -255,11 +255,11 @@ def _set_range(model: Model, residual: Floats, budget: float) -> None:
 def _allow_for_recurring(model: Model, errors: Floats, budget: float) -> None:
     """Incidents are left out of the tails, so a burst that keeps coming would else always fire."""
     known, plan = ~np.isnan(errors), model.plan
-    sums = prefix_sums(np.nan_to_num(errors).clip(-stepping.CLIP, stepping.CLIP))
+    sums = prefix_sums(np.nan_to_num(errors).clip(-kernels.CLIP, kernels.CLIP))
     for k in np.flatnonzero(plan[NORM]).tolist():
         length = int(model.lengths[k])
         rank = SEVERAL + int(len(errors) / budget * (SINGLE_SHARE if k else 1))
-        stride = max(length // stepping.LOOKS, 1)
+        stride = max(length // kernels.LOOKS, 1)
         z = _scores(model, sums, known, k, stride) if k else errors[known]
         for row, side in ((DOWN, -z), (UP, z)):
             over = np.flatnonzero(side > plan[row, k])

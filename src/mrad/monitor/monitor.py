@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from mrad.arrays import Floats, Ints
-from mrad.cautions import caution
-from mrad.clock import Clock
-from mrad.detection.baseline import LEAST_BINS
-from mrad.detection.events import Time
-from mrad.errors import InputError
-from mrad.monitor import sliding, stepping, storage
-from mrad.monitor.alerts import Alert
+from mrad._base.arrays import Floats, Ints
+from mrad._base.errors import InputError
+from mrad._base.warnings import caution
+from mrad.background.trend import LEAST_BINS
+from mrad.monitor import kernels, paper_method, storage
 from mrad.monitor.history import History, placed
+from mrad.monitor.kernels import ACCEPTED, BASE, END, NOW, ONSET, SCORE, SIGN
 from mrad.monitor.model import Model, fit_model
-from mrad.monitor.restoring import check_shapes, restored_model
+from mrad.monitor.restoration import check_shapes, restored_model
 from mrad.monitor.settings import MOST_HISTORY, Length, Settings
-from mrad.monitor.stepping import ACCEPTED, BASE, END, NOW, ONSET, SCORE, SIGN
+from mrad.results.alert import Alert
+from mrad.results.event import Time
 from mrad.series import LARGEST_VALUE, as_series
+from mrad.series.clock import Clock
 
 # The cycles' level is worked out for this many bins at a time, on a grid that blocks do not move.
 CHUNK = 4096
@@ -58,7 +58,7 @@ class Monitor:
         self._model: Model | None = None
         self._lengths: Ints = np.zeros(0, np.int64)
         self._constants, self._rings = np.zeros(0), np.zeros((0, 0))
-        self._state = np.zeros(stepping.STATE_SIZE)
+        self._state = np.zeros(kernels.STATE_SIZE)
         self._due, self._fitted, self._resolved = self._settings.warm_up, 0, 0
         self._firing: Alert | None = None
         self._chunk, self._baseline, self._one = -1, np.zeros((2, 0)), np.zeros(1)
@@ -181,13 +181,15 @@ class Monitor:
     def _advance(self, values: Floats, first: int) -> tuple[int, int]:
         if (model := self._model) is None:
             if not len(self._lengths):
-                return len(values), stepping.QUIET
-            return sliding.slide(values, self._lengths, self._constants, self._rings, self._state)
+                return len(values), kernels.QUIET
+            return paper_method.slide(
+                values, self._lengths, self._constants, self._rings, self._state
+            )
         if first // CHUNK != self._chunk:
             self._chunk = first // CHUNK
             self._baseline = model.baseline(self.clock, self._chunk * CHUNK, CHUNK)
         arrays = model.lengths, model.plan, model.constants, self._rings, self._state
-        return stepping.advance(values, self._baseline, first % CHUNK, *arrays)
+        return kernels.advance(values, self._baseline, first % CHUNK, *arrays)
 
     def _fire(self) -> Alert:
         now = self.bins
@@ -236,7 +238,7 @@ class Monitor:
         values = self._history.values[self._history.span(start, end)]
         if not (known := ~np.isnan(values)).any():
             return {}
-        expected = float(self._constants[sliding.MEAN])
+        expected = float(self._constants[paper_method.MEAN])
         if model := self._model:
             level = model.baseline(self.clock, end - len(values), len(values))[0, known]
             mean = float(model.transform.inverse(level + self._state[BASE]).mean())
@@ -282,7 +284,7 @@ class Monitor:
             )
             self._lengths, self._constants = self._model.lengths, self._model.constants
             self._chunk = -1
-            self._state[stepping.ACCEPT] = settings.accept_after
+            self._state[kernels.ACCEPT] = settings.accept_after
             self._state[END] = 0 if quiet is None else max(self._state[NOW] - quiet, 0)
             if len(normal[kept]) < min(history.limit, settings.history):
                 wait = min(wait, max(int(GROWTH * len(normal[kept])), LEAST_BINS))

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from datetime import timedelta
 
-from mrad.clock import Clock
-from mrad.detection.baseline import LEAST_BINS
+from mrad._base.errors import ParameterError
+from mrad._base.units import DAY, WEEK
+from mrad._base.validation import check_choice
+from mrad.background.trend import LEAST_BINS
+from mrad.detection.filters import bins_in
 from mrad.detection.pipeline import METHODS
-from mrad.detection.wishes import bins_in
-from mrad.errors import ParameterError
-from mrad.parameters import check_choice
-from mrad.units import DAY, WEEK
+from mrad.series.clock import Clock
 
 Length = float | str | timedelta
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from mrad.atomic import atomic_write
-from mrad.errors import StateError
+from mrad._base.atomic import atomic_write
+from mrad._base.errors import StateError
 
 VERSION = 1
 DOCUMENT, ARRAY = "state.json", "$array"

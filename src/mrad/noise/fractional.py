@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, special
 
-from mrad.arrays import Floats
-from mrad.parameters import check_count, check_fraction
+from mrad._base.arrays import Floats
+from mrad._base.validation import check_count, check_fraction
 
 # From this lag on the autocovariance comes from its series, whose terms fall 64-fold or faster.
 SERIES_FROM_LAG = 8

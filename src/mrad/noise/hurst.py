@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from mrad.cautions import caution
-from mrad.errors import InputError, StationarityWarning
+from mrad._base.errors import InputError, StationarityWarning
+from mrad._base.validation import check_choice, check_fraction
+from mrad._base.warnings import caution
 from mrad.noise.wavelet import LogscaleDiagram, logscale_diagram
 from mrad.noise.whittle import HURST_RANGE, whittle
-from mrad.parameters import check_choice, check_fraction
 from mrad.series import as_series
 
 METHODS = ("whittle", "wavelet", "robust")

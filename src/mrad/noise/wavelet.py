@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from mrad.arrays import Floats
+from mrad._base.arrays import Floats
 
 # An octave with fewer coefficients says little, and a level shift's two edges would dominate it.
 LEAST_COEFFICIENTS = 8

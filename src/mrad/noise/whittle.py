@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft, optimize
 
-from mrad.arrays import Flags, Floats, Ints
+from mrad._base.arrays import Flags, Floats, Ints
 from mrad.noise.fractional import autocovariance, spectral_density
 
 HURST_RANGE = (0.001, 0.999)

@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from mrad.arrays import Floats, Ints
-from mrad.errors import ParameterError
+from mrad._base.arrays import Floats, Ints
+from mrad._base.errors import ParameterError
+from mrad._base.validation import check_count, check_number
 from mrad.noise.fractional import autocovariance
 from mrad.paper import box_sums
-from mrad.parameters import check_count, check_number
 
 Kernel = Callable[[Floats], Floats]
 

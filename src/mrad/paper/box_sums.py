@@ -6,8 +6,8 @@ never grow to where rounding would matter, however long the series and however l
 
 import numpy as np
 
-from mrad.arrays import Floats, Ints
-from mrad.compiled import in_threads, inlined, kernel
+from mrad._base.arrays import Floats, Ints
+from mrad._base.kernels import in_threads, inlined, kernel
 
 # Each chunk repeats the prefix sums of one longest window; four windows make that a quarter.
 CHUNK_WINDOWS = 4

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from mrad.arrays import Floats
+from mrad._base.arrays import Floats
 
 # Samples times scales squared. The threshold's error is then about 0.0005 at any alpha.
 WORK = 1 << 21

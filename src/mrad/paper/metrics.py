@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mrad.errors import InputError
+from mrad._base.errors import InputError
 
 
 class ErrorRates(NamedTuple):

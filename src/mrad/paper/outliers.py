@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from mrad.arrays import Flags, Floats
-from mrad.errors import InputError
+from mrad._base.arrays import Flags, Floats
+from mrad._base.errors import InputError
+from mrad._base.validation import check_choice, check_fraction, check_number
 from mrad.noise.hurst import LEAST_BINS, estimate_hurst
 from mrad.paper import thresholds
 from mrad.paper.aggregation import (
@@ -19,8 +20,7 @@ from mrad.paper.aggregation import (
     make_aggregation,
     window_lengths,
 )
-from mrad.parameters import check_choice, check_fraction, check_number
-from mrad.scalemap import ScaleMap
+from mrad.results.scale_map import ScaleMap
 from mrad.series import Series, as_series, check_alike
 
 

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import integrate, optimize, special, stats
 
-from mrad.errors import ParameterError
+from mrad._base.errors import ParameterError
+from mrad._base.validation import check_choice, check_count, check_fraction, check_number
 from mrad.paper.aggregation import Boxes, window_lengths
 from mrad.paper.thresholds import improved, scale_correlations, two_sided
-from mrad.parameters import check_choice, check_count, check_fraction, check_number
 
 __all__ = ["power", "scale_correlation", "smallest_shift", "two_scale_threshold"]
 

@@ -7,11 +7,11 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from mrad.arrays import Floats
-from mrad.errors import ParameterError
+from mrad._base.arrays import Floats
+from mrad._base.errors import ParameterError
+from mrad._base.validation import check_choice, check_count, check_fraction
 from mrad.paper.aggregation import Aggregation, Kernel, box_covariance, make_aggregation
 from mrad.paper.exceedance import exceedance
-from mrad.parameters import check_choice, check_count, check_fraction
 
 METHODS = ("improved", "asymptotic", "single")
 # Well inside the integration error, so more steps would add nothing.

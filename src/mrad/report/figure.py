@@ -12,15 +12,15 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from scipy import special
 
-from mrad.arrays import Floats, Ints
-from mrad.atomic import atomic_write
-from mrad.clock import find_zone
-from mrad.detection.events import Event
-from mrad.errors import ParameterError
+from mrad._base.arrays import Floats, Ints
+from mrad._base.atomic import atomic_write
+from mrad._base.errors import ParameterError
+from mrad._base.units import DAY, NANOSECONDS
 from mrad.report.escaping import printable
-from mrad.scalemap import ScaleMap
+from mrad.results.event import Event
+from mrad.results.scale_map import ScaleMap
 from mrad.series import Series
-from mrad.units import DAY, NANOSECONDS
+from mrad.series.clock import find_zone
 
 FORMATS = (".png", ".svg", ".pdf")
 SIZE, DPI = (11, 6.2), 120

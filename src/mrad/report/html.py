@@ -11,18 +11,18 @@ from pathlib import Path
 from string import Template
 
 from mrad import __version__
-from mrad.atomic import atomic_write
-from mrad.detection.events import Event
-from mrad.detection.result import Verdict
-from mrad.detection.scores import AdaptiveMap
-from mrad.fleet.correction import each_alpha
-from mrad.fleet.findings import Findings
-from mrad.fleet.incidents import Incident
+from mrad._base.atomic import atomic_write
+from mrad._base.units import counted, format_quantity
+from mrad.detection.score_map import AdaptiveMap
+from mrad.fleet.multiple_testing import each_alpha
 from mrad.report import text
 from mrad.report.escaping import printable
 from mrad.report.overview import overview
 from mrad.report.panels import panel
-from mrad.units import counted, format_quantity
+from mrad.results.detection import Verdict
+from mrad.results.event import Event
+from mrad.results.findings import Findings
+from mrad.results.incident import Incident
 
 # With the plotting library's 5 MB, the report stays under 15 MB.
 MOST_DATA = 8_000_000

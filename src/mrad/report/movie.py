@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from PIL import Image
 
-from mrad.atomic import atomic_write
-from mrad.errors import MradError
+from mrad._base.atomic import atomic_write
+from mrad._base.errors import MradError
 from mrad.report import figure as still
-from mrad.scalemap import ScaleMap
+from mrad.results.scale_map import ScaleMap
 
 FORMATS = (".gif", ".mp4")
 FRAMES, FRAMES_A_SECOND = 64, 6

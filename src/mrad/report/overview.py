@@ -4,11 +4,11 @@ from html import escape
 
 import numpy as np
 
-from mrad.detection.result import OUTLINE, Verdict
-from mrad.fleet.findings import Findings
+from mrad._base.units import counted
 from mrad.report.escaping import printable
 from mrad.report.text import when
-from mrad.units import counted
+from mrad.results.detection import OUTLINE, Verdict
+from mrad.results.findings import Findings
 
 MOST_ROWS = 60
 WIDTH, HEIGHT = 1000, 30

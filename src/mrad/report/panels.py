@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from mrad.arrays import Floats, Ints
-from mrad.cautions import collecting
-from mrad.detection.remarks import cycle_name
-from mrad.detection.result import Detection
-from mrad.detection.scores import AdaptiveMap
-from mrad.detection.spectrum import fit_spectrum
-from mrad.errors import InputError
+from mrad._base.arrays import Floats, Ints
+from mrad._base.errors import InputError
+from mrad._base.units import NANOSECONDS, format_quantity
+from mrad._base.warnings import collecting
+from mrad.background.spectrum import fit_spectrum
+from mrad.detection.diagnostics import cycle_name
+from mrad.detection.score_map import AdaptiveMap
 from mrad.paper.outliers import outlier_map
-from mrad.scalemap import ScaleMap
+from mrad.results.detection import Detection
+from mrad.results.scale_map import ScaleMap
 from mrad.series import Series
-from mrad.units import NANOSECONDS, format_quantity
 
 # A score is one byte: |z| in sixteenths, or NO_SCORE.
 SCORE_STEPS, NO_SCORE = 16, 255

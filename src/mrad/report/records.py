@@ -4,9 +4,9 @@ import math
 from dataclasses import is_dataclass
 from typing import TYPE_CHECKING, Any
 
-from mrad.detection.result import Verdict
-from mrad.fleet.findings import Findings
 from mrad.report.text import who
+from mrad.results.detection import Verdict
+from mrad.results.findings import Findings
 
 if TYPE_CHECKING:
     import polars as pl

@@ -7,13 +7,13 @@ from typing import BinaryIO
 import numpy as np
 import polars as pl
 
-from mrad.clock import Clock
-from mrad.errors import InputError
-from mrad.fleet.findings import Findings
+from mrad._base.errors import InputError
+from mrad._base.units import NANOSECONDS
 from mrad.inputs.limits import check_series
 from mrad.report.escaping import spreadsheet_safe
+from mrad.results.findings import Findings
 from mrad.series import Series
-from mrad.units import NANOSECONDS
+from mrad.series.clock import Clock
 
 
 def write_events(findings: Findings, file: BinaryIO) -> None:

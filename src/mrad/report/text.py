@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from mrad.detection.events import Attribution, Culprit, Event
-from mrad.detection.result import Verdict
-from mrad.fleet.findings import Findings
-from mrad.fleet.incidents import Incident, extent
+from mrad._base.units import counted, format_quantity
 from mrad.report.escaping import printable
+from mrad.results.detection import Verdict
+from mrad.results.event import Attribution, Culprit, Event
+from mrad.results.findings import Findings
+from mrad.results.incident import Incident, extent
 from mrad.series import Named
-from mrad.units import counted, format_quantity
 
 # More than these scroll the answer off a screen; JSON and CSV hold them all.
 MOST_ROWS, MOST_SERIES, MOST_NAMED = 30, 4, 3

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from mrad.errors import ParameterError
+from mrad._base.errors import ParameterError
+from mrad._base.units import NANOSECONDS, parse_duration
 from mrad.inputs.records import TCP, UDP
 from mrad.simulation.packets import MORE_FRAGMENTS, SYN, Packets, address, in_order, packets
-from mrad.units import NANOSECONDS, parse_duration
 
 # Addresses that are set aside for documentation and for benchmarks.
 SCANNER, FRAGMENTER, VICTIM, SPOOFED = (

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mrad.arrays import Floats, Ints
+from mrad._base.arrays import Floats, Ints
+from mrad._base.units import NANOSECONDS
 from mrad.inputs.records import TCP, UDP
 from mrad.simulation.packets import ACK, SYN, Packets, address, in_order, packets
-from mrad.units import NANOSECONDS
 
 CLIENTS, SERVERS = address("10.1.0.0"), address("198.51.100.0")
 CLIENT_COUNT, SERVER_COUNT = 2000, 200

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrad.arrays import Flags, Floats
-from mrad.errors import ParameterError
+from mrad._base.arrays import Flags, Floats
+from mrad._base.errors import ParameterError
+from mrad._base.validation import check_count, check_number
 from mrad.noise.fractional import fgn
-from mrad.parameters import check_count, check_number
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,13 @@ from typing import BinaryIO
 
 import numpy as np
 
-from mrad.arrays import Ints
-from mrad.compiled import kernel
-from mrad.errors import ParameterError
+from mrad._base.arrays import Ints
+from mrad._base.errors import ParameterError
+from mrad._base.kernels import kernel
+from mrad._base.units import NANOSECONDS
 from mrad.inputs.captures import framing
 from mrad.inputs.captures.framing import AT, CAPTURED, LINK, TIME, WIRE, Bytes, Frames
 from mrad.inputs.captures.headers import ETHERNET
-from mrad.units import NANOSECONDS
 
 SNAP = 262_144
 

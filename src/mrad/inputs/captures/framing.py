@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from mrad.arrays import Ints
-from mrad.compiled import inlined, kernel
-from mrad.errors import InputError
+from mrad._base.arrays import Ints
+from mrad._base.errors import InputError
+from mrad._base.kernels import inlined, kernel
 from mrad.inputs.limits import MAX_INTERFACES, MAX_RECORD
 
 Bytes = NDArray[np.uint8]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mrad.arrays import Ints
-from mrad.compiled import inlined, kernel
+from mrad._base.arrays import Ints
+from mrad._base.kernels import inlined, kernel
 from mrad.inputs.captures.framing import AT, CAPTURED, LINK, Bytes
 from mrad.inputs.records import (
     DPORT_SHIFT,

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mrad.cautions import caution
-from mrad.errors import InputError
+from mrad._base.errors import InputError
+from mrad._base.units import counted
+from mrad._base.warnings import caution
 from mrad.inputs.captures.framing import LINK, NO_TIME, TIME, WIRE, Framer, Frames
 from mrad.inputs.captures.headers import KNOWN_LINKS, packet_keys
 from mrad.inputs.records import KEY_WORDS, Records
 from mrad.inputs.source import Source
-from mrad.units import counted
 
 
 def frames(source: Source) -> Iterator[Frames]:

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from mrad.units import NANOSECONDS
+from mrad._base.units import NANOSECONDS
 
 Names = tuple[str, ...]
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from mrad.cautions import caution
-from mrad.errors import InputError
+from mrad._base.errors import InputError
+from mrad._base.warnings import caution
 from mrad.inputs.flows.formats import AWS_DEFAULT, Format, find_format, plain
 from mrad.inputs.source import HEAD, Source
 from mrad.inputs.tables.loading import PARQUET, columnar, first_line

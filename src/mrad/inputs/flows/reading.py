@@ -7,15 +7,15 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from mrad.arrays import Floats, Ints
-from mrad.cautions import caution
-from mrad.errors import InputError
+from mrad._base.arrays import Floats, Ints
+from mrad._base.errors import InputError
+from mrad._base.units import DAY, NANOSECONDS
+from mrad._base.warnings import caution
 from mrad.inputs import records as key
 from mrad.inputs.flows.formats import Format, Names
 from mrad.inputs.options import Options
 from mrad.inputs.records import Records
 from mrad.inputs.tables.times import SERIAL_DAYS, parse_times
-from mrad.units import DAY, NANOSECONDS
 
 UNSET = ["", "-", "(empty)", "None", "null"]
 NUMBERS = {name: number for number, name in key.PROTOCOLS.items()} | {"icmp6": 58, "ipv6-icmp": 58}

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from mrad.errors import InputError
+from mrad._base.errors import InputError
 from mrad.inputs.options import Options
 from mrad.inputs.tables.loading import Table
 from mrad.inputs.tables.numbers import is_missing

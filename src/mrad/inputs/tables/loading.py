@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from mrad.errors import InputError, missing_extra
+from mrad._base.errors import InputError, missing_extra
 from mrad.inputs.source import HEAD, Source
 from mrad.inputs.tables.text import COMMENT, Dialect, decoded, joined_times, sniff
 

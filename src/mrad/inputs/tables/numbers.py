@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from mrad.errors import InputError
+from mrad._base.errors import InputError
 from mrad.inputs.tables.text import MISSING
 
 _BLANKS = r"[\s'\u{2019}_]"

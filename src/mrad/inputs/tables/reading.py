@@ -5,10 +5,10 @@ import re
 import numpy as np
 import polars as pl
 
-from mrad.arrays import Ints
-from mrad.cautions import caution
-from mrad.errors import InputError
-from mrad.grid import strays
+from mrad._base.arrays import Ints
+from mrad._base.errors import InputError
+from mrad._base.units import counted
+from mrad._base.warnings import caution
 from mrad.inputs.limits import check_series
 from mrad.inputs.options import Options
 from mrad.inputs.samples import RATES, Samples, Sheet
@@ -17,7 +17,7 @@ from mrad.inputs.tables.loading import ROW, Table
 from mrad.inputs.tables.numbers import decimal_mark, parse_numbers
 from mrad.inputs.tables.times import bounds, parse_times
 from mrad.inputs.tables.zones import clock_change
-from mrad.units import counted
+from mrad.series.grid import strays
 
 TIME, GROUP, EVENTS = "\0time", "\0group", "events"
 # More rows than this that share a time with another are the table's design, and no accident.

@@ -7,7 +7,7 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import islice
 
-from mrad.errors import InputError
+from mrad._base.errors import InputError
 from mrad.inputs.limits import MAX_LINE
 
 # In order of preference: a comma is also a decimal mark, and a space also parts date from time.

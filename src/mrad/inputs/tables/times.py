@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from mrad.arrays import Ints
-from mrad.errors import InputError, ParameterError
-from mrad.grid import ROUND_WIDTHS
+from mrad._base.arrays import Ints
+from mrad._base.errors import InputError, ParameterError
+from mrad._base.units import DAY, NANOSECONDS, parse_duration
 from mrad.inputs.options import Moment, Options
 from mrad.inputs.tables.numbers import is_missing, parse_numbers
 from mrad.inputs.tables.text import MONTHS
 from mrad.inputs.tables.zones import localised, zone_with_offsets
-from mrad.units import DAY, NANOSECONDS, parse_duration
+from mrad.series.grid import ROUND_WIDTHS
 
 # 1979 in seconds. A relative clock stays under it, and each finer unit is 1000 times more.
 EARLIEST_EPOCH = 3e8

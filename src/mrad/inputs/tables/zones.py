@@ -6,10 +6,10 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 import polars as pl
 
-from mrad.arrays import Ints
-from mrad.clock import find_zone
-from mrad.errors import InputError
-from mrad.units import DAY, NANOSECONDS
+from mrad._base.arrays import Ints
+from mrad._base.errors import InputError
+from mrad._base.units import DAY, NANOSECONDS
+from mrad.series.clock import find_zone
 
 HOUR = 3600 * NANOSECONDS
 # Clocks change in these months, at or between these hours of the night.

@@ -1,0 +1,1 @@
+"""What is normal in a series, for both detectors."""

@@ -1,0 +1,70 @@
+"""Filling missing bins with what their surroundings predict, so that they carry no evidence."""
+
+import numpy as np
+
+from mrad._base.arrays import Flags, Floats, Ints, bridged, runs
+from mrad._base.kernels import kernel
+from mrad.background.precision import Whitener
+
+# The fill stops when what is left could add no more than about this to any z squared.
+TOLERANCE = 0.02
+MOST_STEPS = 200
+
+
+def predicted(values: Floats, whitener: Whitener, guess: Floats | None = None) -> Floats:
+    """`values` with each missing bin at its conditional mean, where P times the series is zero.
+
+    Conjugate gradients, preconditioned in each gap by a tridiagonal likeness of P.
+    """
+    missing = np.isnan(values)
+    if not missing.any():
+        return values
+    at = np.flatnonzero(missing)
+    filled = bridged(values) if guess is None else np.where(missing, guess, values)
+    diagonal, coupling = _likeness(missing, at, whitener)
+    residual = -whitener.precision(filled)[at]
+    direction = _solve_tridiagonal(diagonal, coupling, residual)
+    left, probe = residual @ direction, np.zeros(len(values))
+    for _ in range(MOST_STEPS):
+        if left < TOLERANCE:
+            break
+        probe[at] = direction
+        image = whitener.precision(probe)[at]
+        step = left / (direction @ image)
+        filled[at] += step * direction
+        residual -= step * image
+        steered = _solve_tridiagonal(diagonal, coupling, residual)
+        left, before = residual @ steered, left
+        direction = steered + left / before * direction
+    return filled
+
+
+def imitated(values: Floats, whitener: Whitener) -> Floats:
+    """`values` with a seeded conditional draw in each gap: as rough as the rest, for fitting."""
+    noise = whitener.draw(np.random.default_rng(0))
+    return predicted(values - noise, whitener) + noise
+
+
+def _likeness(missing: Flags, at: Ints, whitener: Whitener) -> tuple[Floats, Floats]:
+    """A matrix that agrees with P on one bin and on a half sine across the whole gap."""
+    starts, ends = runs(missing)
+    lengths = np.repeat(ends - starts, ends - starts)
+    bins, single = whitener.bins, whitener.energies[1]
+    slowest = whitener.weights[np.clip(bins // (lengths + 1), min(8, bins - 1), bins - 1)]
+    slowest = np.minimum(slowest, single)
+    stiffness = (single - slowest) / 2
+    joined = np.append(np.diff(at) == 1, False)
+    return np.full(len(at), single), -stiffness * joined
+
+
+@kernel
+def _solve_tridiagonal(diagonal: Floats, coupling: Floats, right: Floats) -> Floats:
+    pivots, result = diagonal.copy(), right.copy()
+    for i in range(1, len(right)):
+        factor = coupling[i - 1] / pivots[i - 1]
+        pivots[i] -= factor * coupling[i - 1]
+        result[i] -= factor * result[i - 1]
+    result[-1] /= pivots[-1]
+    for i in range(len(right) - 2, -1, -1):
+        result[i] = (result[i] - coupling[i] * result[i + 1]) / pivots[i]
+    return result

@@ -1,0 +1,116 @@
+"""Finding a period that the calendar does not suggest: a cron job, a poller, a retry timer."""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from mrad._base.arrays import Floats, block_means, thinned
+
+LEAST_TURNS = 4
+# A longer series is screened first, since most have no period and its transform is slow.
+LONG = 1 << 21
+# Noise makes a line this far above log(bins), or an autocorrelation this many sd high, in under
+# one series in a thousand.
+LINE_MARGIN = 10.0
+LAG_SD = 6.0
+# Each harmonic must bring this much whitened power (1 is noise) to pay for itself.
+HARMONIC_COST = 2.0
+MOST_MULTIPLES = 12
+# A cycle with less whitened power than this in each turn moves no score enough to matter.
+LEAST_GAIN = 0.5
+# The continuum is a median over bands this wide, so that lines do not lift it.
+BAND_RATIO, LEAST_BAND = 1.5, 24
+# One huge event would drown every line, so values count only up to this many robust sd.
+CLIP = 12.0
+
+
+def strongest_period(values: Floats, floor: float) -> float | None:
+    """The period, in bins, whose harmonics stand highest over the spectrum's continuum, if any.
+
+    A smooth cycle shows as one line. A train of pulses spreads over many weak lines, and shows
+    in the autocorrelation instead.
+    """
+    bins = len(values)
+    if bins > LONG:  # Short periods show in a part of the series, and long ones in its outline.
+        parts = values[: LONG // 2], block_means(values, bins // (LONG // 4) + 1)
+        if not any(strongest_period(part, 0) for part in parts if not np.isnan(part).all()):
+            return None
+    low, middle, high = np.quantile(thinned(values), [0.02, 0.5, 0.98])
+    limit = CLIP * max((high - low) / 4, math.sqrt(floor))
+    centred = np.clip(values - middle, -limit, limit)
+    centred -= np.nanmean(centred)
+    size = 2 * fft.next_fast_len(math.ceil(0.625 * bins), real=True)
+    terms = fft.rfft(np.nan_to_num(centred, copy=False).astype(np.float32), size)
+    power = terms.real**2 + terms.imag**2
+    gains = _flattening(power, bins * floor)
+    power *= gains
+
+    guesses = []
+    slowest = math.ceil(LEAST_TURNS * size / bins)
+    line = slowest + int(np.argmax(power[slowest:]))
+    if power[line] > math.log(bins) + LINE_MARGIN:
+        guesses.append((size / line, size / line**2, 1))
+    lags = fft.irfft(np.minimum(power, 50))[: bins // LEAST_TURNS + 2] * math.sqrt(bins)
+    lags = np.maximum(lags[1:], (lags[1:] + lags[:-1]) / math.sqrt(2))[7:]
+    if len(lags) and lags.max() > LAG_SD:
+        lag = 8 + int(np.argmax(lags > 0.7 * lags.max()))
+        guesses.append((float(lag), 1.5, lag // 2))
+    if not guesses:
+        return None
+    white = fft.irfft(terms * np.sqrt(gains), size)[:bins].astype(float)
+    found = [_fundamental(white, _sharpened(white, *guess)) for guess in guesses]
+    gain, period, harmonics = max(found)
+    period = _sharpened(white, period, period**2 / (2 * bins * harmonics), harmonics)
+    exact = _powers(white, period)[:harmonics].sum()
+    if _powers(white, round(period))[:harmonics].sum() > 0.999 * exact - 4:
+        period = float(round(period))
+    return period if gain > max(math.log(bins), LEAST_GAIN * bins / period) else None
+
+
+def _flattening(power: Floats, least: float) -> Floats:
+    """One over the continuum under each ordinate."""
+    edges = [1]
+    while (stop := max(edges[-1] + LEAST_BAND, int(edges[-1] * BAND_RATIO))) < 0.85 * len(power):
+        edges.append(stop)
+    bands = list(zip(edges, [*edges[1:], len(power)], strict=True))
+    medians = [np.median(power[a : b : (b - a) // 4096 | 1]) / math.log(2) for a, b in bands]
+    centres = np.log([(a + b) / 2 for a, b in bands])
+    nodes = np.unique(np.geomspace(1, len(power), 256).round())
+    logs = np.log(np.maximum(medians, max(least, 1e-30)))
+    slope = max((logs[0] - logs[1]) / (centres[1] - centres[0]), 0) if len(bands) > 1 else 0
+    curve = np.interp(np.log(nodes), centres, logs)
+    curve += slope * np.maximum(centres[0] - np.log(nodes), 0)
+    return np.interp(np.arange(len(power)), nodes, np.exp(-curve), left=0).astype(np.float32)
+
+
+def _powers(white: Floats, period: float) -> Floats:
+    """The whitened power at each harmonic of `period`, by folding."""
+    slots = 8 * math.ceil(period)
+    phases = np.arange(len(white)) * (slots / period) + 0.5
+    folded = np.bincount(phases.astype(np.int64) % slots, white, slots)
+    return np.abs(fft.rfft(folded)[1 : max(int(period / 2), 1) + 1]) ** 2
+
+
+def _sharpened(white: Floats, period: float, reach: float, harmonics: int) -> float:
+    """The best period within `reach`, on ever longer stretches so that no peak is missed."""
+    while True:
+        span = int(min(len(white), max(period**2 / (reach * harmonics), LEAST_TURNS * period)))
+        tried = np.maximum(period + reach * np.linspace(-1, 1, 9), 2)
+        period = float(max(tried, key=lambda p: _powers(white[:span], p)[:harmonics].sum()))
+        reach /= 3
+        if reach < period**2 / (200 * len(white) * harmonics):
+            return period
+
+
+def _fundamental(white: Floats, period: float) -> tuple[float, float, int]:
+    """Among multiples and fractions of `period`: the best net power, its period and harmonics."""
+    factors = np.arange(1, MOST_MULTIPLES + 1)
+    options = []
+    for tried in (*(period * factors), *(period / factors[1:])):
+        if 2 <= tried <= len(white) / (LEAST_TURNS - 0.5):
+            net = np.cumsum(_powers(white, tried) - HARMONIC_COST)
+            options.append((float(net.max()), float(tried), int(net.argmax()) + 1))
+    best = max(options, default=(0.0, period, 1))
+    # Leakage from a very strong line lends any multiple a little power.
+    return min((o for o in options if o[0] >= 0.98 * best[0]), key=lambda o: o[1], default=best)

@@ -1,0 +1,217 @@
+"""Daily, weekly and other cycles: the part of the level that repeats."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+from scipy import fft, special
+
+from mrad._base.arrays import Floats, Ints, bridged, moving_mean, thinned
+from mrad._base.units import DAY, NANOSECONDS, WEEK
+from mrad.background.periods import strongest_period
+from mrad.series.clock import Clock
+
+# With two turns an event in one cannot be told from its opposite in the other, so only swings
+# slower than this are learned. An event has sharp edges, and such a swing has none.
+ROBUST_TURNS = 3
+SLOW_SWING = DAY / 4
+LEAST_PERIOD = 2
+MOST_OTHER_PERIODS = 2
+# A profile that departs from its median for under this share of a turn needs this many turns,
+# unless its period divides a day or, with no clock, is a day in bins of a common width.
+PULSE_SHARE, PULSE_TURNS = 0.3, 12
+BINS_A_DAY = (24, 48, 96, 144, 288, 1440, 2880, 5760, 8640, 86400)
+# The chance that noise alone passes for a cycle, and for one more octave of its harmonics.
+CYCLE_LEVEL, HARMONIC_LEVEL = 1e-5, 2e-3
+# Deviations from the usual turn count only up to this many robust sd.
+CLIP = 4.0
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """`profile` at evenly spaced phases of `period` bins.
+
+    A calendar cycle's phase is the local clock's. Any other has phase `lead` bins at bin 0.
+    """
+
+    period: float
+    profile: Floats
+    calendar: bool
+    lead: float = 0.0
+
+    def ticks(self, clock: Clock | None, bins: int) -> Floats:
+        """Each bin's time in bins, from an origin at phase 0."""
+        if not self.calendar or clock is None:
+            return np.arange(bins, dtype=np.float64) + self.lead
+        local, turn = clock.local_instants(bins), round(self.period * clock.step_ns / NANOSECONDS)
+        local -= local[0] // (turn * NANOSECONDS) * (turn * NANOSECONDS)
+        return local / clock.step_ns - self.lead
+
+    def phases(self, clock: Clock | None, bins: int) -> Ints:
+        """Each bin's nearest entry in `profile`."""
+        slots = len(self.profile)
+        return np.rint(self.ticks(clock, bins) * (slots / self.period)).astype(np.int64) % slots
+
+    def level(self, clock: Clock | None, bins: int) -> Floats:
+        slots = len(self.profile)
+        phases = self.ticks(clock, bins) * (slots / self.period) % slots
+        return np.interp(phases, np.arange(slots + 1), np.append(self.profile, self.profile[0]))
+
+    def fold(self, values: Floats, clock: Clock | None) -> Floats:
+        """`values` with a row a turn and a column a phase; NaN outside the series."""
+        ticks = np.maximum.accumulate(self.ticks(clock, len(values)))
+        slots = len(self.profile)
+        wanted = np.arange((int(ticks[-1] / self.period) + 1) * slots) * (self.period / slots)
+        return np.interp(wanted, ticks, values, np.nan, np.nan).reshape(-1, slots)
+
+    def aligned(self, values: Floats) -> "Cycle":
+        """This cycle moved to the phase that fits another series best."""
+        if self.calendar:
+            return self
+        seen = _column_means(replace(self, lead=0).fold(values - np.nanmedian(values), None))
+        match = fft.irfft(fft.rfft(self.profile) * fft.rfft(np.nan_to_num(seen)).conj(), len(seen))
+        return replace(self, lead=int(np.argmax(match)) * self.period / len(seen))
+
+
+def cycle_level(cycles: list[Cycle], clock: Clock | None, bins: int) -> Floats:
+    return sum((cycle.level(clock, bins) for cycle in cycles), np.zeros(bins))
+
+
+def find_cycles(values: Floats, clock: Clock | None, floor: float) -> list[Cycle]:
+    """The cycles that stand out from the turn-to-turn noise, each fitted to what the others leave.
+
+    `floor` is the least noise variance, so that a noiseless series is no special case.
+    """
+    cycles: list[Cycle] = []
+
+    def adopt(blank: Cycle, slowest: float) -> bool:
+        nonlocal values
+        if (cycle := _fit(blank, values, clock, floor, slowest)) is None:
+            return False
+        if _may_be_events(cycle, clock, len(values)):
+            return False
+        cycles.append(cycle)
+        values = values - cycle.level(clock, len(values))
+        return True
+
+    if clock:
+        lead = int(clock.local_instants(1)[0]) % clock.step_ns / clock.step_ns
+        for seconds in (DAY, WEEK):
+            period = seconds * NANOSECONDS / clock.step_ns
+            if LEAST_PERIOD <= period <= len(values) / 1.95:
+                blank = _blank(period, True, lead if period.is_integer() else 0.0)
+                adopt(blank, SLOW_SWING / clock.bin_seconds)
+    for _ in range(MOST_OTHER_PERIODS):
+        found = strongest_period(values, floor)
+        if found is None or any(_is_sideband(found, c.period, len(values)) for c in cycles):
+            break
+        if not adopt(_blank(found, False, 0.0), math.inf):
+            break
+    return cycles
+
+
+def _may_be_events(cycle: Cycle, clock: Clock | None, bins: int) -> bool:
+    """A few pulses at an odd interval are incidents that recur, until there are many."""
+    if clock:
+        seconds = cycle.period * clock.bin_seconds
+        scheduled = (
+            cycle.calendar or abs(DAY / seconds - round(DAY / seconds)) < 1e-6 < DAY / seconds - 0.5
+        )
+    else:
+        scheduled = cycle.period in BINS_A_DAY
+    heights = np.abs(cycle.profile - np.median(cycle.profile))
+    pulses = np.mean(heights > heights.max() / 3) < PULSE_SHARE
+    return bool(pulses and not scheduled and bins < PULSE_TURNS * cycle.period)
+
+
+def _is_sideband(found: float, period: float, bins: int) -> bool:
+    """A cycle whose size varies leaves power just beside its own harmonics."""
+    multiple = period / found
+    return abs(multiple - round(multiple)) < 4 * period / bins and multiple > 0.5
+
+
+def _blank(period: float, calendar: bool, lead: float) -> Cycle:
+    # Bins fall at every phase of a fractional period, so its profile is drawn more finely.
+    slots = int(period) if float(period).is_integer() else 2 * math.ceil(period)
+    return Cycle(period, np.zeros(slots), calendar, lead)
+
+
+def _fit(
+    blank: Cycle, values: Floats, clock: Clock | None, floor: float, slowest: float
+) -> Cycle | None:
+    turns = _steady_turns(blank, values, clock, floor)
+    seen = np.count_nonzero(~np.isnan(turns), axis=0)
+    if (count := float(np.median(seen[seen > 0]))) < 2:
+        return None
+    means = _column_means(turns)
+    means[seen < 2] = np.nan
+    means = _bridged_around(means)
+    harmonics = _harmonics(means, np.nan_to_num(turns - means), count, blank.period, floor)
+    if count < ROBUST_TURNS:
+        harmonics = min(harmonics, int(blank.period / slowest))
+    if not harmonics:
+        return None
+    cycle = replace(blank, profile=_low_pass(means, harmonics))
+    if len(means) != blank.period:
+        # Interpolating on the way in and out blurs the profile; fitting what is left sharpens it.
+        for _ in range(2):
+            left = _steady_turns(blank, values - cycle.level(clock, len(values)), clock, floor)
+            extra = _low_pass(_bridged_around(_column_means(left)), harmonics)
+            cycle = replace(cycle, profile=cycle.profile + extra)
+    return cycle
+
+
+def _steady_turns(blank: Cycle, values: Floats, clock: Clock | None, floor: float) -> Floats:
+    """The folded series without its slow wander, and with any event cut down to size."""
+    rough = replace(blank, profile=_bridged_around(_column_medians(blank.fold(values, clock))))
+    rest = values - rough.level(clock, len(values))
+    turns = blank.fold(values - moving_mean(rest, round(blank.period)), clock)
+    usual = _column_medians(turns)
+    half, most = np.quantile(np.abs(thinned((turns - usual).ravel())), [0.5, 0.9])
+    limit = CLIP * max(half / 0.674, most / 1.645, 2 * math.sqrt(floor))
+    return np.clip(turns, usual - limit, usual + limit)
+
+
+def _harmonics(means: Floats, deviations: Floats, count: float, period: float, floor: float) -> int:
+    """How many harmonics to keep: up to the last octave in which the turns agree beyond chance."""
+    slots, top = len(means), int(period / 2)
+    signal = count * np.abs(fft.rfft(means)) ** 2
+    noise = (np.abs(fft.rfft(deviations)) ** 2).sum(axis=0) / (count - 1)
+    noise = np.maximum(noise, slots * floor)
+    edges = np.unique(np.minimum([1, 2, 3, *(2 ** np.arange(2, 32) + 1)], top + 1))
+    chances = []
+    for first, stop in pairwise(edges):
+        terms = 2 * (stop - first)
+        ratio = signal[first:stop].sum() / noise[first:stop].sum()
+        chances.append(special.fdtrc(terms, terms * (count - 1), ratio))
+    kept = max((edges[1 + i] - 1 for i, p in enumerate(chances) if p < HARMONIC_LEVEL), default=0)
+    # One sharp feature, such as a short backup, is weak in every octave and plain at its phase.
+    sharp = np.abs(means - means.mean() - _low_pass(means, kept)).max()
+    error = math.sqrt(2 * noise[kept + 1 :].sum() / count) / slots
+    if kept < top and sharp > -special.ndtri(CYCLE_LEVEL / slots) * error:
+        return slots // 2
+    if min(chances) > CYCLE_LEVEL:
+        return 0
+    return int(kept) if kept < top else slots // 2
+
+
+def _low_pass(profile: Floats, harmonics: int) -> Floats:
+    terms = fft.rfft(profile)
+    terms[0] = terms[harmonics + 1 :] = 0
+    return fft.irfft(terms, len(profile))
+
+
+def _column_means(turns: Floats) -> Floats:
+    seen = np.count_nonzero(~np.isnan(turns), axis=0)
+    return np.nansum(turns, axis=0) / np.where(seen, seen, np.nan)
+
+
+def _column_medians(turns: Floats) -> Floats:
+    ordered, columns = np.sort(turns, axis=0), np.arange(turns.shape[1])
+    seen = np.count_nonzero(~np.isnan(turns), axis=0)
+    return (ordered[(seen - 1) // 2, columns] + ordered[seen // 2, columns]) / 2
+
+
+def _bridged_around(profile: Floats) -> Floats:
+    return bridged(np.tile(profile, 3))[len(profile) : 2 * len(profile)]

@@ -1,0 +1,61 @@
+"""Setting a series against a background that was learned from a training trace."""
+
+import numpy as np
+
+from mrad.background.local_scale import fit_spread
+from mrad.background.seasonality import cycle_level
+from mrad.background.trend import flattened, stuck_bins, trend
+from mrad.detection.evidence import Background, Evidence
+from mrad.detection.fit import make_whitener, search_floors
+from mrad.detection.scan.nested import inner_pieces
+from mrad.detection.scan.pursuit import View, pursue
+from mrad.detection.significance.calibration import calibrate
+from mrad.detection.significance.leverage import Leverage
+from mrad.series import Series
+
+# The mean of n bins varies about as much as a swing with a period of this many times n.
+MEAN_PERIOD = 16
+
+
+def compare(series: Series, background: Background, alpha: float) -> Evidence:
+    """The training mean is evidence too, so a series that is high throughout is an event."""
+    bins, clock, spectrum = len(series), series.clock, background.spectrum
+    steady = background.transform.forward(series.values)
+    known, stuck = ~np.isnan(steady), stuck_bins(series.values)
+    level, cycles = np.full(bins, background.mean), []
+    for cycle in background.cycles:
+        cycles.append(cycle.aligned(steady - level))
+        level += cycle_level(cycles[-1:], clock, bins)
+    if background.drifts:
+        level += trend(steady - level)
+    residual = flattened(steady - level, stuck)
+
+    lengths = np.array([bins, background.bins])
+    mean_variance = float(np.sum(spectrum.at(1 / (MEAN_PERIOD * lengths)) / lengths))
+    drifts = background.drifts
+    whitener = make_whitener(
+        spectrum, bins, drifts * bins / background.bins, 1 / (bins * mean_variance)
+    )
+    view = View.of(residual, whitener)
+    phases = [cycle.phases(clock, bins) for cycle in cycles]
+    cyclic = list(zip(phases, background.phase_spreads, strict=True))
+    spread = fit_spread(view.sums, whitener, known & ~stuck, cyclic).capped(
+        background.greatest_spreads
+    )
+    calibration = calibrate(int(known.sum()), whitener.roughness)
+    floors = search_floors(calibration, bins, alpha)
+    pieces, rest = pursue(residual, view, spread, floors)
+    pieces = list(map(Leverage(cycles, background.bins, spectrum, whitener).marked, pieces))
+    pieces += inner_pieces(residual, pieces, spectrum, floors)
+    return Evidence(
+        series,
+        background,
+        level,
+        residual,
+        whitener,
+        spread,
+        calibration,
+        view.sums,
+        rest.filled,
+        pieces,
+    )

@@ -1,0 +1,1 @@
+"""From significant candidates to the events that a user reads."""

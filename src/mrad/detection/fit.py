@@ -1,0 +1,254 @@
+"""Learning what is normal from a series that may hold anomalies."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+from scipy import fft
+
+from mrad._base.arrays import Flags, Floats, bridged
+from mrad.background.imputation import imitated
+from mrad.background.local_scale import fit_spread, phase_spreads
+from mrad.background.precision import Whitener
+from mrad.background.seasonality import cycle_level, find_cycles
+from mrad.background.spectrum import Spectrum, fit_spectrum
+from mrad.background.tails import SHORT_LEVELS, fit_tails
+from mrad.background.transform import Transform, fit_transform
+from mrad.background.trend import LEAST_BINS, flattened, stuck_bins, trend
+from mrad.detection.evidence import Background, Evidence
+from mrad.detection.scan.candidates import Piece, removed
+from mrad.detection.scan.nested import inner_pieces
+from mrad.detection.scan.pursuit import View, pursue
+from mrad.detection.significance.calibration import Calibration, calibrate
+from mrad.detection.significance.empirical_null import (
+    CLASSES,
+    MARGINAL,
+    REACH,
+    Crowd,
+    fit_crowd,
+    length_class,
+)
+from mrad.detection.significance.leverage import Leverage
+from mrad.series import Series
+
+MOST_FITS = 5
+# A slow piece with a p-value under this is worth a fit spent on finding its true extent.
+EXPLORED = 0.01
+# A piece that fills this share of the series can inflate the spectrum enough to look like chance.
+HIDING_SHARE = 1 / 32
+# A step's own spectrum is steeper than any fGn's, so one that hides leaves H at least this high.
+HIDING_HURST = 0.9
+# The tails never include this many of the strongest long pieces, suspect or not.
+SPARED = 3
+# A piece this many sd tall has noise and shape of its own, so it is cut out, not subtracted.
+TALL = 6.0
+MOST_CUT = 0.3
+# Drift is the slowest cosine terms: swings that take half the series or more.
+DRIFT_TERMS = 4
+DRIFT_CHI_SQUARE = 18.0
+
+
+def learn(series: Series, alpha: float = 0.05) -> Evidence:
+    """Fit the background, search, and fit again without what was found, until that settles."""
+    stuck = stuck_bins(series.values)
+    transform = fit_transform(np.where(stuck, np.nan, series.values), series.values)
+    aside: list[Piece] = []
+    drifts = explored = explore = False
+    for fits in range(MOST_FITS):
+        evidence = _fit(series, transform, stuck, aside, drifts, explore, alpha)
+        before, aside = aside, _to_set_aside(evidence)
+        aside += [] if fits else _on_trial(evidence, aside)
+        slow = [piece for piece in aside if _is_slow(piece, len(series))]
+        if explore:
+            explore = False
+        elif not drifts and not explored and _is_drift(evidence, aside):
+            drifts, aside = True, [piece for piece in aside if piece not in slow]
+        elif not explored and any(evidence.p_value(piece) < EXPLORED for piece in slow):
+            # A long event inflates the spectrum, which then pairs its edges wrongly.
+            explore = explored = True
+        elif _settled(before, aside, len(series)):
+            break
+    return evidence
+
+
+def _fit(
+    series: Series,
+    transform: Transform,
+    stuck: Flags,
+    aside: list[Piece],
+    drifts: bool,
+    explore: bool,
+    alpha: float,
+) -> Evidence:
+    steady = transform.forward(series.values)
+    bins, known = len(series), ~np.isnan(steady)
+    clean = removed(steady, aside)
+    if np.count_nonzero(~np.isnan(clean) & ~stuck) < LEAST_BINS // 2:
+        # All that moves is an event, so the stuck stretches are the background.
+        stuck = np.zeros(bins, bool)
+    clean[stuck] = np.nan
+    line = trend(clean)
+    cycles = find_cycles(clean - line, series.clock, transform.floor)
+    level = cycle_level(cycles, series.clock, bins) + line
+    clean -= level
+    level += (mean := float(np.nanmean(clean)))
+    residual = flattened(steady - level, stuck)
+    if explore:
+        clean = _levelled(clean, aside)
+    spectrum = _spectrum(clean, transform.floor, DRIFT_TERMS * drifts)
+    whitener = make_whitener(spectrum, bins, drifts)
+
+    view = View.of(residual, whitener)
+    usual = View.of(removed(residual, aside), whitener) if aside else view
+    by_phase = phase_spreads(usual.sums, whitener, ~np.isnan(clean), cycles, series.clock)
+    phases = [cycle.phases(series.clock, bins) for cycle in cycles]
+    spread = fit_spread(
+        usual.sums, whitener, ~np.isnan(clean), list(zip(phases, by_phase, strict=True))
+    )
+    calibration = calibrate(int(known.sum()), whitener.roughness)
+    floors = search_floors(calibration, bins, alpha)
+    pieces, rest = pursue(residual, view, spread, floors)
+    if cycles and aside:
+        leverage = Leverage(cycles, calibration.bins, spectrum, whitener)
+        left_out = removed(np.zeros(bins), aside) != 0
+        pieces = [leverage.marked(p) if left_out[p.start : p.end].any() else p for p in pieces]
+
+    short = [piece for piece in pieces if piece.level < SHORT_LEVELS]
+    long = [piece for piece in pieces if piece.level >= SHORT_LEVELS]
+    long = long[: max(SPARED, sum(piece.level >= SHORT_LEVELS for piece in aside))]
+    usual, kept = rest, removed(residual, short + long)
+    if len(short + long) < len(pieces):
+        usual = View.of(kept, whitener)
+    peaks = [(piece.level, piece.start + piece.bins // 2, piece.z) for piece in short]
+    freedom = spectrum.freedom(1.4 * 2.0 ** np.arange(len(floors)))
+    tails = fit_tails(
+        usual.sums, peaks, whitener, spread, ~np.isnan(kept) & ~stuck, freedom, transform.curved
+    )
+    crowds = _crowds(pieces, floors, bins, calibration.bins)
+    background = Background(
+        transform,
+        mean,
+        cycles,
+        spectrum,
+        drifts or np.ndim(line) > 0,
+        by_phase,
+        spread.greatest(),
+        tails,
+        crowds,
+        bins,
+    )
+    pieces += inner_pieces(residual, pieces, spectrum, floors)
+    return Evidence(
+        series,
+        background,
+        level,
+        residual,
+        whitener,
+        spread,
+        calibration,
+        view.sums,
+        rest.filled,
+        pieces,
+    )
+
+
+def _to_set_aside(evidence: Evidence) -> list[Piece]:
+    """Every short piece, so that the spectrum is that of the body, and the long suspects."""
+    noise = float(np.std(evidence.rest))
+    room = MOST_CUT * evidence.calibration.bins
+    aside = []
+    for piece in evidence.pieces:
+        if piece.level < SHORT_LEVELS or evidence.p_value(piece) <= evidence.SUSPECT:
+            if piece.cut or (abs(piece.size) > TALL * noise and piece.level >= SHORT_LEVELS):
+                fits = piece.bins <= room
+                piece, room = piece._replace(cut=fits), room - fits * piece.bins
+            aside.append(piece)
+    return aside
+
+
+def _on_trial(evidence: Evidence, aside: list[Piece]) -> list[Piece]:
+    """The strongest piece that is long enough to have hidden itself, if it is no suspect yet."""
+    if evidence.background.spectrum.coarse_hurst < HIDING_HURST:
+        return []
+    long = [p for p in evidence.pieces if p.bins > max(HIDING_SHARE * len(evidence.series), 3)]
+    return [piece for piece in long[:1] if piece not in aside]
+
+
+def make_whitener(spectrum: Spectrum, bins: int, drift: float, mean_weight: float = 0) -> Whitener:
+    """`drift` is the series' length over that of a trace that drifts, or 0."""
+    weights = spectrum.cosine_weights(bins)
+    weights[0] = mean_weight
+    if drift:
+        weights[: 1 + min(int(DRIFT_TERMS * drift), bins // 8)] *= 1e-3
+    return Whitener(weights)
+
+
+def search_floors(calibration: Calibration, bins: int, alpha: float) -> Floats:
+    """The least z worth a look at each level: heavier tails can only ask for more."""
+    lowest = max(alpha, Evidence.SUSPECT)
+    return np.array([calibration.critical(level, lowest) for level in range(bins.bit_length())])
+
+
+def _levelled(values: Floats, pieces: list[Piece]) -> Floats:
+    """`values` less its mean between the edges of slow pieces, however those should be paired."""
+    slow = [piece[:2] for piece in pieces if _is_slow(piece, len(values))]
+    for start, end in pairwise(np.unique([(0, len(values)), *slow])):
+        if not np.isnan(values[start:end]).all():
+            values[start:end] -= np.nanmean(values[start:end])
+    return values
+
+
+def _crowds(pieces: list[Piece], floors: Floats, bins: int, known: int) -> tuple[Crowd, ...]:
+    """Pieces that only trim a stronger one say nothing of the background."""
+    heights: list[list[float]] = [[] for _ in CLASSES]
+    taken = np.zeros(bins + 1, bool)
+    for piece in pieces:
+        if not (taken[piece.start] and taken[piece.end]):
+            heights[length_class(piece.level)].append(abs(piece.height) / floors[piece.level])
+        for edge in (piece.start, piece.end):
+            taken[max(edge - 3, 0) : edge + 4] = True
+    bars = (floors[0], floors[-1], floors[-1])
+    crowds = [
+        fit_crowd(bar * np.array(h), bar, known) for h, bar in zip(heights, bars, strict=True)
+    ]
+    marginal = (
+        piece.bins for piece in pieces if abs(piece.height) < MARGINAL * floors[piece.level]
+    )
+    return (*crowds[:-1], replace(crowds[-1], reach=REACH * max(marginal, default=bins)))
+
+
+def _spectrum(values: Floats, floor: float, skip: int) -> Spectrum:
+    """With gaps: fit the known bins joined up, imitate the gaps from that, and fit again."""
+    known = values[~np.isnan(values)]
+    spectrum = fit_spectrum(known, floor, skip)
+    if len(known) < len(values):
+        whitener = Whitener(spectrum.cosine_weights(len(values)))
+        spectrum = fit_spectrum(imitated(values, whitener), floor, skip)
+    return spectrum
+
+
+def _is_slow(piece: Piece, bins: int) -> bool:
+    return piece.bins > bins / (4 * DRIFT_TERMS)
+
+
+def _is_drift(evidence: Evidence, suspects: list[Piece]) -> bool:
+    """Whether the slowest terms explain the series about as well as its longest suspect does."""
+    bins = len(evidence.series)
+    slow = [piece.z**2 for piece in suspects if _is_slow(piece, bins)]
+    if not slow:
+        return False
+    values = removed(evidence.residual, (p for p in suspects if not _is_slow(p, bins)))
+    terms = fft.dct(bridged(values), norm="ortho")[: 1 + DRIFT_TERMS]
+    explained = terms**2 @ evidence.whitener.weights[: 1 + DRIFT_TERMS]
+    return bool(explained > max(DRIFT_CHI_SQUARE, 0.85 * max(slow)))
+
+
+def _settled(before: list[Piece], after: list[Piece], bins: int) -> bool:
+    """Whether leaving out `after` instead of `before` would hardly change the fit."""
+
+    def weights(pieces: list[Piece]) -> tuple[float, float]:
+        squares = [(piece.level < SHORT_LEVELS, piece.z**2) for piece in pieces]
+        return sum(z for short, z in squares if short), sum(z for short, z in squares if not short)
+
+    (short_before, long_before), (short, long) = weights(before), weights(after)
+    return abs(short - short_before) < 0.05 * bins and abs(long - long_before) <= 0.15 * long

@@ -1,0 +1,1 @@
+"""Finding the candidate windows that explain a series."""

@@ -1,0 +1,1 @@
+"""How likely a clean series is to hold a candidate as strong."""

@@ -1,0 +1,1 @@
+"""Putting records and samples into bins."""

@@ -1,0 +1,170 @@
+"""A monitor for each series of a source, with their alerts and their saved state."""
+
+import json
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+from pathlib import Path
+from time import time
+from typing import Any
+
+import numpy as np
+
+from mrad._base.atomic import remove_drafts
+from mrad._base.errors import InputError, StateError
+from mrad._base.warnings import caution
+from mrad.background.trend import LEAST_BINS
+from mrad.live.sinks import Record, Webhook
+from mrad.live.sources.feed import Feed
+from mrad.monitor import storage
+from mrad.monitor.monitor import Monitor
+from mrad.monitor.settings import MOST_HISTORY
+from mrad.report.records import plain
+from mrad.report.text import who
+from mrad.results.alert import Alert
+from mrad.series import Series, Traffic
+from mrad.series.clock import Clock
+
+KIND = "watch"
+
+
+@dataclass
+class Watched:
+    monitor: Monitor
+    firing: Record | None = None
+
+
+@dataclass
+class Watch:
+    """`settings` are for new monitors. `identity` holds the options that saved state must share."""
+
+    settings: dict[str, Any]
+    identity: dict[str, Any]
+    most: int
+    say: Callable[[str], None]
+    path: Path | None = None
+    training: Traffic | None = None
+    learn_first: bool = False
+    step: int | None = None
+    watched: dict[str, Watched] = field(default_factory=dict)
+    memory: dict[str, Any] = field(default_factory=dict)
+    counts: Counter[str] = field(default_factory=Counter)
+    sinks: list[Webhook] = field(default_factory=list)
+    undelivered: dict[str, list[Record]] = field(default_factory=dict)
+    last_bin: float = 0.0
+
+    def resume(self) -> None:
+        if self.path:
+            remove_drafts(self.path)
+        if self.path and self.path.exists() and self.path.stat().st_size:
+            saved = storage.read_state(self.path, KIND)
+            try:
+                identity, self.memory, self.undelivered = (
+                    saved["identity"],
+                    saved["feed"],
+                    saved["undelivered"],
+                )
+                for title, (monitor, firing) in saved["watched"].items():
+                    self.watched[title] = Watched(Monitor._restored(monitor, self.path), firing)
+            except (KeyError, TypeError) as error:
+                raise storage.damaged(self.path, error) from None
+            if changed := [
+                name for name, value in self.identity.items() if identity.get(name) != value
+            ]:
+                raise StateError(
+                    f"{self.path} was saved with another --{changed[0]}; use the same, or another "
+                    "--state"
+                )
+            for watched in self.watched.values():
+                watched.monitor._retune(self.settings)
+            self.say(f"resumed {len(self.watched):,} series from {self.path}")
+        self.memory["most"] = self.most
+
+    def save(self) -> None:
+        if self.path:
+            state = {
+                "identity": self.identity,
+                "feed": self.memory,
+                "undelivered": self.undelivered
+                | {sink.name: sink.waiting() for sink in self.sinks},
+                "watched": {
+                    title: (w.monitor._stored(), w.firing) for title, w in self.watched.items()
+                },
+            }
+            storage.write_state(self.path, KIND, state)
+
+    def update(self, series: Series, feed: Feed) -> None:
+        """Take the next stretch of a series. Bins since the last one are missing."""
+        self.last_bin, values = time(), series.values
+        if series.title not in self.watched:
+            if len(self.watched) >= self.most:
+                if not self.counts["unwatched"]:
+                    caution(
+                        f"there are over {self.most} series, and {series.title} is not watched; "
+                        "raise --max-series"
+                    )
+                self.counts["unwatched"] += len(series)
+                return
+            self.watched[series.title] = Watched(self._new_monitor(series))
+        watched = self.watched[series.title]
+        monitor, alerts = watched.monitor, []
+        if series.clock and monitor.clock:
+            ahead = (
+                round((series.clock.start_ns - monitor.clock.start_ns) / monitor.clock.step_ns)
+                - monitor.bins
+            )
+            for first in range(0, ahead, MOST_HISTORY):
+                alerts += monitor.update(np.full(min(ahead - first, MOST_HISTORY), np.nan))
+            values = values[max(-ahead, 0) :]
+        for alert in alerts + monitor.update(values):
+            self._raise(watched, series, alert, feed)
+
+    def _new_monitor(self, series: Series) -> Monitor:
+        clock = series.clock or (Clock(0, self.step, relative=True) if self.step else None)
+        if self.training:
+            titles = self.training.titles
+            alone = not (self.watched or series.labels or self.memory.get("measures", 1) > 1)
+            if series.title in titles or (alone and len(titles) == 1):
+                trace = self.training[series.title if series.title in titles else 0]
+                if not clock and trace.clock:
+                    clock = trace.clock.skip(len(trace))
+                return Monitor.fit(trace, clock=clock, **self.settings)
+            caution(f"the training input has no series {series.title}")
+        if self.learn_first and len(series) - series.missing_bins >= LEAST_BINS:
+            try:
+                monitor = Monitor.fit(series, **self.settings)
+            except InputError as error:
+                caution(str(error))
+            else:
+                self.say(
+                    f"learned {series.title} from "
+                    f"{series.duration(len(series) - series.missing_bins)} of history"
+                )
+                return monitor
+        monitor = Monitor(clock=clock, **self.settings)
+        wait = replace(series, clock=clock).duration(monitor.warming_up)
+        self.say(f"{series.title} is warming up, and can alert after {wait}")
+        return monitor
+
+    def _raise(self, watched: Watched, series: Series, alert: Alert, feed: Feed) -> None:
+        clock = watched.monitor.clock
+        found = feed.attribute(series, alert, clock.start_ns if clock else 0)
+        record = {
+            "series": series.name,
+            "labels": dict(series.labels),
+            "title": series.title,
+            **vars(alert),
+        }
+        record |= {
+            "attribution": plain(found),
+            "who": found and who(found),
+            "sent": datetime.now(UTC).isoformat(),
+        }
+        if watched.firing and not found:
+            record |= {name: watched.firing[name] for name in ("attribution", "who")}
+        watched.firing = record if alert.status == "firing" else None
+        self.counts["alerts"] += 1
+        print(json.dumps(record, allow_nan=False), flush=True)
+        for sink in self.sinks:
+            sink.send(record)

@@ -1,0 +1,1 @@
+"""From a pipe, a file or a server to finished bins."""

@@ -1,0 +1,47 @@
+"""From the name of a live source to its feed and its items."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from mrad._base.errors import InputError, ParameterError
+from mrad._base.workers import attempt
+from mrad.inputs.captures.framing import is_capture
+from mrad.inputs.flows.parsing import COLUMNAR, flow_layout
+from mrad.inputs.options import Options, ReadOptions
+from mrad.inputs.prometheus import is_url
+from mrad.inputs.reading import read
+from mrad.inputs.source import Source
+from mrad.live.service import Watch
+from mrad.live.sources import chunks
+from mrad.live.sources.feed import Feed
+from mrad.live.sources.prometheus import PrometheusFeed
+from mrad.live.sources.streams import FinishedFeed, StreamFeed
+
+
+def open_feed(
+    name: str, replay: bool, reading: ReadOptions, late: float | None, watch: Watch
+) -> tuple[Feed, Iterator[Any]]:
+    options, shared, path = Options.of(reading), (watch.memory, watch.counts), Path(name)
+    if is_url(name) and not replay:
+        watch.learn_first = True
+        polled = PrometheusFeed(*shared, name, options, late)
+        return polled, polled.polls()
+    bounded = options.start is not None or options.end is not None
+    if bounded and (name == "-" or not replay):
+        raise ParameterError("--from and --to are for --replay FILE, and not for a live source")
+    if name == "-":
+        return StreamFeed(*shared, options, late, skip=False), chunks.piped()
+    streamed = not bounded and path.is_file()
+    if replay and not (streamed and attempt(name, _is_traffic, Source(path, name)).result()):
+        return FinishedFeed(*shared), iter(read(name, **reading))
+    if not path.exists():
+        raise InputError(f"cannot read {name}: no such file")
+    items = chunks.replayed(path) if replay else chunks.followed(path)
+    return StreamFeed(*shared, options, late, skip=path.is_file()), items
+
+
+def _is_traffic(source: Source) -> bool:
+    """Packets and flows are replayed through the live path, so that alerts have attribution."""
+    layout = None if is_capture(head := source.head()) else flow_layout(source, head)
+    return is_capture(head) or bool(layout and layout.delimiter != COLUMNAR)

@@ -1,0 +1,110 @@
+"""A stream of bytes, whose first ones say whether it is a capture, a flow log or rows."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from mrad._base.errors import InputError, StateError, lacks_subject
+from mrad._base.warnings import caution
+from mrad.inputs.captures.framing import is_capture
+from mrad.inputs.flows.parsing import text_layout
+from mrad.inputs.limits import MAX_LINE
+from mrad.inputs.options import Options
+from mrad.live.sources.feed import Feed
+from mrad.live.sources.rows import RowFeed
+from mrad.live.sources.traffic import TrafficFeed
+from mrad.results.alert import Alert
+from mrad.results.event import Attribution
+from mrad.series import Series
+
+MANY_LATE = 100
+
+
+class StreamFeed(Feed):
+    def __init__(
+        self,
+        memory: dict[str, Any],
+        counts: Counter[str],
+        options: Options,
+        late: float | None,
+        skip: bool,
+    ) -> None:
+        super().__init__(memory, counts)
+        self._options, self._late, self._skip = options, late, skip
+        self._feed: Feed | None = None
+        self._rest, self._ending = b"", b"\n"
+        self._late_run = 0
+
+    def take(self, item: bytes) -> Iterator[Series]:
+        data = self._rest + item if item else b""
+        self._feed = self._feed or self._chosen(data)
+        cut = 0 if not self._feed else data.rfind(self._ending) + 1 if self._ending else len(data)
+        self._rest = data[cut:]
+        if len(self._rest) > MAX_LINE:
+            raise InputError(f"a line is longer than the limit of {MAX_LINE >> 20} MB")
+        if self._feed and (cut or not item):
+            read, late = self.counts["read"], self.counts["late"]
+            yield from _naming_the_source(self._feed.take(data[:cut]))
+            self._note_lateness(self.counts["read"] - read, self.counts["late"] - late)
+
+    def idle(self, seconds: float) -> Iterator[Series]:
+        return self._feed.idle(seconds) if self._feed else iter(())
+
+    def finish(self) -> Iterator[Series]:
+        if self._rest.strip():
+            yield from self.take(b"\n")
+        if self._feed:
+            yield from _naming_the_source(self._feed.finish())
+
+    def attribute(self, series: Series, alert: Alert, first: int) -> Attribution | None:
+        return self._feed.attribute(series, alert, first) if self._feed else None
+
+    def _note_lateness(self, read: int, late: int) -> None:
+        before, self._late_run = self._late_run, self._late_run + late if 2 * late >= read else 0
+        if before < MANY_LATE <= self._late_run:
+            caution(
+                "most records are for bins that have closed, and are skipped. Unless they are "
+                "being read again, raise --late or, if a clock was wrong, use a new --state"
+            )
+
+    def _chosen(self, head: bytes) -> Feed | None:
+        if len(head) >= 4 and is_capture(head):
+            self._ending = b""
+            self._expect("packets")
+            return TrafficFeed(self.memory, self.counts, None, self._options, self._late)
+        if head.startswith((b"\x1f\x8b", b"\x28\xb5\x2f\xfd", b"PAR1")):
+            raise InputError(
+                "a live source cannot be compressed or Parquet; use --replay for a finished file"
+            )
+        text = head[: 1 << 17].decode(errors="replace").rpartition("\n")[0]
+        if len(head) < 4 or all(
+            line.startswith("#") or not line.strip("[{ \r") for line in text.split("\n")
+        ):
+            return None
+        if not self._options.time and (layout := text_layout(text)):
+            self._ending = layout.ending
+            self._expect("flow records")
+            return TrafficFeed(self.memory, self.counts, layout, self._options, self._late)
+        self._expect("rows")
+        return RowFeed(self.memory, self.counts, self._options, self._skip)
+
+    def _expect(self, kind: str) -> None:
+        if (saved := self.memory.setdefault("source", kind)) != kind:
+            raise StateError(f"the state is for {saved}, and these are {kind}; use another --state")
+
+
+def _naming_the_source(series: Iterator[Series]) -> Iterator[Series]:
+    try:
+        yield from series
+    except InputError as error:
+        if lacks_subject(error):
+            raise InputError(f"the source {error}") from None
+        raise
+
+
+class FinishedFeed(Feed):
+    """Series that were read whole."""
+
+    def take(self, item: Series) -> Iterator[Series]:
+        self.counts["read"] += len(item)
+        yield item.complete()

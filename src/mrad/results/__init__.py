@@ -1,0 +1,1 @@
+"""What the detectors return, as plain data."""

@@ -1,0 +1,99 @@
+"""What a detector reports."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mrad._base.arrays import Flags
+from mrad.series import Series
+
+Time = str | float | None
+
+# A p-value is never reported as exactly zero, so its logarithm always exists.
+LEAST_P_VALUE = 1e-300
+
+
+@dataclass(frozen=True)
+class Culprit:
+    """An address, prefix, port or protocol, and its share of an event's excess."""
+
+    value: str
+    share: float
+
+
+@dataclass(frozen=True)
+class Attribution:
+    """What accounts for an event's excess over the usual level, or for its shortfall.
+
+    `ports` are destination ports. `filter` selects that traffic in Wireshark or tshark.
+    """
+
+    sources: tuple[Culprit, ...]
+    destinations: tuple[Culprit, ...]
+    ports: tuple[Culprit, ...]
+    source_ports: tuple[Culprit, ...]
+    protocols: tuple[Culprit, ...]
+    too_many_sources: bool
+    filter: str
+
+
+@dataclass(frozen=True)
+class Event:
+    """An abnormal stretch of bins, `start_bin` up to but not including `end_bin`.
+
+    `observed` and `expected` are means per bin in the input's unit. `p_value` is corrected for
+    the search over time and scale. The intervals hold the earliest and latest plausible start.
+    """
+
+    start: Time
+    end: Time
+    start_bin: int
+    end_bin: int
+    direction: str
+    observed: float
+    expected: float
+    p_value: float
+    kind: str
+    start_interval: tuple[Time, Time]
+    start_bin_interval: tuple[int, int]
+    attribution: Attribution | None = None
+
+    @property
+    def bins(self) -> int:
+        return self.end_bin - self.start_bin
+
+
+def covered(events: Iterable[Event], bins: int) -> Flags:
+    """The bins that lie in any of `events`."""
+    flags = np.zeros(bins, bool)
+    for event in events:
+        flags[event.start_bin : event.end_bin] = True
+    return flags
+
+
+def make_event(
+    series: Series,
+    expected: float,
+    span: tuple[int, int],
+    *,
+    up: bool,
+    kind: str,
+    p_value: float,
+    onset: tuple[int, int],
+) -> Event:
+    """Describe a span of `series` that has at least one known bin."""
+    start, end = map(int, span)
+    return Event(
+        start=series.time(start),
+        end=series.time(end),
+        start_bin=start,
+        end_bin=end,
+        direction="up" if up else "down",
+        observed=float(np.nanmean(series.values[start:end])),
+        expected=float(expected),
+        p_value=float(np.clip(p_value, LEAST_P_VALUE, 1)),
+        kind=kind,
+        start_interval=(series.time(onset[0]), series.time(onset[1])),
+        start_bin_interval=(int(onset[0]), int(onset[1])),
+    )

@@ -1,0 +1,100 @@
+"""The whitened scan and its relatives, against dense matrices."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import mrad
+from benchmarks import critical_values
+from mrad._base.arrays import prefix_sums
+from mrad.background.imputation import predicted
+from mrad.background.local_scale import Spread, centred_scores
+from mrad.background.precision import Whitener
+from mrad.detection.scan.pursuit import View, pursue
+from mrad.detection.scan.search import best_windows, score
+from mrad.detection.scan.shapes import Shape, Surroundings
+from mrad.detection.significance.calibration import LONG_SHARE, calibrate
+from mrad.detection.significance.level_crossings import _median_of_five
+from tests import naive
+
+N = 96
+
+
+def even(bins):
+    return Spread(np.ones(bins, np.float32), np.zeros(bins.bit_length() + 1, np.int64))
+
+
+@pytest.fixture(params=[(0.5, 0), (0.8, 0), (0.9, 0.02), (1.3, 0)], ids=str)
+def whitener(request):
+    hurst, mean_weight = request.param
+    return Whitener(np.append(mean_weight, critical_values.model(N, hurst).weights[1:]))
+
+
+def test_scores_equal_the_matrix_form(whitener):
+    y, matrix = mrad.fgn(N, 0.8, 0), naive.precision_matrix(whitener.weights)
+    sums = prefix_sums(whitener.precision(y))
+    for start, end in [(0, 1), (0, 40), (7, 8), (30, 61), (50, N), (1, N - 1)]:
+        box = naive.window(N, start, end)
+        assert score(sums, whitener, start, end) == pytest.approx(naive.shape_score(y, matrix, box))
+        response = whitener.response(start, end, np.arange(N + 1))
+        np.testing.assert_allclose(response, prefix_sums(matrix @ box), atol=1e-9)
+    plain = [
+        naive.shape_score(y, matrix, naive.window(N, at - 4, at + 4)) for at in range(4, N - 3)
+    ]
+    np.testing.assert_allclose(centred_scores(sums, whitener, np.ones(N, bool), 8)[4:-3], plain)
+
+
+def test_trapezoids_equal_the_matrix_form(whitener):
+    y, matrix = mrad.fgn(N, 0.8, 1), naive.precision_matrix(whitener.weights)
+    around = Surroundings(y, 0, whitener)
+    for start, end, rise, fall in [(10, 50, 1, 1), (0, 30, 30, 1), (60, N, 1, 36), (5, 90, 9, 20)]:
+        shape = np.pad(Shape(start, end, rise, fall, 1, 0).profile(), (start, N - end))
+        expected = naive.shape_score(y, matrix, shape)
+        assert around.shape(start, end, rise, fall).z == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_pyramid_finds_the_strongest_of_all_windows(whitener, seed):
+    y = whitener.draw(np.random.default_rng(seed))
+    sums = prefix_sums(whitener.precision(y))
+    best = best_windows(sums, whitener, even(N), np.full(N.bit_length(), 1.5))[0]
+    exact = naive.strongest_window(y, naive.precision_matrix(whitener.weights))
+    assert abs(score(sums, whitener, *best)) == pytest.approx(exact, rel=0.02)
+
+
+def test_gaps_take_their_conditional_mean(whitener):
+    y = whitener.draw(np.random.default_rng(0))
+    y[:3] = y[20:45] = y[60:90:4] = np.nan
+    matrix = naive.precision_matrix(whitener.weights)
+    error = predicted(y, whitener) - naive.conditional_mean(y, matrix)
+    assert error @ matrix @ error < 0.1
+
+
+def test_pursuit_explains_each_window_once():
+    whitener = critical_values.model(4096, 0.9)
+    y = whitener.draw(np.random.default_rng(0))
+    y[1000:1500] += 500
+    y[3000] -= 8
+    pieces, rest = pursue(y, View.of(y, whitener), even(4096), np.full(13, 6.0))
+    assert [piece[:2] for piece in pieces] == [(1000, 1500), (3000, 3001)]
+    assert np.abs(rest.filled).max() < 5
+
+
+@pytest.mark.parametrize("hurst", [0.55, 0.93])
+def test_the_table_holds_between_its_cells_on_fresh_noise(hurst):
+    calibration = calibrate(512, critical_values.model(512, hurst).roughness)
+    rivals = [
+        LONG_SHARE * calibration.rivals(5, z) for z in critical_values.maxima(9, hurst, 1500, 1)
+    ]
+    assert 0.06 < np.mean(-np.expm1(-np.array(rivals)) < 0.1) < 0.11
+
+
+@pytest.mark.parametrize("level", [0, 1, 6])
+def test_critical_scores_invert_p_values(level):
+    calibration = calibrate(10**7, 0.8)
+    assert calibration.rivals(level, calibration.critical(level, 1e-6)) == pytest.approx(1e-6, 1e-3)
+
+
+def test_the_running_median_equals_scipys():
+    y = mrad.fgn(200, 0.6, 0)
+    np.testing.assert_array_equal(_median_of_five(y), ndimage.median_filter(y, 5, mode="mirror"))
