@@ -16,7 +16,7 @@ from benchmarks.parallel import each
 from mrad._base.arrays import prefix_sums
 from mrad.background.local_scale import Spread
 from mrad.background.precision import Whitener
-from mrad.background.tails import SHORT_LEVELS
+from mrad.background.tails import SHORT_OCTAVES
 from mrad.detection.scan.search import best_windows, score
 from mrad.detection.significance.calibration import peak_shape
 from mrad.noise.fractional import spectral_density
@@ -40,7 +40,7 @@ def maxima(octave, hurst, count, seed=0):
     bins, random = 1 << octave, np.random.default_rng([seed, octave, int(100 * hurst)])
     whitener = model(bins, hurst)
     even = Spread(np.ones(bins, np.float32), np.zeros(octave + 1, np.int64))
-    floors = np.where(np.arange(octave + 1) < SHORT_LEVELS, np.inf, np.sqrt(1.25 * octave))
+    floors = np.where(np.arange(octave + 1) < SHORT_OCTAVES, np.inf, np.sqrt(1.25 * octave))
     found = []
     for _ in range(count):
         sums = prefix_sums(whitener.precision(whitener.draw(random)))
@@ -57,8 +57,8 @@ def log_peaks(octave, hurst):
 def main():
     cells = [(octave, hurst) for octave in OCTAVES for hurst in HURSTS]
     rows = np.reshape(each(log_peaks, cells), (len(OCTAVES), -1)).round(2).tolist()
-    axes = [[round(model(1 << octave, h).roughness, 3) for h in HURSTS] for octave in OCTAVES]
-    table = {"log2_bins": OCTAVES, "roughness": axes, "log_peaks": rows}
+    axes = [[round(model(1 << octave, h).smoothness, 3) for h in HURSTS] for octave in OCTAVES]
+    table = {"log2_bins": OCTAVES, "smoothness": axes, "log_peaks": rows}
     path = Path(mrad.detection.significance.__file__).with_name("critical_values.json")
     path.write_text(json.dumps(table).replace("], ", "],\n ") + "\n")
 

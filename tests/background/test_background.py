@@ -13,10 +13,10 @@ from mrad.background.seasonality import Cycle, cycle_level, find_cycles
 from mrad.background.spectrum import fit_spectrum
 from mrad.background.transform import fit_transform
 from mrad.background.trend import stuck_bins, trend
-from mrad.detection.events.merge import group_pieces
+from mrad.detection.events.merge import group_candidates
 from mrad.detection.fit import learn
-from mrad.detection.scan.candidates import Piece
-from mrad.detection.significance.empirical_null import fit_crowd
+from mrad.detection.scan.candidates import Candidate
+from mrad.detection.significance.empirical_null import fit_null
 from mrad.detection.significance.leverage import Leverage
 
 BINS = 2**14
@@ -97,10 +97,10 @@ def test_spread_rises_in_a_restless_spell_and_at_a_restless_hour():
     assert min(spell, hour) > 1.5
 
 
-def test_a_crowd_needs_many_marginal_pieces():
-    assert fit_crowd(np.full(40, 30.0), 5, BINS).expected(6, BINS) == 0
+def test_a_crowd_needs_many_marginal_candidates():
+    assert fit_null(np.full(40, 30.0), 5, BINS).expected(6, BINS) == 0
     heights = 5 + np.random.default_rng(0).exponential(1, 2000)
-    assert fit_crowd(heights, 5, BINS).expected(7, BINS) == pytest.approx(2000 / np.e**2, rel=0.2)
+    assert fit_null(heights, 5, BINS).expected(7, BINS) == pytest.approx(2000 / np.e**2, rel=0.2)
 
 
 def test_stuck_stretches_and_steady_climbs():
@@ -112,7 +112,7 @@ def test_stuck_stretches_and_steady_climbs():
 
 
 @pytest.mark.parametrize(
-    ("pieces", "spans"),
+    ("candidates", "spans"),
     [
         ([(0, 100, 3, 20), (100, 140, 2, 12)], [(0, 140)]),
         ([(0, 900, 3, 20), (400, 401, 9, 12)], [(0, 900), (400, 401)]),
@@ -121,9 +121,9 @@ def test_stuck_stretches_and_steady_climbs():
     ],
     ids=["joined", "nested", "cancelled", "echo"],
 )
-def test_grouping(pieces, spans):
-    pieces = [Piece(*piece) for piece in pieces]
-    assert [(group.start, group.end) for group in group_pieces(pieces, pieces)] == spans
+def test_grouping(candidates, spans):
+    candidates = [Candidate(*candidate) for candidate in candidates]
+    assert [(group.start, group.end) for group in group_candidates(candidates, candidates)] == spans
 
 
 @pytest.mark.parametrize("length", [1, 7, 20, 48, 60])
@@ -139,5 +139,5 @@ def test_leverage_is_that_of_a_regression_on_the_phases(length):
     phases = np.tile(np.eye(period), (turns, 1))
     fitted = phases @ np.linalg.lstsq(phases, window)[0]
     expected = fitted @ window / (window @ window)
-    marked = leverage.marked(Piece(100, 100 + length, 1.0))
+    marked = leverage.marked(Candidate(100, 100 + length, 1.0))
     assert marked.leverage == pytest.approx(expected, abs=0.005)

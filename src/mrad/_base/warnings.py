@@ -10,7 +10,7 @@ from mrad._base.errors import InputWarning, MradWarning
 _collected: ContextVar[list[MradWarning] | None] = ContextVar("collected", default=None)
 
 
-def caution(message: str, kind: type[MradWarning] = InputWarning) -> None:
+def warn(message: str, kind: type[MradWarning] = InputWarning) -> None:
     """Issue a warning, or hand it to the `collecting` block around this call."""
     if (collected := _collected.get()) is None:
         warnings.warn(message, kind, stacklevel=3)

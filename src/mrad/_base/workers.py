@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar, cast
 
 from mrad._base.errors import InputError, MradError, MradWarning, lacks_subject
-from mrad._base.warnings import caution, collecting
+from mrad._base.warnings import collecting, warn
 
 T = TypeVar("T")
 # A task's result, or a stand-in for it that can be given to a further task.
@@ -55,7 +55,7 @@ class Attempt(Generic[T]):
     def reported(self) -> T:
         """The value, once the warnings are issued here."""
         for warning in self.warnings:
-            caution(str(warning), type(warning))
+            warn(str(warning), type(warning))
         return self.result()
 
     def succeeded(self, errors: list[MradError]) -> bool:

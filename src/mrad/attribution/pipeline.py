@@ -8,7 +8,7 @@ import numpy as np
 
 from mrad._base.arrays import Flags
 from mrad._base.units import NANOSECONDS
-from mrad._base.warnings import caution
+from mrad._base.warnings import warn
 from mrad._base.workers import Workers, attempt
 from mrad.attribution.culprits import attribute
 from mrad.attribution.excess import Excess, Question, Scales
@@ -38,7 +38,7 @@ def attributed(
     places = [(i, j) for i, verdict in enumerate(verdicts) for j in range(len(verdict.events))]
     places.sort(key=lambda place: verdicts[place[0]].events[place[1]].p_value)
     if len(places) > MOST_EVENTS:
-        caution(f"only the {MOST_EVENTS} strongest of {len(places):,} events are attributed")
+        warn(f"only the {MOST_EVENTS} strongest of {len(places):,} events are attributed")
     questions = []
     for i, j in (places := places[:MOST_EVENTS]):
         abnormal = covered(events[tuple(verdicts[i].labels.items())], axis.bins)

@@ -18,33 +18,33 @@ from mrad.series.clock import Clock
 BLOCK, BLOCKS = 16, 5
 # An estimate counts in full from this many of its standard errors above 1, and not at all below
 # two thirds of that. A Gaussian background then keeps its power.
-DOUBT = 3.3
+STANDARD_ERRORS = 3.3
 BLOCKS_ERROR = 0.11
 # Phases are also pooled until they hold this many scores, to see a mild change by time of day.
 POOLED = 120
-LEAST_TURNS = 5
+LEAST_PERIODS = 5
 
 
 @dataclass(frozen=True)
 class Spread:
-    """For windows of 2^level bins or more, but under twice that, the local sd of z, at least 1.
+    """For windows of 2^octave bins or more, but under twice that, the local sd of z, at least 1.
 
-    `cells` holds one value for each half window, level after level from `offsets`.
+    `cells` holds one value for each half window, octave after octave from `offsets`.
     """
 
     cells: NDArray[np.float32]
     offsets: Ints
 
-    def at(self, level: int, centres: Ints) -> Floats:
-        return self.cells[self.offsets[level] + (centres >> max(level - 1, 0))]
+    def at(self, octave: int, centres: Ints) -> Floats:
+        return self.cells[self.offsets[octave] + (centres >> max(octave - 1, 0))]
 
     def greatest(self) -> Floats:
-        """The largest spread at each level."""
+        """The largest spread at each octave."""
         return np.maximum.reduceat(self.cells, self.offsets[:-1]).astype(float)
 
     def capped(self, greatest: Floats) -> "Spread":
-        levels = np.minimum(np.arange(len(self.offsets) - 1), len(greatest) - 1)
-        caps = np.repeat(greatest[levels].astype(np.float32), np.diff(self.offsets))
+        octaves = np.minimum(np.arange(len(self.offsets) - 1), len(greatest) - 1)
+        caps = np.repeat(greatest[octaves].astype(np.float32), np.diff(self.offsets))
         return Spread(np.minimum(self.cells, caps), self.offsets)
 
     def of(self, start: int, end: int) -> float:
@@ -53,8 +53,8 @@ class Spread:
 
 @kernel
 def window_spread(cells: NDArray[np.float32], offsets: Ints, start: int, end: int) -> float:
-    level = int(math.log2(end - start + 0.5))
-    return float(cells[offsets[level] + (((start + end) // 2) >> max(level - 1, 0))])
+    octave = int(math.log2(end - start + 0.5))
+    return float(cells[offsets[octave] + (((start + end) // 2) >> max(octave - 1, 0))])
 
 
 def centred_scores(
@@ -85,13 +85,13 @@ def _centred_scores(
 def phase_spreads(
     sums: Floats, whitener: Whitener, known: Flags, cycles: list[Cycle], clock: Clock | None
 ) -> list[list[Floats]]:
-    """For each cycle, and each level that is short beside it, the sd of z at each phase."""
+    """For each cycle, and each octave that is short beside it, the sd of z at each phase."""
     spreads = []
     for cycle in cycles:
         layout = cycle.fold(np.arange(len(known), dtype=float), clock)
-        levels = (layout.shape[1] // 4).bit_length() if len(layout) >= LEAST_TURNS else 0
-        scores = (centred_scores(sums, whitener, known, 1 << level) for level in range(levels))
-        spreads.append([_by_phase(z, layout, 1 << level) for level, z in enumerate(scores)])
+        octaves = (layout.shape[1] // 4).bit_length() if len(layout) >= LEAST_PERIODS else 0
+        scores = (centred_scores(sums, whitener, known, 1 << octave) for octave in range(octaves))
+        spreads.append([_by_phase(z, layout, 1 << octave) for octave, z in enumerate(scores)])
     return spreads
 
 
@@ -102,25 +102,25 @@ def fit_spread(
     cyclic: Sequence[tuple[Ints, list[Floats]]] = (),
 ) -> Spread:
     """The greatest of the spread nearby and, for each (phases, spreads) in `cyclic`, by phase."""
-    bins, levels = len(known), []
+    bins, octaves = len(known), []
     in_time = np.ones(bins, np.float32)
-    for level in range(bins.bit_length()):
-        length, stride = 1 << level, 1 << max(level - 1, 0)
+    for octave in range(bins.bit_length()):
+        length, stride = 1 << octave, 1 << max(octave - 1, 0)
         if (count := (bins - 1) // stride + 1) >= 2 * BLOCK * BLOCKS:
             in_time = _by_time(centred_scores(sums, whitener, known, length, stride))
-        else:  # Too few windows to tell: take the finer level's word.
-            in_time = in_time[:: 2 if level > 1 else 1][:count]
+        else:  # Too few windows to tell: take the finer octave's word.
+            in_time = in_time[:: 2 if octave > 1 else 1][:count]
         cells = in_time
         for phases, spreads in cyclic:
-            if level < len(spreads):
-                cells = np.maximum(cells, spreads[level][phases[::stride]])
-        levels.append(cells.astype(np.float32, copy=False))
-    return Spread(np.concatenate(levels), np.cumsum([0, *map(len, levels)]))
+            if octave < len(spreads):
+                cells = np.maximum(cells, spreads[octave][phases[::stride]])
+        octaves.append(cells.astype(np.float32, copy=False))
+    return Spread(np.concatenate(octaves), np.cumsum([0, *map(len, octaves)]))
 
 
 @kernel
 def _believed(spread: float, error: float) -> float:
-    belief = min(max(3 * (spread - 1) / (DOUBT * error) - 2, 0.0), 1.0)
+    belief = min(max(3 * (spread - 1) / (STANDARD_ERRORS * error) - 2, 0.0), 1.0)
     return 1 + (spread - 1) * belief
 
 
@@ -148,7 +148,7 @@ def _by_time(scores: Floats) -> NDArray[np.float32]:
 
 
 def _by_phase(scores: Floats, layout: Floats, length: int) -> Floats:
-    """The spread at each phase, with the largest seventh of the turns cut down to the next."""
+    """The spread at each phase, with the largest seventh of the periods cut down to the next."""
     slots, stride = layout.shape[1], max(length // 4, 1)
     layout = layout[:, ::stride]
     inside = ~np.isnan(layout)
@@ -166,7 +166,7 @@ def _by_phase(scores: Floats, layout: Floats, length: int) -> Floats:
         pooled, count = (_around(part, width).sum(axis=1) for part in (totals, seen))
         errors = 0.85 / np.sqrt(np.maximum(count / min(width, apart), 1))
         spread = np.maximum(spread, _all_believed(np.sqrt(pooled / np.maximum(count, 1)), errors))
-    # Longer windows of this level, and ones a little off centre, hold the same noise.
+    # Longer windows of this octave, and ones a little off centre, hold the same noise.
     return np.repeat(_around(spread, 2 * int(apart) - 1).max(axis=1), stride)[:slots]
 
 

@@ -7,7 +7,7 @@ from scipy import fft
 
 from mrad._base.arrays import Floats, block_means, thinned
 
-LEAST_TURNS = 4
+LEAST_PERIODS = 4
 # A longer series is screened first, since most have no period and its transform is slow.
 LONG = 1 << 21
 # Noise makes a line this far above log(bins), or an autocorrelation this many sd high, in under
@@ -17,7 +17,7 @@ LAG_SD = 6.0
 # Each harmonic must bring this much whitened power (1 is noise) to pay for itself.
 HARMONIC_COST = 2.0
 MOST_MULTIPLES = 12
-# A cycle with less whitened power than this in each turn moves no score enough to matter.
+# A cycle with less whitened power than this in each period moves no score enough to matter.
 LEAST_GAIN = 0.5
 # The continuum is a median over bands this wide, so that lines do not lift it.
 BAND_RATIO, LEAST_BAND = 1.5, 24
@@ -47,11 +47,11 @@ def strongest_period(values: Floats, floor: float) -> float | None:
     power *= gains
 
     guesses = []
-    slowest = math.ceil(LEAST_TURNS * size / bins)
+    slowest = math.ceil(LEAST_PERIODS * size / bins)
     line = slowest + int(np.argmax(power[slowest:]))
     if power[line] > math.log(bins) + LINE_MARGIN:
         guesses.append((size / line, size / line**2, 1))
-    lags = fft.irfft(np.minimum(power, 50))[: bins // LEAST_TURNS + 2] * math.sqrt(bins)
+    lags = fft.irfft(np.minimum(power, 50))[: bins // LEAST_PERIODS + 2] * math.sqrt(bins)
     lags = np.maximum(lags[1:], (lags[1:] + lags[:-1]) / math.sqrt(2))[7:]
     if len(lags) and lags.max() > LAG_SD:
         lag = 8 + int(np.argmax(lags > 0.7 * lags.max()))
@@ -95,7 +95,7 @@ def _powers(white: Floats, period: float) -> Floats:
 def _sharpened(white: Floats, period: float, reach: float, harmonics: int) -> float:
     """The best period within `reach`, on ever longer stretches so that no peak is missed."""
     while True:
-        span = int(min(len(white), max(period**2 / (reach * harmonics), LEAST_TURNS * period)))
+        span = int(min(len(white), max(period**2 / (reach * harmonics), LEAST_PERIODS * period)))
         tried = np.maximum(period + reach * np.linspace(-1, 1, 9), 2)
         period = float(max(tried, key=lambda p: _powers(white[:span], p)[:harmonics].sum()))
         reach /= 3
@@ -108,7 +108,7 @@ def _fundamental(white: Floats, period: float) -> tuple[float, float, int]:
     factors = np.arange(1, MOST_MULTIPLES + 1)
     options = []
     for tried in (*(period * factors), *(period / factors[1:])):
-        if 2 <= tried <= len(white) / (LEAST_TURNS - 0.5):
+        if 2 <= tried <= len(white) / (LEAST_PERIODS - 0.5):
             net = np.cumsum(_powers(white, tried) - HARMONIC_COST)
             options.append((float(net.max()), float(tried), int(net.argmax()) + 1))
     best = max(options, default=(0.0, period, 1))

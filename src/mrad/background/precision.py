@@ -23,7 +23,7 @@ class Whitener:
         self.energies /= 2 * bins
 
     @property
-    def roughness(self) -> float:
+    def smoothness(self) -> float:
         """About the H of the fGn whose windows gain evidence with length as fast as these do."""
         if self.bins < 16:
             return 1.0

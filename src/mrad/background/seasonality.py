@@ -12,19 +12,19 @@ from mrad._base.units import DAY, NANOSECONDS, WEEK
 from mrad.background.periods import strongest_period
 from mrad.series.clock import Clock
 
-# With two turns an event in one cannot be told from its opposite in the other, so only swings
+# With two periods an event in one cannot be told from its opposite in the other, so only swings
 # slower than this are learned. An event has sharp edges, and such a swing has none.
-ROBUST_TURNS = 3
+ROBUST_PERIODS = 3
 SLOW_SWING = DAY / 4
 LEAST_PERIOD = 2
 MOST_OTHER_PERIODS = 2
-# A profile that departs from its median for under this share of a turn needs this many turns,
+# A profile that departs from its median for under this share of a period needs this many periods,
 # unless its period divides a day or, with no clock, is a day in bins of a common width.
-PULSE_SHARE, PULSE_TURNS = 0.3, 12
+PULSE_SHARE, PULSE_PERIODS = 0.3, 12
 BINS_A_DAY = (24, 48, 96, 144, 288, 1440, 2880, 5760, 8640, 86400)
 # The chance that noise alone passes for a cycle, and for one more octave of its harmonics.
-CYCLE_LEVEL, HARMONIC_LEVEL = 1e-5, 2e-3
-# Deviations from the usual turn count only up to this many robust sd.
+CYCLE_ALPHA, HARMONIC_ALPHA = 1e-5, 2e-3
+# Deviations from the usual period count only up to this many robust sd.
 CLIP = 4.0
 
 
@@ -44,8 +44,11 @@ class Cycle:
         """Each bin's time in bins, from an origin at phase 0."""
         if not self.calendar or clock is None:
             return np.arange(bins, dtype=np.float64) + self.lead
-        local, turn = clock.local_instants(bins), round(self.period * clock.step_ns / NANOSECONDS)
-        local -= local[0] // (turn * NANOSECONDS) * (turn * NANOSECONDS)
+        local, seconds = (
+            clock.local_instants(bins),
+            round(self.period * clock.step_ns / NANOSECONDS),
+        )
+        local -= local[0] // (seconds * NANOSECONDS) * (seconds * NANOSECONDS)
         return local / clock.step_ns - self.lead
 
     def phases(self, clock: Clock | None, bins: int) -> Ints:
@@ -59,7 +62,7 @@ class Cycle:
         return np.interp(phases, np.arange(slots + 1), np.append(self.profile, self.profile[0]))
 
     def fold(self, values: Floats, clock: Clock | None) -> Floats:
-        """`values` with a row a turn and a column a phase; NaN outside the series."""
+        """`values` with a row a period and a column a phase; NaN outside the series."""
         ticks = np.maximum.accumulate(self.ticks(clock, len(values)))
         slots = len(self.profile)
         wanted = np.arange((int(ticks[-1] / self.period) + 1) * slots) * (self.period / slots)
@@ -79,7 +82,7 @@ def cycle_level(cycles: list[Cycle], clock: Clock | None, bins: int) -> Floats:
 
 
 def find_cycles(values: Floats, clock: Clock | None, floor: float) -> list[Cycle]:
-    """The cycles that stand out from the turn-to-turn noise, each fitted to what the others leave.
+    """The cycles that stand out from the noise, each fitted to what the others leave.
 
     `floor` is the least noise variance, so that a noiseless series is no special case.
     """
@@ -122,7 +125,7 @@ def _may_be_events(cycle: Cycle, clock: Clock | None, bins: int) -> bool:
         scheduled = cycle.period in BINS_A_DAY
     heights = np.abs(cycle.profile - np.median(cycle.profile))
     pulses = np.mean(heights > heights.max() / 3) < PULSE_SHARE
-    return bool(pulses and not scheduled and bins < PULSE_TURNS * cycle.period)
+    return bool(pulses and not scheduled and bins < PULSE_PERIODS * cycle.period)
 
 
 def _is_sideband(found: float, period: float, bins: int) -> bool:
@@ -140,15 +143,15 @@ def _blank(period: float, calendar: bool, lead: float) -> Cycle:
 def _fit(
     blank: Cycle, values: Floats, clock: Clock | None, floor: float, slowest: float
 ) -> Cycle | None:
-    turns = _steady_turns(blank, values, clock, floor)
-    seen = np.count_nonzero(~np.isnan(turns), axis=0)
+    periods = _clean_periods(blank, values, clock, floor)
+    seen = np.count_nonzero(~np.isnan(periods), axis=0)
     if (count := float(np.median(seen[seen > 0]))) < 2:
         return None
-    means = _column_means(turns)
+    means = _column_means(periods)
     means[seen < 2] = np.nan
     means = _bridged_around(means)
-    harmonics = _harmonics(means, np.nan_to_num(turns - means), count, blank.period, floor)
-    if count < ROBUST_TURNS:
+    harmonics = _harmonics(means, np.nan_to_num(periods - means), count, blank.period, floor)
+    if count < ROBUST_PERIODS:
         harmonics = min(harmonics, int(blank.period / slowest))
     if not harmonics:
         return None
@@ -156,25 +159,25 @@ def _fit(
     if len(means) != blank.period:
         # Interpolating on the way in and out blurs the profile; fitting what is left sharpens it.
         for _ in range(2):
-            left = _steady_turns(blank, values - cycle.level(clock, len(values)), clock, floor)
+            left = _clean_periods(blank, values - cycle.level(clock, len(values)), clock, floor)
             extra = _low_pass(_bridged_around(_column_means(left)), harmonics)
             cycle = replace(cycle, profile=cycle.profile + extra)
     return cycle
 
 
-def _steady_turns(blank: Cycle, values: Floats, clock: Clock | None, floor: float) -> Floats:
+def _clean_periods(blank: Cycle, values: Floats, clock: Clock | None, floor: float) -> Floats:
     """The folded series without its slow wander, and with any event cut down to size."""
     rough = replace(blank, profile=_bridged_around(_column_medians(blank.fold(values, clock))))
     rest = values - rough.level(clock, len(values))
-    turns = blank.fold(values - moving_mean(rest, round(blank.period)), clock)
-    usual = _column_medians(turns)
-    half, most = np.quantile(np.abs(thinned((turns - usual).ravel())), [0.5, 0.9])
+    periods = blank.fold(values - moving_mean(rest, round(blank.period)), clock)
+    usual = _column_medians(periods)
+    half, most = np.quantile(np.abs(thinned((periods - usual).ravel())), [0.5, 0.9])
     limit = CLIP * max(half / 0.674, most / 1.645, 2 * math.sqrt(floor))
-    return np.clip(turns, usual - limit, usual + limit)
+    return np.clip(periods, usual - limit, usual + limit)
 
 
 def _harmonics(means: Floats, deviations: Floats, count: float, period: float, floor: float) -> int:
-    """How many harmonics to keep: up to the last octave in which the turns agree beyond chance."""
+    """How many harmonics to keep: to the last octave in which periods agree beyond chance."""
     slots, top = len(means), int(period / 2)
     signal = count * np.abs(fft.rfft(means)) ** 2
     noise = (np.abs(fft.rfft(deviations)) ** 2).sum(axis=0) / (count - 1)
@@ -185,13 +188,13 @@ def _harmonics(means: Floats, deviations: Floats, count: float, period: float, f
         terms = 2 * (stop - first)
         ratio = signal[first:stop].sum() / noise[first:stop].sum()
         chances.append(special.fdtrc(terms, terms * (count - 1), ratio))
-    kept = max((edges[1 + i] - 1 for i, p in enumerate(chances) if p < HARMONIC_LEVEL), default=0)
+    kept = max((edges[1 + i] - 1 for i, p in enumerate(chances) if p < HARMONIC_ALPHA), default=0)
     # One sharp feature, such as a short backup, is weak in every octave and plain at its phase.
     sharp = np.abs(means - means.mean() - _low_pass(means, kept)).max()
     error = math.sqrt(2 * noise[kept + 1 :].sum() / count) / slots
-    if kept < top and sharp > -special.ndtri(CYCLE_LEVEL / slots) * error:
+    if kept < top and sharp > -special.ndtri(CYCLE_ALPHA / slots) * error:
         return slots // 2
-    if min(chances) > CYCLE_LEVEL:
+    if min(chances) > CYCLE_ALPHA:
         return 0
     return int(kept) if kept < top else slots // 2
 
@@ -202,14 +205,14 @@ def _low_pass(profile: Floats, harmonics: int) -> Floats:
     return fft.irfft(terms, len(profile))
 
 
-def _column_means(turns: Floats) -> Floats:
-    seen = np.count_nonzero(~np.isnan(turns), axis=0)
-    return np.nansum(turns, axis=0) / np.where(seen, seen, np.nan)
+def _column_means(periods: Floats) -> Floats:
+    seen = np.count_nonzero(~np.isnan(periods), axis=0)
+    return np.nansum(periods, axis=0) / np.where(seen, seen, np.nan)
 
 
-def _column_medians(turns: Floats) -> Floats:
-    ordered, columns = np.sort(turns, axis=0), np.arange(turns.shape[1])
-    seen = np.count_nonzero(~np.isnan(turns), axis=0)
+def _column_medians(periods: Floats) -> Floats:
+    ordered, columns = np.sort(periods, axis=0), np.arange(periods.shape[1])
+    seen = np.count_nonzero(~np.isnan(periods), axis=0)
     return (ordered[(seen - 1) // 2, columns] + ordered[seen // 2, columns]) / 2
 
 

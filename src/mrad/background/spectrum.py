@@ -28,13 +28,13 @@ NEWTON_STEPS = 40
 class Spectrum:
     """Spectral density at `frequencies` (cycles a bin); white noise of variance 1 has density 1.
 
-    `doubt` has a column for each independent error of the fit: its effect on the log density.
+    `errors` has a column for each independent error of the fit: its effect on the log density.
     `measured` is the mean squared cosine coefficient in each band, and `counts` their number.
     """
 
     frequencies: Floats
     density: Floats
-    doubt: Floats
+    errors: Floats
     measured: Floats
     counts: Floats
     hurst: float
@@ -55,10 +55,10 @@ class Spectrum:
         if not self.bent:
             return self.hurst_error
         slow, fast = np.minimum(
-            np.searchsorted(self.frequencies, self._coarse_band), len(self.doubt) - 1
+            np.searchsorted(self.frequencies, self._coarse_band), len(self.errors) - 1
         )
         width = math.log(self._coarse_band[1] / self._coarse_band[0])
-        return float(np.linalg.norm(self.doubt[fast] - self.doubt[slow])) / (2 * width)
+        return float(np.linalg.norm(self.errors[fast] - self.errors[slow])) / (2 * width)
 
     @property
     def _coarse_band(self) -> Floats:
@@ -68,8 +68,8 @@ class Spectrum:
 
     def spreads(self, lengths: Floats) -> Floats:
         """The sd of the change between neighbouring windows: measured, fitted, and for fGn."""
-        turns = np.pi * np.outer(lengths, self.frequencies)
-        gain = np.where(turns < 4 * np.pi, np.sin(turns) ** 4, 3 / 8)
+        angles = np.pi * np.outer(lengths, self.frequencies)
+        gain = np.where(angles < 4 * np.pi, np.sin(angles) ** 4, 3 / 8)
         shares = gain * self.counts / np.outer(lengths, np.sin(np.pi * self.frequencies)) ** 2
         plain = spectral_density(self.frequencies, self.hurst)
         plain *= np.average(np.maximum(self.measured, 1e-300) / plain, weights=self.counts)
@@ -90,11 +90,11 @@ class Spectrum:
 
     def freedom(self, lengths: Floats) -> Floats:
         """Degrees of freedom of the variance that this fit gives a window of each length."""
-        turns = np.pi * np.outer(lengths, self.frequencies)
-        gain = np.where(turns < np.pi / 4, np.sin(turns) ** 2, 0.5)
+        angles = np.pi * np.outer(lengths, self.frequencies)
+        gain = np.where(angles < np.pi / 4, np.sin(angles) ** 2, 0.5)
         shares = gain * self.counts / (self.density * np.sin(np.pi * self.frequencies) ** 2)
-        errors = shares @ self.doubt / shares.sum(axis=1, keepdims=True)
-        return 2 / (errors**2).sum(axis=1)
+        relative = shares @ self.errors / shares.sum(axis=1, keepdims=True)
+        return 2 / (relative**2).sum(axis=1)
 
 
 @kernel
@@ -141,14 +141,14 @@ def fit_spectrum(values: Floats, floor: float = 0.0, skip: int = 0) -> Spectrum:
     centred = slope - np.average(slope, weights=counts)
     error = math.sqrt(2 / (counts @ centred**2))
     return Spectrum(
-        frequencies, density, best.doubt, measured, counts, hurst, error, best is not plain
+        frequencies, density, best.errors, measured, counts, hurst, error, best is not plain
     )
 
 
 @dataclass(frozen=True)
 class _Fit:
     logs: Floats
-    doubt: Floats
+    errors: Floats
     evidence: float
 
 

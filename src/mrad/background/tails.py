@@ -10,11 +10,11 @@ from mrad._base.arrays import Flags, Floats
 from mrad.background.local_scale import Spread, centred_scores
 from mrad.background.precision import Whitener
 
-# Windows under 2^SHORT_LEVELS bins average too little to tame a power-law tail.
-SHORT_LEVELS = 2
+# Windows under 2^SHORT_OCTAVES bins average too little to tame a power-law tail.
+SHORT_OCTAVES = 2
 MOST_SCORES = 1 << 17
 # The tail is read from this share of the scores outwards. Of n scores the largest
-# LEFT_OUT * sqrt(n) are left out, so that real events do not raise the bar over themselves.
+# LEFT_OUT * sqrt(n) are left out, so that real events do not raise the threshold over themselves.
 COMMON = 0.1
 LEFT_OUT = 0.6
 # They are read too, down to this rank, until a gap exceeds the heaviest tail's by this many sd.
@@ -32,7 +32,7 @@ INDICES = np.array([0, 0.1, 0.2, 0.335])
 INDEX_ODDS = np.array([[4, 3, 2, 2], [4, 2, 0.5, 0.1]])
 GAUSSIAN_ODDS = 30.0
 # A long window's tail departs from the finer scale's only on this many standard errors.
-DOUBT = 2.5
+STANDARD_ERRORS = 2.5
 LEAST_WINDOWS = 128
 # A few near-spikes side by side pass for a longer window, so it inherits this share of the short
 # windows' excess, up to a limit: anything taller is explained as a spike.
@@ -47,21 +47,21 @@ CURVED_SURPLUS = 0.3
 
 @dataclass(frozen=True)
 class Tails:
-    """`heights[level, side]` is the z that is as rare as each of `SCORES` is for a Gaussian.
+    """`heights[octave, side]` is the z that is as rare as each of `SCORES` is for a Gaussian.
 
     Side 0 is down and side 1 is up.
     """
 
     heights: Floats
 
-    def normal(self, level: int, z: Floats) -> Floats:
+    def normal(self, octave: int, z: Floats) -> Floats:
         """The standard normal scores with the same tail probabilities as `z`."""
-        down, up = self.heights[min(level, len(self.heights) - 1)]
+        down, up = self.heights[min(octave, len(self.heights) - 1)]
         return np.where(z < 0, -_inverted(down, -z), _inverted(up, z))
 
-    def height(self, level: int, score: float) -> Floats:
+    def height(self, octave: int, score: float) -> Floats:
         """The z, down and up, that has a normal `score`."""
-        sides = self.heights[min(level, len(self.heights) - 1)]
+        sides = self.heights[min(octave, len(self.heights) - 1)]
         return np.array([np.interp(score, SCORES, side) for side in sides])
 
 
@@ -78,40 +78,40 @@ def fit_tails(
     freedom: Floats,
     curved: bool,
 ) -> Tails:
-    """Tails from `sums`, which are free of short pieces, and those pieces' (level, bin, z).
+    """Tails from `sums`, which lack the short candidates, and their (octave, bin, z).
 
     A spike lights every window that holds it, but it is explained as a spike, so it counts at its
-    own level only. `freedom` is that of each level's variance, as in Student's t.
+    own octave only. `freedom` is that of each octave's variance, as in Student's t.
     """
     bins, count = len(known), np.count_nonzero(known)
     heights = np.empty((len(freedom), 2, len(SCORES)))
     surplus = clusters = np.zeros(2)
-    for level, degrees in enumerate(freedom):
-        length = 1 << level
-        if level and count >= length:
+    for octave, degrees in enumerate(freedom):
+        length = 1 << octave
+        if octave and count >= length:
             surplus *= _averaging(whitener, length)
-        if count / length >= LEAST_WINDOWS or level < SHORT_LEVELS:
+        if count / length >= LEAST_WINDOWS or octave < SHORT_OCTAVES:
             stride = max(length // 8, bins // MOST_SCORES) | 1
             z = centred_scores(sums, whitener, known, length, stride)
-            for own, at, peak in peaks if level < SHORT_LEVELS else ():
-                if own == level and at % stride < length:
+            for own, at, peak in peaks if octave < SHORT_OCTAVES else ():
+                if own == octave and at % stride < length:
                     z[at // stride] = peak
-            z /= spread.at(level, np.arange(0, bins, stride))
+            z /= spread.at(octave, np.arange(0, bins, stride))
             z = np.sort(z[~np.isnan(z)])
             independent = len(z) * min(1, stride / max(length / 2, 1))
-            if level < SHORT_LEVELS:
-                heights[level] = short_tails(z, independent, level)
-                if level:  # Neighbours stray together no more often than one does alone.
-                    heights[level] = np.minimum(
-                        heights[level], np.maximum(heights[0], 1.5 * SCORES)
+            if octave < SHORT_OCTAVES:
+                heights[octave] = short_tails(z, independent, octave)
+                if octave:  # Neighbours stray together no more often than one does alone.
+                    heights[octave] = np.minimum(
+                        heights[octave], np.maximum(heights[0], 1.5 * SCORES)
                     )
-                excess = Tails(heights).height(level, TYPICAL) - TYPICAL
+                excess = Tails(heights).height(octave, TYPICAL) - TYPICAL
                 excess = np.maximum(np.maximum(excess, excess.max() / 2) - 1, 0)
-                if level:
+                if octave:
                     surplus = np.minimum(INHERITED * excess, MOST_LASTING)
                     # A short sample can lack the pairs of near-spikes that a heavy tail will give.
                     paired = SCORES + CLUSTER_DECAY * clusters[:, None] * (SCORES / TYPICAL) ** 2
-                    heights[level] = np.maximum(heights[level], paired)
+                    heights[octave] = np.maximum(heights[octave], paired)
                 else:
                     clusters = np.minimum(INHERITED * excess, MOST_INHERITED)
                 continue
@@ -125,7 +125,7 @@ def fit_tails(
         student = np.sqrt(degrees * np.expm1(np.minimum(SCORES**2 / max(degrees - 0.5, 1), 50)))
         clusters = clusters * CLUSTER_DECAY
         extra = np.maximum(np.maximum(surplus, clusters), CURVED_SURPLUS * curved)
-        heights[level] = student + extra[:, None] * (student / TYPICAL) ** 2
+        heights[octave] = student + extra[:, None] * (student / TYPICAL) ** 2
     return Tails(heights)
 
 
@@ -157,11 +157,11 @@ def _long(falling: Floats, independent: float, inherited: float) -> float:
     lever = (TYPICAL**2 - scores[-1] ** 2) / (scores[0] + scores[-1])
     seen = heights[-1] - scores[-1] + (slope - 1) * lever
     error = (1 + inherited / lever) * (1 + lever) * math.sqrt((1 / counts).sum()) / len(counts)
-    belief = np.clip(abs(seen - inherited) / error - DOUBT + 1, 0, 1)
+    belief = np.clip(abs(seen - inherited) / error - STANDARD_ERRORS + 1, 0, 1)
     return float(inherited + belief * max(seen - inherited, 0))
 
 
-def short_tails(ordered: Floats, independent: float, level: int) -> Floats:
+def short_tails(ordered: Floats, independent: float, octave: int) -> Floats:
     """The posterior predictive tails, down and up, over a family of curves from Gaussian to Pareto.
 
     The two sides are alike with even prior odds, so each learns from the other.
@@ -169,7 +169,7 @@ def short_tails(ordered: Floats, independent: float, level: int) -> Floats:
     if len(ordered) < 16:
         return np.tile(SCORES * (1 + SCORES / TYPICAL), (2, 1))
     sides = [_family(falling, independent) for falling in (-ordered, ordered[::-1])]
-    prior = np.tile(INDEX_ODDS[level], (len(EXCESSES), 1))
+    prior = np.tile(INDEX_ODDS[octave], (len(EXCESSES), 1))
     prior[0] *= GAUSSIAN_ODDS
     prior /= prior.sum()
     alike = prior * sides[0][1] * sides[1][1]

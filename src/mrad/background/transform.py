@@ -146,13 +146,13 @@ def _stretches(values: Floats, step: float) -> Floats:
 
 
 def _likelihood(transform: Transform, stretches: Floats) -> float:
-    steady, reach = transform.forward(stretches), MEMORIES[-1]
-    sums = np.cumsum(steady, axis=1) - steady
+    stabilised, reach = transform.forward(stretches), MEMORIES[-1]
+    sums = np.cumsum(stabilised, axis=1) - stabilised
     pasts = [(sums[:, reach:] - sums[:, reach - k : -k]).ravel() / k for k in MEMORIES]
     plain = stretches[:, reach:].ravel()
     inner = (plain > stretches.min()) & (plain < stretches.max())
     basis = np.array([np.ones_like(plain), *pasts])[:, inner]
-    now = steady[:, reach:].ravel()[inner]
+    now = stabilised[:, reach:].ravel()[inner]
     errors = now - basis[3]
     variance = np.quantile(errors**2, 0.7)
     for _ in range(3):

@@ -7,7 +7,7 @@ from mrad.background.seasonality import cycle_level
 from mrad.background.trend import flattened, stuck_bins, trend
 from mrad.detection.evidence import Background, Evidence
 from mrad.detection.fit import make_whitener, search_floors
-from mrad.detection.scan.nested import inner_pieces
+from mrad.detection.scan.nested import inner_candidates
 from mrad.detection.scan.pursuit import View, pursue
 from mrad.detection.significance.calibration import calibrate
 from mrad.detection.significance.leverage import Leverage
@@ -20,15 +20,15 @@ MEAN_PERIOD = 16
 def compare(series: Series, background: Background, alpha: float) -> Evidence:
     """The training mean is evidence too, so a series that is high throughout is an event."""
     bins, clock, spectrum = len(series), series.clock, background.spectrum
-    steady = background.transform.forward(series.values)
-    known, stuck = ~np.isnan(steady), stuck_bins(series.values)
-    level, cycles = np.full(bins, background.mean), []
+    stabilised = background.transform.forward(series.values)
+    known, stuck = ~np.isnan(stabilised), stuck_bins(series.values)
+    baseline, cycles = np.full(bins, background.mean), []
     for cycle in background.cycles:
-        cycles.append(cycle.aligned(steady - level))
-        level += cycle_level(cycles[-1:], clock, bins)
+        cycles.append(cycle.aligned(stabilised - baseline))
+        baseline += cycle_level(cycles[-1:], clock, bins)
     if background.drifts:
-        level += trend(steady - level)
-    residual = flattened(steady - level, stuck)
+        baseline += trend(stabilised - baseline)
+    residual = flattened(stabilised - baseline, stuck)
 
     lengths = np.array([bins, background.bins])
     mean_variance = float(np.sum(spectrum.at(1 / (MEAN_PERIOD * lengths)) / lengths))
@@ -42,20 +42,20 @@ def compare(series: Series, background: Background, alpha: float) -> Evidence:
     spread = fit_spread(view.sums, whitener, known & ~stuck, cyclic).capped(
         background.greatest_spreads
     )
-    calibration = calibrate(int(known.sum()), whitener.roughness)
+    calibration = calibrate(int(known.sum()), whitener.smoothness)
     floors = search_floors(calibration, bins, alpha)
-    pieces, rest = pursue(residual, view, spread, floors)
-    pieces = list(map(Leverage(cycles, background.bins, spectrum, whitener).marked, pieces))
-    pieces += inner_pieces(residual, pieces, spectrum, floors)
+    candidates, rest = pursue(residual, view, spread, floors)
+    candidates = list(map(Leverage(cycles, background.bins, spectrum, whitener).marked, candidates))
+    candidates += inner_candidates(residual, candidates, spectrum, floors)
     return Evidence(
         series,
         background,
-        level,
+        baseline,
         residual,
         whitener,
         spread,
         calibration,
         view.sums,
         rest.filled,
-        pieces,
+        candidates,
     )

@@ -64,7 +64,7 @@ def cycle_name(cycle: Cycle, series: Series) -> str:
     return f"every {series.duration(cycle.period)}"
 
 
-def cautions(evidence: Evidence, events: list[Event], trained: bool) -> list[str]:
+def fit_warnings(evidence: Evidence, events: list[Event], trained: bool) -> list[str]:
     """Reasons to doubt the false-alarm rate."""
     series, found = evidence.series, []
     share = covered((event for event in events if event.kind != "step"), len(series)).mean()

@@ -1,4 +1,4 @@
-"""A series set against a background: every window's score, and the pieces that stand out."""
+"""A series set against a background: every window's score, and the candidates that stand out."""
 
 import math
 from dataclasses import dataclass
@@ -12,17 +12,17 @@ from mrad.background.local_scale import Spread
 from mrad.background.precision import Whitener
 from mrad.background.seasonality import Cycle
 from mrad.background.spectrum import Spectrum
-from mrad.background.tails import SHORT_LEVELS, Tails
+from mrad.background.tails import SHORT_OCTAVES, Tails
 from mrad.background.transform import Transform
-from mrad.detection.scan.candidates import Piece
+from mrad.detection.scan.candidates import Candidate
 from mrad.detection.significance.calibration import Calibration
-from mrad.detection.significance.empirical_null import Crowd, length_class
+from mrad.detection.significance.empirical_null import EmpiricalNull, length_class
 from mrad.series import Series
 
 # Spikes this many bins apart are separate evidence.
 APART = 8
-# More spikes than this suggest a misjudged tail as much as many events, and lower the bar no more.
-MOST_COMPANY = 16
+# More spikes than this may as well be a misjudged tail, and lower the threshold no further.
+MOST_STEPS_UP = 16
 
 
 @dataclass(frozen=True)
@@ -40,67 +40,71 @@ class Background:
     phase_spreads: list[list[Floats]]
     greatest_spreads: Floats
     tails: Tails
-    crowds: tuple[Crowd, ...]
+    nulls: tuple[EmpiricalNull, ...]
     bins: int
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """`residual` is the transformed series less `level`, its mean and cycles.
+    """`residual` is the transformed series less `baseline`, its mean and cycles.
 
-    `sums` are the prefix sums of P times the residual, and `rest` is it without the `pieces`.
+    `sums` are the prefix sums of P times the residual, and `rest` is it without the `candidates`.
     With one of the `sides` only, p-values are for events in a direction chosen beforehand.
     """
 
-    # A piece with a p-value below this is left out of what is learned. It is far above any alpha
+    # A candidate with a p-value below this is left out of the fit. It is far above any alpha
     # in use, because a long shift inflates the spectrum and so looks weaker than it is.
     SUSPECT: ClassVar[float] = 0.5
 
     series: Series
     background: Background
-    level: Floats
+    baseline: Floats
     residual: Floats
     whitener: Whitener
     spread: Spread
     calibration: Calibration
     sums: Floats
     rest: Floats
-    pieces: list[Piece]
+    candidates: list[Candidate]
     sides: int = 2
 
-    def normal(self, piece: Piece) -> float:
-        """A piece's standard normal score, allowing for the spread, the cycles and the tails."""
-        height = np.array(piece.height * (1 - piece.leverage))
-        return float(self.background.tails.normal(piece.level, height))
+    def normal(self, candidate: Candidate) -> float:
+        """A candidate's standard normal score, allowing for spread, cycles and tails."""
+        height = np.array(candidate.height * (1 - candidate.leverage))
+        return float(self.background.tails.normal(candidate.octave, height))
 
-    def p_value(self, piece: Piece) -> float:
-        """The chance that a series with no anomaly has a piece as striking."""
-        crowd = self.background.crowds[length_class(piece.level)]
-        rivals = max(
-            self._in_company.get(piece) or self._rivals(piece),
-            crowd.expected(abs(piece.height), self.calibration.bins) * (piece.bins <= crowd.reach),
+    def p_value(self, candidate: Candidate) -> float:
+        """The chance that a series with no anomaly has a candidate as striking."""
+        null = self.background.nulls[length_class(candidate.octave)]
+        exceedances = max(
+            self._stepped_up.get(candidate) or self._exceedances(candidate),
+            null.expected(abs(candidate.height), self.calibration.bins)
+            * (candidate.bins <= null.reach),
         )
-        return -math.expm1(-rivals * self.sides / 2)
+        return -math.expm1(-exceedances * self.sides / 2)
 
-    def _rivals(self, piece: Piece) -> float:
-        return self.calibration.rivals(piece.level, self.normal(piece))
+    def _exceedances(self, candidate: Candidate) -> float:
+        return self.calibration.exceedances(candidate.octave, self.normal(candidate))
 
     @cached_property
-    def _in_company(self) -> dict[Piece, float]:
-        """Simes's step-up over separate spikes: the k-th strongest may have k times the rivals.
+    def _stepped_up(self) -> dict[Candidate, float]:
+        """Simes's step-up over separate spikes: the k-th strongest may expect k times as many.
 
         The chance of any event in a clean series is the same, and under a heavy tail a dozen
         spikes are plain together though each alone could be chance.
         """
         taken, spikes = np.zeros(len(self.series), bool), {}
-        for piece in self.pieces:
-            if piece.level < SHORT_LEVELS and not taken[piece.start : piece.end].any():
-                spikes[piece] = self._rivals(piece)
-                taken[max(piece.start - APART, 0) : piece.end + APART] = True
+        for candidate in self.candidates:
+            if (
+                candidate.octave < SHORT_OCTAVES
+                and not taken[candidate.start : candidate.end].any()
+            ):
+                spikes[candidate] = self._exceedances(candidate)
+                taken[max(candidate.start - APART, 0) : candidate.end + APART] = True
         order = sorted(spikes, key=spikes.__getitem__)
-        ranks = np.minimum(np.arange(1, len(order) + 1), MOST_COMPANY)
-        shared = np.array([spikes[piece] for piece in order]) / ranks
+        ranks = np.minimum(np.arange(1, len(order) + 1), MOST_STEPS_UP)
+        shared = np.array([spikes[candidate] for candidate in order]) / ranks
         return dict(zip(order, np.minimum.accumulate(shared[::-1])[::-1].tolist(), strict=True))
 
-    def suspects(self, limit: float = SUSPECT) -> list[Piece]:
-        return [piece for piece in self.pieces if self.p_value(piece) <= limit]
+    def suspects(self, limit: float = SUSPECT) -> list[Candidate]:
+        return [candidate for candidate in self.candidates if self.p_value(candidate) <= limit]

@@ -13,7 +13,7 @@ DIRECTIONS = ("both", "up", "down")
 
 
 @dataclass(frozen=True)
-class Wishes:
+class Filters:
     """An event must last `bins` bins, and move the level by `change` and by `share` of itself."""
 
     direction: str
@@ -28,7 +28,7 @@ class Wishes:
         direction: str,
         min_duration: int | str | timedelta | None,
         min_effect: float | str | None,
-    ) -> "Wishes":
+    ) -> "Filters":
         check_choice("direction", direction, DIRECTIONS)
         bins = (
             0 if min_duration is None else bins_in("min_duration", min_duration, series.bin_seconds)

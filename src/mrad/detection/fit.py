@@ -12,35 +12,35 @@ from mrad.background.local_scale import fit_spread, phase_spreads
 from mrad.background.precision import Whitener
 from mrad.background.seasonality import cycle_level, find_cycles
 from mrad.background.spectrum import Spectrum, fit_spectrum
-from mrad.background.tails import SHORT_LEVELS, fit_tails
+from mrad.background.tails import SHORT_OCTAVES, fit_tails
 from mrad.background.transform import Transform, fit_transform
 from mrad.background.trend import LEAST_BINS, flattened, stuck_bins, trend
 from mrad.detection.evidence import Background, Evidence
-from mrad.detection.scan.candidates import Piece, removed
-from mrad.detection.scan.nested import inner_pieces
+from mrad.detection.scan.candidates import Candidate, removed
+from mrad.detection.scan.nested import inner_candidates
 from mrad.detection.scan.pursuit import View, pursue
 from mrad.detection.significance.calibration import Calibration, calibrate
 from mrad.detection.significance.empirical_null import (
     CLASSES,
     MARGINAL,
     REACH,
-    Crowd,
-    fit_crowd,
+    EmpiricalNull,
+    fit_null,
     length_class,
 )
 from mrad.detection.significance.leverage import Leverage
 from mrad.series import Series
 
 MOST_FITS = 5
-# A slow piece with a p-value under this is worth a fit spent on finding its true extent.
+# A slow candidate with a p-value under this is worth a fit spent on finding its true extent.
 EXPLORED = 0.01
-# A piece that fills this share of the series can inflate the spectrum enough to look like chance.
+# A window this share of the series can inflate the spectrum enough to look like chance.
 HIDING_SHARE = 1 / 32
 # A step's own spectrum is steeper than any fGn's, so one that hides leaves H at least this high.
 HIDING_HURST = 0.9
-# The tails never include this many of the strongest long pieces, suspect or not.
+# The tails never include this many of the strongest long candidates, suspect or not.
 SPARED = 3
-# A piece this many sd tall has noise and shape of its own, so it is cut out, not subtracted.
+# A candidate this many sd tall has a shape of its own, so it is cut out, not subtracted.
 TALL = 6.0
 MOST_CUT = 0.3
 # Drift is the slowest cosine terms: swings that take half the series or more.
@@ -52,18 +52,18 @@ def learn(series: Series, alpha: float = 0.05) -> Evidence:
     """Fit the background, search, and fit again without what was found, until that settles."""
     stuck = stuck_bins(series.values)
     transform = fit_transform(np.where(stuck, np.nan, series.values), series.values)
-    aside: list[Piece] = []
+    aside: list[Candidate] = []
     drifts = explored = explore = False
     for fits in range(MOST_FITS):
         evidence = _fit(series, transform, stuck, aside, drifts, explore, alpha)
         before, aside = aside, _to_set_aside(evidence)
         aside += [] if fits else _on_trial(evidence, aside)
-        slow = [piece for piece in aside if _is_slow(piece, len(series))]
+        slow = [candidate for candidate in aside if _is_slow(candidate, len(series))]
         if explore:
             explore = False
         elif not drifts and not explored and _is_drift(evidence, aside):
-            drifts, aside = True, [piece for piece in aside if piece not in slow]
-        elif not explored and any(evidence.p_value(piece) < EXPLORED for piece in slow):
+            drifts, aside = True, [candidate for candidate in aside if candidate not in slow]
+        elif not explored and any(evidence.p_value(candidate) < EXPLORED for candidate in slow):
             # A long event inflates the spectrum, which then pairs its edges wrongly.
             explore = explored = True
         elif _settled(before, aside, len(series)):
@@ -75,24 +75,24 @@ def _fit(
     series: Series,
     transform: Transform,
     stuck: Flags,
-    aside: list[Piece],
+    aside: list[Candidate],
     drifts: bool,
     explore: bool,
     alpha: float,
 ) -> Evidence:
-    steady = transform.forward(series.values)
-    bins, known = len(series), ~np.isnan(steady)
-    clean = removed(steady, aside)
+    stabilised = transform.forward(series.values)
+    bins, known = len(series), ~np.isnan(stabilised)
+    clean = removed(stabilised, aside)
     if np.count_nonzero(~np.isnan(clean) & ~stuck) < LEAST_BINS // 2:
         # All that moves is an event, so the stuck stretches are the background.
         stuck = np.zeros(bins, bool)
     clean[stuck] = np.nan
     line = trend(clean)
     cycles = find_cycles(clean - line, series.clock, transform.floor)
-    level = cycle_level(cycles, series.clock, bins) + line
-    clean -= level
-    level += (mean := float(np.nanmean(clean)))
-    residual = flattened(steady - level, stuck)
+    baseline = cycle_level(cycles, series.clock, bins) + line
+    clean -= baseline
+    baseline += (mean := float(np.nanmean(clean)))
+    residual = flattened(stabilised - baseline, stuck)
     if explore:
         clean = _levelled(clean, aside)
     spectrum = _spectrum(clean, transform.floor, DRIFT_TERMS * drifts)
@@ -105,26 +105,31 @@ def _fit(
     spread = fit_spread(
         usual.sums, whitener, ~np.isnan(clean), list(zip(phases, by_phase, strict=True))
     )
-    calibration = calibrate(int(known.sum()), whitener.roughness)
+    calibration = calibrate(int(known.sum()), whitener.smoothness)
     floors = search_floors(calibration, bins, alpha)
-    pieces, rest = pursue(residual, view, spread, floors)
+    candidates, rest = pursue(residual, view, spread, floors)
     if cycles and aside:
         leverage = Leverage(cycles, calibration.bins, spectrum, whitener)
         left_out = removed(np.zeros(bins), aside) != 0
-        pieces = [leverage.marked(p) if left_out[p.start : p.end].any() else p for p in pieces]
+        candidates = [
+            leverage.marked(p) if left_out[p.start : p.end].any() else p for p in candidates
+        ]
 
-    short = [piece for piece in pieces if piece.level < SHORT_LEVELS]
-    long = [piece for piece in pieces if piece.level >= SHORT_LEVELS]
-    long = long[: max(SPARED, sum(piece.level >= SHORT_LEVELS for piece in aside))]
+    short = [candidate for candidate in candidates if candidate.octave < SHORT_OCTAVES]
+    long = [candidate for candidate in candidates if candidate.octave >= SHORT_OCTAVES]
+    long = long[: max(SPARED, sum(candidate.octave >= SHORT_OCTAVES for candidate in aside))]
     usual, kept = rest, removed(residual, short + long)
-    if len(short + long) < len(pieces):
+    if len(short + long) < len(candidates):
         usual = View.of(kept, whitener)
-    peaks = [(piece.level, piece.start + piece.bins // 2, piece.z) for piece in short]
+    peaks = [
+        (candidate.octave, candidate.start + candidate.bins // 2, candidate.z)
+        for candidate in short
+    ]
     freedom = spectrum.freedom(1.4 * 2.0 ** np.arange(len(floors)))
     tails = fit_tails(
         usual.sums, peaks, whitener, spread, ~np.isnan(kept) & ~stuck, freedom, transform.curved
     )
-    crowds = _crowds(pieces, floors, bins, calibration.bins)
+    nulls = _nulls(candidates, floors, bins, calibration.bins)
     background = Background(
         transform,
         mean,
@@ -134,44 +139,46 @@ def _fit(
         by_phase,
         spread.greatest(),
         tails,
-        crowds,
+        nulls,
         bins,
     )
-    pieces += inner_pieces(residual, pieces, spectrum, floors)
+    candidates += inner_candidates(residual, candidates, spectrum, floors)
     return Evidence(
         series,
         background,
-        level,
+        baseline,
         residual,
         whitener,
         spread,
         calibration,
         view.sums,
         rest.filled,
-        pieces,
+        candidates,
     )
 
 
-def _to_set_aside(evidence: Evidence) -> list[Piece]:
-    """Every short piece, so that the spectrum is that of the body, and the long suspects."""
+def _to_set_aside(evidence: Evidence) -> list[Candidate]:
+    """Every short candidate, so that the spectrum is that of the body, and the long suspects."""
     noise = float(np.std(evidence.rest))
     room = MOST_CUT * evidence.calibration.bins
     aside = []
-    for piece in evidence.pieces:
-        if piece.level < SHORT_LEVELS or evidence.p_value(piece) <= evidence.SUSPECT:
-            if piece.cut or (abs(piece.size) > TALL * noise and piece.level >= SHORT_LEVELS):
-                fits = piece.bins <= room
-                piece, room = piece._replace(cut=fits), room - fits * piece.bins
-            aside.append(piece)
+    for candidate in evidence.candidates:
+        if candidate.octave < SHORT_OCTAVES or evidence.p_value(candidate) <= evidence.SUSPECT:
+            if candidate.cut or (
+                abs(candidate.size) > TALL * noise and candidate.octave >= SHORT_OCTAVES
+            ):
+                fits = candidate.bins <= room
+                candidate, room = candidate._replace(cut=fits), room - fits * candidate.bins
+            aside.append(candidate)
     return aside
 
 
-def _on_trial(evidence: Evidence, aside: list[Piece]) -> list[Piece]:
-    """The strongest piece that is long enough to have hidden itself, if it is no suspect yet."""
+def _on_trial(evidence: Evidence, aside: list[Candidate]) -> list[Candidate]:
+    """The strongest candidate long enough to have hidden itself, if it is no suspect yet."""
     if evidence.background.spectrum.coarse_hurst < HIDING_HURST:
         return []
-    long = [p for p in evidence.pieces if p.bins > max(HIDING_SHARE * len(evidence.series), 3)]
-    return [piece for piece in long[:1] if piece not in aside]
+    long = [p for p in evidence.candidates if p.bins > max(HIDING_SHARE * len(evidence.series), 3)]
+    return [candidate for candidate in long[:1] if candidate not in aside]
 
 
 def make_whitener(spectrum: Spectrum, bins: int, drift: float, mean_weight: float = 0) -> Whitener:
@@ -184,37 +191,44 @@ def make_whitener(spectrum: Spectrum, bins: int, drift: float, mean_weight: floa
 
 
 def search_floors(calibration: Calibration, bins: int, alpha: float) -> Floats:
-    """The least z worth a look at each level: heavier tails can only ask for more."""
+    """The least z worth a look in each octave: heavier tails can only ask for more."""
     lowest = max(alpha, Evidence.SUSPECT)
-    return np.array([calibration.critical(level, lowest) for level in range(bins.bit_length())])
+    return np.array([calibration.critical(octave, lowest) for octave in range(bins.bit_length())])
 
 
-def _levelled(values: Floats, pieces: list[Piece]) -> Floats:
-    """`values` less its mean between the edges of slow pieces, however those should be paired."""
-    slow = [piece[:2] for piece in pieces if _is_slow(piece, len(values))]
+def _levelled(values: Floats, candidates: list[Candidate]) -> Floats:
+    """`values` less its mean between edges of slow candidates, however they should be paired."""
+    slow = [candidate[:2] for candidate in candidates if _is_slow(candidate, len(values))]
     for start, end in pairwise(np.unique([(0, len(values)), *slow])):
         if not np.isnan(values[start:end]).all():
             values[start:end] -= np.nanmean(values[start:end])
     return values
 
 
-def _crowds(pieces: list[Piece], floors: Floats, bins: int, known: int) -> tuple[Crowd, ...]:
-    """Pieces that only trim a stronger one say nothing of the background."""
+def _nulls(
+    candidates: list[Candidate], floors: Floats, bins: int, known: int
+) -> tuple[EmpiricalNull, ...]:
+    """Candidates that only trim a stronger one say nothing of the background."""
     heights: list[list[float]] = [[] for _ in CLASSES]
     taken = np.zeros(bins + 1, bool)
-    for piece in pieces:
-        if not (taken[piece.start] and taken[piece.end]):
-            heights[length_class(piece.level)].append(abs(piece.height) / floors[piece.level])
-        for edge in (piece.start, piece.end):
+    for candidate in candidates:
+        if not (taken[candidate.start] and taken[candidate.end]):
+            heights[length_class(candidate.octave)].append(
+                abs(candidate.height) / floors[candidate.octave]
+            )
+        for edge in (candidate.start, candidate.end):
             taken[max(edge - 3, 0) : edge + 4] = True
-    bars = (floors[0], floors[-1], floors[-1])
-    crowds = [
-        fit_crowd(bar * np.array(h), bar, known) for h, bar in zip(heights, bars, strict=True)
+    thresholds = (floors[0], floors[-1], floors[-1])
+    nulls = [
+        fit_null(threshold * np.array(h), threshold, known)
+        for h, threshold in zip(heights, thresholds, strict=True)
     ]
     marginal = (
-        piece.bins for piece in pieces if abs(piece.height) < MARGINAL * floors[piece.level]
+        candidate.bins
+        for candidate in candidates
+        if abs(candidate.height) < MARGINAL * floors[candidate.octave]
     )
-    return (*crowds[:-1], replace(crowds[-1], reach=REACH * max(marginal, default=bins)))
+    return (*nulls[:-1], replace(nulls[-1], reach=REACH * max(marginal, default=bins)))
 
 
 def _spectrum(values: Floats, floor: float, skip: int) -> Spectrum:
@@ -227,14 +241,14 @@ def _spectrum(values: Floats, floor: float, skip: int) -> Spectrum:
     return spectrum
 
 
-def _is_slow(piece: Piece, bins: int) -> bool:
-    return piece.bins > bins / (4 * DRIFT_TERMS)
+def _is_slow(candidate: Candidate, bins: int) -> bool:
+    return candidate.bins > bins / (4 * DRIFT_TERMS)
 
 
-def _is_drift(evidence: Evidence, suspects: list[Piece]) -> bool:
+def _is_drift(evidence: Evidence, suspects: list[Candidate]) -> bool:
     """Whether the slowest terms explain the series about as well as its longest suspect does."""
     bins = len(evidence.series)
-    slow = [piece.z**2 for piece in suspects if _is_slow(piece, bins)]
+    slow = [candidate.z**2 for candidate in suspects if _is_slow(candidate, bins)]
     if not slow:
         return False
     values = removed(evidence.residual, (p for p in suspects if not _is_slow(p, bins)))
@@ -243,11 +257,11 @@ def _is_drift(evidence: Evidence, suspects: list[Piece]) -> bool:
     return bool(explained > max(DRIFT_CHI_SQUARE, 0.85 * max(slow)))
 
 
-def _settled(before: list[Piece], after: list[Piece], bins: int) -> bool:
+def _settled(before: list[Candidate], after: list[Candidate], bins: int) -> bool:
     """Whether leaving out `after` instead of `before` would hardly change the fit."""
 
-    def weights(pieces: list[Piece]) -> tuple[float, float]:
-        squares = [(piece.level < SHORT_LEVELS, piece.z**2) for piece in pieces]
+    def weights(candidates: list[Candidate]) -> tuple[float, float]:
+        squares = [(candidate.octave < SHORT_OCTAVES, candidate.z**2) for candidate in candidates]
         return sum(z for short, z in squares if short), sum(z for short, z in squares if not short)
 
     (short_before, long_before), (short, long) = weights(before), weights(after)

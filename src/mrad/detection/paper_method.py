@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import special
 
-from mrad._base.warnings import caution, collecting
+from mrad._base.warnings import collecting, warn
 from mrad.paper.outliers import OutlierMap, outlier_map
 from mrad.results.detection import Detection
 from mrad.results.event import Event, make_event
@@ -16,10 +16,10 @@ def paper_detection(series: Series, alpha: float, training: Series | None) -> De
     with collecting() as caught:
         grid = outlier_map(series, alpha=alpha, train=training)
     for warning in caught:
-        caution(str(warning), type(warning))
-    expected, cautions = np.broadcast_to(grid.mean, len(series)), list(map(str, caught))
+        warn(str(warning), type(warning))
+    expected, warned = np.broadcast_to(grid.mean, len(series)), list(map(str, caught))
     events, notes = flagged_events(grid), [grid.caption()]
-    return Detection(series, "paper", alpha, events, grid.hurst, expected, grid, notes, cautions)
+    return Detection(series, "paper", alpha, events, grid.hurst, expected, grid, notes, warned)
 
 
 def flagged_events(grid: OutlierMap) -> list[Event]:

@@ -8,13 +8,13 @@ import numpy as np
 
 from mrad._base.errors import FitWarning
 from mrad._base.validation import check_choice, check_fraction
-from mrad._base.warnings import caution
+from mrad._base.warnings import warn
 from mrad.background.trend import LEAST_BINS
 from mrad.detection import diagnostics
 from mrad.detection.comparison import compare
 from mrad.detection.events.description import describe
 from mrad.detection.events.expected import expected_level
-from mrad.detection.filters import Wishes
+from mrad.detection.filters import Filters
 from mrad.detection.fit import learn
 from mrad.detection.score_map import AdaptiveMap, BlankMap
 from mrad.results.detection import Detection
@@ -43,15 +43,15 @@ def detect(
     series = given.complete()
     training = None if train is None else as_series(train)
     check_choice("method", method, METHODS)
-    wishes = Wishes.of(series, direction, min_duration, min_effect)
+    filters = Filters.of(series, direction, min_duration, min_effect)
     if method == "paper":
         from mrad.detection.paper_method import paper_detection
 
         result = paper_detection(series, alpha, training)
     else:
-        result = _adaptive(series, alpha, training, wishes.sides)
+        result = _adaptive(series, alpha, training, filters.sides)
     return replace(
-        result, series=given, events=[event for event in result.events if wishes.admit(event)]
+        result, series=given, events=[event for event in result.events if filters.admit(event)]
     )
 
 
@@ -68,9 +68,9 @@ def _adaptive(series: Series, alpha: float, training: Series | None, sides: int)
         evidence = learn(series, alpha)
     evidence = replace(evidence, sides=sides)
     events = describe(evidence, alpha)
-    cautions = diagnostics.cautions(evidence, events, trained=training is not None)
-    for message in cautions:
-        caution(message, FitWarning)
+    warned = diagnostics.fit_warnings(evidence, events, trained=training is not None)
+    for message in warned:
+        warn(message, FitWarning)
     return Detection(
         series,
         "adaptive",
@@ -80,5 +80,5 @@ def _adaptive(series: Series, alpha: float, training: Series | None, sides: int)
         expected_level(evidence, events),
         AdaptiveMap(evidence, events),
         diagnostics.notes(evidence),
-        cautions,
+        warned,
     )

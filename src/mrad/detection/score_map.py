@@ -29,7 +29,7 @@ class AdaptiveMap(ScaleMap):
             self._excess = bridged(np.where(inside, evidence.residual - evidence.rest, 0))
         self.series = evidence.series
         self.windows = tuple(
-            1 << level for level in range(max(len(self.series).bit_length() - 1, 1))
+            1 << octave for octave in range(max(len(self.series).bit_length() - 1, 1))
         )
         self._sums, self._whitener = evidence.sums, evidence.whitener
         self._spread, self._tails = evidence.spread, evidence.background.tails
@@ -56,8 +56,8 @@ class AdaptiveMap(ScaleMap):
 
     def smallest_rise(self, bins: int, alpha: float) -> float:
         """The rise from the usual level that is found four times in five if it lasts `bins`."""
-        level, usual = bins.bit_length() - 1, self.background.mean
-        z = self._tails.height(level, self._calibration.critical(level, alpha))[1] + POWER_MARGIN
+        octave, usual = bins.bit_length() - 1, self.background.mean
+        z = self._tails.height(octave, self._calibration.critical(octave, alpha))[1] + POWER_MARGIN
         ends = usual + np.array([0, z / math.sqrt(self._whitener.energies[bins])])
         return float(np.diff(self.background.transform.inverse(ends))[0])
 

@@ -9,7 +9,7 @@ from mrad.results.detection import Verdict
 
 
 def each_alpha(alpha: float, count: int) -> float:
-    """Šidák's level for each of `count` series."""
+    """Šidák's alpha for each of `count` series."""
     return -math.expm1(math.log1p(-alpha) / count)
 
 

@@ -6,7 +6,7 @@ from typing import Any, Unpack
 
 from mrad._base.errors import InputError, MradError, MradWarning, ParameterError
 from mrad._base.validation import check_choice, check_fraction
-from mrad._base.warnings import caution, collecting
+from mrad._base.warnings import collecting, warn
 from mrad._base.workers import Attempt, Handle, Workers, attempt
 from mrad.detection.pipeline import METHODS, detect
 from mrad.fleet import multiple_testing
@@ -60,14 +60,14 @@ def detect_all(
         "min_effect": min_effect,
     }
     with (
-        collecting() as cautions,
+        collecting() as warned,
         open_workers(jobs, scheduler) as workers,
         binned(data, options, workers) as source,
     ):
         findings = _analysed(source, train, alpha, fdr, settings, options, workers)
-    for warning in cautions:
-        caution(str(warning), type(warning))
-    return replace(findings, warnings=list(map(str, cautions)))
+    for warning in warned:
+        warn(str(warning), type(warning))
+    return replace(findings, warnings=list(map(str, warned)))
 
 
 def _analysed(
@@ -83,12 +83,12 @@ def _analysed(
     work = _paired(
         source, train, replace(options, step=steps or options.step, start=None, end=None), workers
     )
-    level = (
+    each = (
         alpha if fdr or settings["method"] == "paper" else multiple_testing.each_alpha(alpha, count)
     )
     submit = workers.submit_heavy if workers.is_worth_sharing(count, cells) else workers.submit
     judged = workers.gather(
-        [submit(_judged, shard, level, settings, count <= MOST_DETAILS) for shard in work]
+        [submit(_judged, shard, each, settings, count <= MOST_DETAILS) for shard in work]
     )
     verdicts = [verdict for _, verdict in _ranked(part.verdicts for part in judged)]
     errors = source.errors + [error for _, error in _ranked(part.errors for part in judged)]
@@ -110,7 +110,7 @@ def _analysed(
         ]
         only = set(leads or [verdicts[0].title])
         judged = workers.gather(
-            [workers.submit(_judged, shard, level, settings, True, only) for shard in work]
+            [workers.submit(_judged, shard, each, settings, True, only) for shard in work]
         )
     details = {title: result for part in judged for title, result in part.details.items()}
     kept = {
@@ -127,9 +127,9 @@ def _ranked(lists: Any) -> list[tuple[Any, Any]]:
 
 def _report(warnings: list[MradWarning]) -> None:
     for warning in warnings[:MOST_DETAILS]:
-        caution(str(warning), type(warning))
+        warn(str(warning), type(warning))
     if len(warnings) > MOST_DETAILS:
-        caution(
+        warn(
             f"{len(warnings) - MOST_DETAILS:,} more warnings are with their series in the JSON",
             type(warnings[-1]),
         )

@@ -12,7 +12,7 @@ import numpy as np
 
 from mrad._base.errors import InputError, ParameterError
 from mrad._base.units import NANOSECONDS, WEEK
-from mrad._base.warnings import caution
+from mrad._base.warnings import warn
 from mrad.inputs.binning.widths import choose_width
 from mrad.inputs.limits import check_series
 from mrad.inputs.options import Options
@@ -160,7 +160,7 @@ def _points(reply: Any) -> Points:
         if reply.get("status") == "error":
             raise InputError(f"reports an error: {str(reply.get('error'))[:300]}")
         for warning in reply.get("warnings") or ():
-            caution(f"Prometheus warns: {warning}")
+            warn(f"Prometheus warns: {warning}")
         data = reply.get("data", reply)
         if data["resultType"] != "matrix":
             raise InputError("is the reply to an instant query; save that of /api/v1/query_range")

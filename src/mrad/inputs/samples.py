@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from mrad._base.arrays import Flags, Floats, Ints, block_means
 from mrad._base.errors import ParameterError
 from mrad._base.units import NANOSECONDS, counted, format_duration
-from mrad._base.warnings import caution
+from mrad._base.warnings import warn
 from mrad.inputs.counters import counter_note, increases, is_counter
 from mrad.inputs.options import Options
 from mrad.series import Named, Series
@@ -109,7 +109,7 @@ def to_series(samples: Samples, frame: Frame, options: Options) -> tuple[Series,
             values.astype(float, copy=False) if known.all() else np.where(known, values, np.nan)
         )
     if (infinite := np.isinf(values)).any():
-        caution(
+        warn(
             f"{samples.title} has {counted(int(infinite.sum()), 'infinite value')}, taken as "
             "missing"
         )

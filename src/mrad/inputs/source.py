@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from mrad._base.errors import InputError
-from mrad._base.warnings import caution
+from mrad._base.warnings import warn
 from mrad.inputs.limits import MAX_LINE
 
 HEAD = 1 << 17
@@ -93,7 +93,7 @@ class Source:
                 except EOFError:
                     more = False
                     if not quiet:
-                        caution(f"{self.name}: the compressed data is cut off; read what precedes")
+                        warn(f"{self.name}: the compressed data is cut off; read what precedes")
                 if report:
                     report(self.name, file.tell() if more else total, total)
                 if filled:

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from mrad._base.errors import MradError
-from mrad._base.warnings import caution
+from mrad._base.warnings import warn
 from mrad.live.service import Watch
 from mrad.live.sources.feed import Feed
 
@@ -64,7 +64,7 @@ def _checkpoint(watch: Watch) -> None:
         watch.save()
     except MradError as error:
         watch.counts["checkpoint failures"] += 1
-        caution(str(error))
+        warn(str(error))
     for sink in watch.sinks:
         sink.flush()
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from mrad._base.atomic import remove_drafts
 from mrad._base.errors import InputError, StateError
-from mrad._base.warnings import caution
+from mrad._base.warnings import warn
 from mrad.background.trend import LEAST_BINS
 from mrad.live.sinks import Record, Webhook
 from mrad.live.sources.feed import Feed
@@ -100,7 +100,7 @@ class Watch:
         if series.title not in self.watched:
             if len(self.watched) >= self.most:
                 if not self.counts["unwatched"]:
-                    caution(
+                    warn(
                         f"there are over {self.most} series, and {series.title} is not watched; "
                         "raise --max-series"
                     )
@@ -130,12 +130,12 @@ class Watch:
                 if not clock and trace.clock:
                     clock = trace.clock.skip(len(trace))
                 return Monitor.fit(trace, clock=clock, **self.settings)
-            caution(f"the training input has no series {series.title}")
+            warn(f"the training input has no series {series.title}")
         if self.learn_first and len(series) - series.missing_bins >= LEAST_BINS:
             try:
                 monitor = Monitor.fit(series, **self.settings)
             except InputError as error:
-                caution(str(error))
+                warn(str(error))
             else:
                 self.say(
                     f"learned {series.title} from "

@@ -27,8 +27,8 @@ QUIET, FIRED, RESOLVED, ACCEPTED = range(4)
 CLIP = 4.5
 # The local spread has this memory, and counts beyond a margin that Gaussian noise stays within.
 SPREAD_BINS, SPREAD_MARGIN = 128, 1.25
-# A swell's onset is sought as for the window with this number.
-SWELL = 8
+# A level crossing's onset is sought as for the window with this number.
+CROSSING = 8
 # A window is tested this many times in its own length.
 LOOKS = 8
 # An incident is over when this many bins or more are within NEAR sd of the level before it, and
@@ -67,10 +67,10 @@ def advance(
             error = _predict(x, baseline[1, at + i], lengths, plan, model, rings, state)
             outcome = QUIET if math.isnan(error) else _test(error, lengths, plan, rings, state)
             if not outcome and (x < model[LOWEST] or x > model[HIGHEST]):
-                # A slow swell has no sudden error, and is plain from its level.
+                # A slow rise has no sudden error, and is plain from its level.
                 _open(
                     1.0 if x > model[HIGHEST] else -1.0,
-                    min(SWELL, len(lengths) - 1),
+                    min(CROSSING, len(lengths) - 1),
                     lengths,
                     plan,
                     rings,
@@ -251,8 +251,8 @@ def _overshadows(
     level = state[BASE] + state[TOTAL] / (now - state[ONSET])
     lately = _mean(rings, RAW, now - HOLD, now)
     faint = model[LOWEST] < min(level, lately) and max(level, lately) < model[HIGHEST]
-    bar = plan[UP if x > lately else DOWN, 0] * plan[WANDER, 0] * max(spread, _local(state))
-    if not faint or abs(x - lately) <= bar:
+    threshold = plan[UP if x > lately else DOWN, 0] * plan[WANDER, 0] * max(spread, _local(state))
+    if not faint or abs(x - lately) <= threshold:
         return False
     # An on-and-off attack is faint on average, and its bursts are not.
     for at in range(max(now - FLAP - 1, int(state[ONSET])), now):
@@ -302,9 +302,9 @@ def _close(length: int, size: float, sd: float, rings: Floats, state: Floats) ->
     """End an incident where that is most likely, and put a normal level in its place."""
     now, mask, onset = int(state[NOW]), rings.shape[1] - 1, int(state[ONSET])
     sign, base, end, best = state[SIGN], state[BASE], now - 1, -math.inf
-    bar = min(size / 2, 2 * NEAR * sd + size / 25)
+    threshold = min(size / 2, 2 * NEAR * sd + size / 25)
     for tried in range(now - 1, max(now - 3 * length, onset + 1) - 1, -1):
-        fit = (now - tried) * (bar - sign * (_mean(rings, RAW, tried, now) - base))
+        fit = (now - tried) * (threshold - sign * (_mean(rings, RAW, tried, now) - base))
         if fit > best:
             best, end = fit, tried
     after = min(max(_mean(rings, RAW, end, now) - base, -NEAR * sd), NEAR * sd)

@@ -29,12 +29,12 @@ PEAKS, OWN_SHARE = 0.35, 0.56
 SINGLE_SHARE, TILT = 0.25, 0.2
 # Spikes that come this many times more than the budget allows are the background.
 SEVERAL = 2
-# The bar is then this far above them. Incidents longer than BRIEF bins count only if over MANY.
+# The threshold is then this far above them. Incidents over BRIEF bins count only if over MANY.
 MARGIN, BRIEF, MANY = 1.3, 16, 5
 # The level itself has this share of the budget on each side. Its tail is read from this many
 # peaks, and its limit lies at least this share of its range beyond them.
 RANGE_SHARE, RANGE_PEAKS, RANGE_MARGIN = 0.15, 12, 0.05
-# With more incidents than twice the budget allows, the model is partly to blame. The bars of
+# With more incidents than twice the budget allows, the model is partly to blame. The thresholds of
 # windows rise by this power of the overrun.
 OVERRUN = 0.2
 MOST_SCORES = 1 << 13
@@ -98,7 +98,7 @@ def fit_model(
             np.inf,
         ]
     )
-    bias = float(np.nanmean(normal - transform.inverse(evidence.level))) * transform.curved
+    bias = float(np.nanmean(normal - transform.inverse(evidence.baseline))) * transform.curved
     model = Model(
         transform,
         background.mean,
@@ -113,9 +113,9 @@ def fit_model(
 
     # Anomalies that the history held from the start are left out too, unless they reach its end.
     normal = normal.copy()
-    for piece in evidence.suspects(0.05):
-        if piece.end < len(normal) and piece.bins < len(normal) / 4:
-            normal[piece.start : piece.end] = np.nan
+    for candidate in evidence.suspects(0.05):
+        if candidate.end < len(normal) and candidate.bins < len(normal) / 4:
+            normal[candidate.start : candidate.end] = np.nan
     baseline = model.baseline(clock, first, len(normal))
     errors, rings, state = _replayed(model, normal, baseline)
     _set_thresholds(model, errors[0], background.spectrum, budget)

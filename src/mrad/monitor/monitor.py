@@ -8,7 +8,7 @@ import numpy as np
 
 from mrad._base.arrays import Floats, Ints
 from mrad._base.errors import InputError
-from mrad._base.warnings import caution
+from mrad._base.warnings import warn
 from mrad.background.trend import LEAST_BINS
 from mrad.monitor import kernels, paper_method, storage
 from mrad.monitor.history import History, placed
@@ -167,7 +167,7 @@ class Monitor:
         if series.clock and (clock := self.clock) and not clock.relative:
             apart = abs(series.clock.start_ns - clock.skip(self.bins).start_ns)
             if apart > clock.step_ns / 2:
-                caution(
+                warn(
                     f"these values start at {series.time(0)}, and are taken as the next bins, "
                     f"from {clock.time(self.bins)}; give NaN for missing bins, or fit with `clock`"
                 )
@@ -252,12 +252,12 @@ class Monitor:
     def _accept(self, model: Model, incident: slice) -> None:
         """Move the past to the level that has lasted, and learn from both."""
         history, transform = self._history, model.transform
-        steady = transform.forward(history.values)
-        residual = steady - model.baseline(self.clock, history.first, len(history))[0]
+        stabilised = transform.forward(history.values)
+        residual = stabilised - model.baseline(self.clock, history.first, len(history))[0]
         lately = residual[(incident.start + incident.stop) // 2 :]
         before = slice(incident.start)
         history.values[before] = transform.inverse(
-            steady[before] + np.nanmedian(lately) - self._state[BASE]
+            stabilised[before] + np.nanmedian(lately) - self._state[BASE]
         )
         self._state[SIGN], self._due = 0, self.bins
 

@@ -8,7 +8,7 @@ from scipy import special
 
 from mrad._base.errors import InputError, StationarityWarning
 from mrad._base.validation import check_choice, check_fraction
-from mrad._base.warnings import caution
+from mrad._base.warnings import warn
 from mrad.noise.wavelet import LogscaleDiagram, logscale_diagram
 from mrad.noise.whittle import HURST_RANGE, whittle
 from mrad.series import as_series
@@ -62,7 +62,7 @@ def estimate_hurst(y: Any, method: str = "whittle", confidence: float = 0.95) ->
         value, stderr = diagram.hurst()
     stationary = value < STATIONARY_BELOW and not _grows_too_fast(diagram)
     if not stationary:
-        caution(
+        warn(
             f"{series.title} does not look stationary (it has a trend, a cycle or a large shift), "
             "so one Hurst parameter does not describe it",
             StationarityWarning,

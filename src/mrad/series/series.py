@@ -12,7 +12,7 @@ import numpy as np
 from mrad._base.arrays import Floats
 from mrad._base.errors import InputError
 from mrad._base.units import counted, format_duration
-from mrad._base.warnings import caution
+from mrad._base.warnings import warn
 from mrad.series.clock import Clock
 from mrad.series.grid import fit_grid, strays
 
@@ -181,7 +181,7 @@ def _from_pandas(data: Any) -> Series:
     times = index.as_unit("ns").asi8
     order = np.argsort(times, kind="stable")
     if (astray := strays(times)).any():
-        caution(f"{name} has rows dated far from the rest, left out: {index[astray][0]}")
+        warn(f"{name} has rows dated far from the rest, left out: {index[astray][0]}")
         order = order[~astray[order]]
     grid = fit_grid(times[order])
     clock = Clock(grid.start_ns, grid.step_ns, _zone_name(index), index.dtype.kind == "m")

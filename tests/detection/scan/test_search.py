@@ -75,24 +75,27 @@ def test_pursuit_explains_each_window_once():
     y = whitener.draw(np.random.default_rng(0))
     y[1000:1500] += 500
     y[3000] -= 8
-    pieces, rest = pursue(y, View.of(y, whitener), even(4096), np.full(13, 6.0))
-    assert [piece[:2] for piece in pieces] == [(1000, 1500), (3000, 3001)]
+    candidates, rest = pursue(y, View.of(y, whitener), even(4096), np.full(13, 6.0))
+    assert [candidate[:2] for candidate in candidates] == [(1000, 1500), (3000, 3001)]
     assert np.abs(rest.filled).max() < 5
 
 
 @pytest.mark.parametrize("hurst", [0.55, 0.93])
 def test_the_table_holds_between_its_cells_on_fresh_noise(hurst):
-    calibration = calibrate(512, critical_values.model(512, hurst).roughness)
-    rivals = [
-        LONG_SHARE * calibration.rivals(5, z) for z in critical_values.maxima(9, hurst, 1500, 1)
+    calibration = calibrate(512, critical_values.model(512, hurst).smoothness)
+    exceedances = [
+        LONG_SHARE * calibration.exceedances(5, z)
+        for z in critical_values.maxima(9, hurst, 1500, 1)
     ]
-    assert 0.06 < np.mean(-np.expm1(-np.array(rivals)) < 0.1) < 0.11
+    assert 0.06 < np.mean(-np.expm1(-np.array(exceedances)) < 0.1) < 0.11
 
 
 @pytest.mark.parametrize("level", [0, 1, 6])
 def test_critical_scores_invert_p_values(level):
     calibration = calibrate(10**7, 0.8)
-    assert calibration.rivals(level, calibration.critical(level, 1e-6)) == pytest.approx(1e-6, 1e-3)
+    assert calibration.exceedances(level, calibration.critical(level, 1e-6)) == pytest.approx(
+        1e-6, 1e-3
+    )
 
 
 def test_the_running_median_equals_scipys():

@@ -1,4 +1,4 @@
-"""From groups of pieces to events: shape, kind, onset and levels in the input's unit."""
+"""From groups of candidates to events: shape, kind, onset and levels in the input's unit."""
 
 import math
 from collections.abc import Iterator
@@ -10,12 +10,12 @@ import numpy as np
 from mrad._base.arrays import Floats, bridged, prefix_sums
 from mrad.background.precision import Whitener
 from mrad.background.trend import LEAST_BINS, stuck_bins
-from mrad.detection.events.merge import NESTING, Group, group_pieces, with_support
+from mrad.detection.events.merge import NESTING, Group, group_candidates, with_support
 from mrad.detection.events.trains import merge_trains
 from mrad.detection.evidence import Evidence
-from mrad.detection.scan.candidates import Piece, removed
+from mrad.detection.scan.candidates import Candidate, removed
 from mrad.detection.scan.shapes import Shape, Surroundings
-from mrad.detection.significance.level_crossings import SMOOTH, find_swells
+from mrad.detection.significance.level_crossings import SMOOTH, find_crossings
 from mrad.results.event import Event, covered, make_event
 from mrad.series import Series
 
@@ -28,42 +28,46 @@ OUTAGE_SHARE = 0.05
 LEVEL_BINS, MOST_LEVELS = 16, 3
 # ... if each differs from the last by this share, and each extra edge adds this to z squared.
 LEVEL_CHANGE, LEVEL_COST = 0.3, 25.0
-# A piece under this share of a group's strongest z may be a trace of it, and gives no p-value.
+# A candidate under this share of a group's strongest z may be a trace of it, and gives no p-value.
 LEADING = 0.5
 # A shape is fitted among this many of its own lengths on each side.
 CONTEXT = 4
-# An event this many times shorter than a swell around it is an incident of its own.
-SWELL_NESTING = 32
+# An event this many times shorter than a crossing around it is an incident of its own.
+CROSSING_NESTING = 32
 
 
 def describe(evidence: Evidence, alpha: float) -> list[Event]:
     """The events with a p-value of at most `alpha`, in time order."""
     sure = evidence.suspects(alpha)
     suspects = with_support(sure, evidence.suspects(max(alpha, evidence.SUSPECT)))
-    groups = group_pieces(suspects, evidence.pieces)
-    # Long pieces that made no event are background, or the foot of a ramp: put them back.
-    used = {piece for group in groups for piece in group.pieces}
-    spare = (p for p in evidence.pieces if not p.cut and p.bins > SPIKE_BINS and p not in used)
-    rest = removed(evidence.rest, (piece._replace(size=-piece.size) for piece in spare))
+    groups = group_candidates(suspects, evidence.candidates)
+    # Long candidates that made no event are background, or the foot of a ramp: put them back.
+    used = {candidate for group in groups for candidate in group.candidates}
+    spare = (p for p in evidence.candidates if not p.cut and p.bins > SPIKE_BINS and p not in used)
+    rest = removed(evidence.rest, (candidate._replace(size=-candidate.size) for candidate in spare))
     events: list[Event] = []
     for group in groups:
-        leaders = (piece for piece in group.pieces if abs(piece.z) >= LEADING * group.strength)
+        leaders = (
+            candidate
+            for candidate in group.candidates
+            if abs(candidate.z) >= LEADING * group.strength
+        )
         lead = min(leaders, key=evidence.p_value)
         if evidence.p_value(lead) <= alpha:
-            is_cut = any(piece.cut for piece in group.pieces)
+            is_cut = any(candidate.cut for candidate in group.candidates)
             if is_cut:
                 events += _excursion(evidence, rest, group, evidence.p_value(lead))
             else:
                 events += _windows(evidence, rest, group, lead)
-    if evidence.whitener.roughness > SMOOTH:
-        events = _with_swells(evidence, events, alpha)
+    if evidence.whitener.smoothness > SMOOTH:
+        events = _with_crossings(evidence, events, alpha)
     outages = [event for event in events if event.kind == "outage"]
     events = [event for event in events if not any(_hides(outage, event) for outage in outages)]
     return merge_trains(evidence.series, sorted(events, key=lambda event: event.start_bin))
 
 
-def _with_swells(evidence: Evidence, events: list[Event], alpha: float) -> list[Event]:
-    """A swell takes the place of the events that are only its steepest parts."""
+def _with_crossings(evidence: Evidence, events: list[Event], alpha: float) -> list[Event]:
+    """A crossing takes the place of the events that are only its steepest parts."""
     values = evidence.residual.copy()
     usual = ~np.isnan(values) & ~stuck_bins(evidence.series.values)
     outside = usual & ~covered(events, len(values))
@@ -76,21 +80,23 @@ def _with_swells(evidence: Evidence, events: list[Event], alpha: float) -> list[
             usual[span] = False
     if np.count_nonzero(usual) < LEAST_BINS:
         return events
-    for start, end, size, rivals in find_swells(values, usual, evidence.background.transform.floor):
-        if (p_value := -math.expm1(-rivals * evidence.sides / 2)) > alpha:
+    for start, end, size, exceedances in find_crossings(
+        values, usual, evidence.background.transform.floor
+    ):
+        if (p_value := -math.expm1(-exceedances * evidence.sides / 2)) > alpha:
             continue
         near = [e for e in events if e.start_bin <= end and start <= e.end_bin]
-        parts = [e for e in near if (end - start) / SWELL_NESTING < e.bins < end - start]
+        parts = [e for e in near if (end - start) / CROSSING_NESTING < e.bins < end - start]
         if any(end - start <= e.bins < NESTING * (end - start) for e in near):
             continue
         rest = evidence.residual.copy()
         rest[start:end] = np.nan
-        piece = Piece(start, end, size, cut=True)
+        candidate = Candidate(start, end, size, cut=True)
         p_value = min([p_value, *(part.p_value for part in parts)])
-        swell = list(
-            _excursion(evidence, bridged(rest), Group((start, end), (size,), (piece,)), p_value)
+        crossing = list(
+            _excursion(evidence, bridged(rest), Group((start, end), (size,), (candidate,)), p_value)
         )
-        events = [event for event in events if not (swell and event in parts)] + swell
+        events = [event for event in events if not (crossing and event in parts)] + crossing
     return events
 
 
@@ -98,10 +104,11 @@ def _hides(outage: Event, event: Event) -> bool:
     return outage.start_bin <= event.start_bin < outage.end_bin and outage.bins > event.bins
 
 
-def _windows(evidence: Evidence, rest: Floats, group: Group, lead: Piece) -> Iterator[Event]:
+def _windows(evidence: Evidence, rest: Floats, group: Group, lead: Candidate) -> Iterator[Event]:
     """A group that windows fit, so its shape is fitted by the same likelihood."""
     steps = [
-        Piece(*span, size) for span, size in zip(pairwise(group.edges), group.levels, strict=True)
+        Candidate(*span, size)
+        for span, size in zip(pairwise(group.edges), group.levels, strict=True)
     ]
     temper = max(lead.z / evidence.normal(lead), 1) ** 0.5
     around = _surroundings(evidence, rest, steps)
@@ -134,14 +141,14 @@ def _windows(evidence: Evidence, rest: Floats, group: Group, lead: Piece) -> Ite
         )
 
 
-def _surroundings(evidence: Evidence, rest: Floats, own: list[Piece]) -> Surroundings:
+def _surroundings(evidence: Evidence, rest: Floats, own: list[Candidate]) -> Surroundings:
     """The series around some windows, with every other event removed."""
     start, end, bins = own[0].start, own[-1].end, len(rest)
     reach = CONTEXT * (end - start) + 32
     first, last = max(start - reach, 0), min(end + reach, bins)
     values = rest[first:last].copy()
-    for piece in own:
-        values[piece.start - first : piece.end - first] += piece.size
+    for candidate in own:
+        values[candidate.start - first : candidate.end - first] += candidate.size
     if len(values) == bins:
         return Surroundings(values, first, evidence.whitener)
     return Surroundings(
@@ -149,7 +156,7 @@ def _surroundings(evidence: Evidence, rest: Floats, own: list[Piece]) -> Surroun
     )
 
 
-def _are_levels(steps: list[Piece]) -> bool:
+def _are_levels(steps: list[Candidate]) -> bool:
     return (
         1 < len(steps) <= MOST_LEVELS
         and min(step.bins for step in steps) >= LEVEL_BINS
@@ -217,7 +224,7 @@ def _event(
     if not len(known):
         return
     start, end = first + int(known[0]), first + int(known[-1]) + 1
-    expected = transform.inverse(evidence.level[first:last] + usual)[known].mean()
+    expected = transform.inverse(evidence.baseline[first:last] + usual)[known].mean()
     event = make_event(
         series,
         max(float(expected), transform.least),

@@ -15,7 +15,7 @@ def expected_level(evidence: Evidence, events: list[Event]) -> Floats:
     transform, bins = evidence.background.transform, len(evidence.series)
     inside = covered(events, bins)
     width = max(bins // WANDER_SHARE, 8)
-    level = transform.inverse(evidence.level + _smoothed(evidence.residual, inside, width))
+    level = transform.inverse(evidence.baseline + _smoothed(evidence.residual, inside, width))
     if transform.curved:  # Back on the input's scale that is a median; a mean lies higher.
         level += _smoothed(evidence.series.values - level, inside, 4 * width)
     for event in sorted(events, key=lambda event: event.bins):

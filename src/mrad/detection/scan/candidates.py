@@ -8,11 +8,11 @@ import numpy as np
 from mrad._base.arrays import Floats
 
 
-class Piece(NamedTuple):
-    """`size` added to a window, and its z once all stronger pieces are removed.
+class Candidate(NamedTuple):
+    """`size` added to a window, and its z once all stronger candidates are removed.
 
-    `height` is z against the local spread, and `level` the octave of the window's length: 0 for
-    1 bin, 1 for 2 or 3, 2 for 4 to 7. A `cut` piece has no simple shape, and is removed whole.
+    `height` is z against the local spread, and `octave` that of the window's length: 0 for
+    1 bin, 1 for 2 or 3, 2 for 4 to 7. A `cut` candidate has no simple shape, and is removed whole.
     `leverage` is the share of `height` that is owed to the error of the fitted cycles.
     """
 
@@ -21,7 +21,7 @@ class Piece(NamedTuple):
     size: float
     z: float = 0.0
     height: float = 0.0
-    level: int = 0
+    octave: int = 0
     cut: bool = False
     leverage: float = 0.0
 
@@ -30,13 +30,13 @@ class Piece(NamedTuple):
         return self.end - self.start
 
 
-def removed(values: Floats, pieces: Iterable[Piece], bridge: bool = False) -> Floats:
-    """`values` without the pieces. A cut one leaves missing bins or, if asked, a straight line."""
+def removed(values: Floats, candidates: Iterable[Candidate], bridge: bool = False) -> Floats:
+    """`values` without the candidates. A cut one leaves missing bins or a straight `bridge`."""
     values = values.copy()
-    for piece in pieces:
-        start, end = piece.start, piece.end
-        if not piece.cut:
-            values[start:end] -= piece.size
+    for candidate in candidates:
+        start, end = candidate.start, candidate.end
+        if not candidate.cut:
+            values[start:end] -= candidate.size
         elif bridge:
             sides = (
                 values[start - 1 if start else end],

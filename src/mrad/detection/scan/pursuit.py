@@ -12,7 +12,7 @@ from mrad.background.imputation import predicted
 from mrad.background.local_scale import Spread
 from mrad.background.precision import Whitener
 from mrad.detection.scan import excursions
-from mrad.detection.scan.candidates import Piece, removed
+from mrad.detection.scan.candidates import Candidate, removed
 from mrad.detection.scan.search import best_windows, score
 from mrad.detection.scan.shapes import SOFT_EDGE_COST, Surroundings
 
@@ -58,72 +58,80 @@ class View:
         return excursions.wander(self.filled, self.whitener.energies[1] ** -0.5)
 
 
-def pursue(values: Floats, view: View, spread: Spread, floors: Floats) -> tuple[list[Piece], View]:
-    """The pieces of `values`, strongest first, and what they leave.
+def pursue(
+    values: Floats, view: View, spread: Spread, floors: Floats
+) -> tuple[list[Candidate], View]:
+    """The candidates of `values`, strongest first, and what they leave.
 
     Each round removes the best windows and scans again.
     """
-    pieces: list[Piece] = []
+    candidates: list[Candidate] = []
     for _ in range(MOST_ROUNDS):
-        found: list[Piece] = []
+        found: list[Candidate] = []
         taken = np.zeros(len(values), bool)
         for start, end in best_windows(view.sums, view.whitener, spread, floors):
-            piece = _explained(view, spread, start, end)
-            if not taken[piece.start : piece.end].any():
-                found.append(piece)
-                taken[piece.start : piece.end] = True
+            candidate = _explained(view, spread, start, end)
+            if not taken[candidate.start : candidate.end].any():
+                found.append(candidate)
+                taken[candidate.start : candidate.end] = True
         if not found:
             break
-        pieces += found
+        candidates += found
         values = removed(values, found)
         view = View.of(values, view.whitener, removed(view.filled, found, bridge=True))
-        if changes := _corrections(view, pieces):
+        if changes := _corrections(view, candidates):
             values = removed(values, changes.values())
             view = View.of(values, view.whitener, removed(view.filled, changes.values()))
             for index, change in changes.items():
-                pieces[index] = pieces[index]._replace(size=pieces[index].size + change.size)
-    return pieces, view
+                candidates[index] = candidates[index]._replace(
+                    size=candidates[index].size + change.size
+                )
+    return candidates, view
 
 
-def _corrections(view: View, pieces: list[Piece]) -> dict[int, Piece]:
+def _corrections(view: View, candidates: list[Candidate]) -> dict[int, Candidate]:
     """What fitting the windows' sizes together adds to each, if that is worth doing."""
-    chosen = [i for i, piece in enumerate(pieces) if not piece.cut and piece.bins > 1][:MOST_JOINT]
+    chosen = [
+        i for i, candidate in enumerate(candidates) if not candidate.cut and candidate.bins > 1
+    ][:MOST_JOINT]
     if len(chosen) < 2:
         return {}
-    edges = np.array([pieces[index][:2] for index in chosen])
+    edges = np.array([candidates[index][:2] for index in chosen])
     gram = np.array([np.diff(view.whitener.response(a, b, edges))[:, 0] for a, b in edges])
     evidence = np.diff(view.sums[edges])[:, 0]
     sizes = np.linalg.lstsq(gram, evidence, rcond=1e-3)[0]
     if sizes @ evidence < WORTH_REFITTING:
         return {}
-    return {i: pieces[i]._replace(size=float(size)) for i, size in zip(chosen, sizes, strict=True)}
+    return {
+        i: candidates[i]._replace(size=float(size)) for i, size in zip(chosen, sizes, strict=True)
+    }
 
 
-def _explained(view: View, spread: Spread, start: int, end: int) -> Piece:
-    """The window as a piece, or the excursion that it is a part of."""
-    piece = _window(view, spread, start, end)
-    start, end, size, *_ = piece
+def _explained(view: View, spread: Spread, start: int, end: int) -> Candidate:
+    """The window as a candidate, or the excursion that it is a part of."""
+    candidate = _window(view, spread, start, end)
+    start, end, size, *_ = candidate
     low = abs(size) * math.sqrt(view.whitener.energies[1]) < TALL * spread.of(start, start + 1)
-    if low or (_fits(view, piece) and excursions.holds(view.filled, start, end, size)):
-        return _wedge(view, spread, piece) or piece
+    if low or (_fits(view, candidate) and excursions.holds(view.filled, start, end, size)):
+        return _wedge(view, spread, candidate) or candidate
     start, end, core, sign = excursions.trace(view.filled, start, end, np.sign(size), view.noise)
     if end - start > LONGEST_CUT_SHARE * len(view.filled):
         whole = _window(view, spread, start, end)
-        return whole if abs(whole.z) > abs(piece.z) / 2 else piece
+        return whole if abs(whole.z) > abs(candidate.z) / 2 else candidate
     first = max(start - 1, 0)
     near = sign * view.sums[first : end + 2]
     last = int(np.argmax(near - np.minimum.accumulate(near)))
     if not last:
-        return piece
+        return candidate
     best = first + int(np.argmin(near[:last])), first + last
     z = score(view.sums, view.whitener, *best)
     size = sign * abs(float(view.filled[start:end].mean() - view.filled[first if start else end]))
     centre = (best[0] + best[1] - core) // 2
     local = spread.of(max(centre, 0), min(max(centre, 0) + core, len(view.filled)))
-    return Piece(start, end, size, z, z / local, core.bit_length() - 1, cut=True)
+    return Candidate(start, end, size, z, z / local, core.bit_length() - 1, cut=True)
 
 
-def _wedge(view: View, spread: Spread, window: Piece) -> Piece | None:
+def _wedge(view: View, spread: Spread, window: Candidate) -> Candidate | None:
     """A ramp or a burst that has one of the window's edges, if that fits clearly better.
 
     A lone edge also passes for a step, or pairs with whatever else is near.
@@ -145,10 +153,12 @@ def _wedge(view: View, spread: Spread, window: Piece) -> Piece | None:
         return None
     start, end, size = int(start), int(end), math.copysign(window.size, z)
     core = (end - start) // 2
-    return Piece(start, end, size, z, z / spread.of(start, end), core.bit_length() - 1, cut=True)
+    return Candidate(
+        start, end, size, z, z / spread.of(start, end), core.bit_length() - 1, cut=True
+    )
 
 
-def _window(view: View, spread: Spread, start: int, end: int) -> Piece:
+def _window(view: View, spread: Spread, start: int, end: int) -> Candidate:
     bins = view.whitener.bins
     near = (end - start) // 8
     wider = 0 if start <= near else start, bins if bins - end <= near else end
@@ -162,13 +172,15 @@ def _window(view: View, spread: Spread, start: int, end: int) -> Piece:
         start, end = (0, edge) if edge < OPENING_SHARE * bins else (edge, bins)
     z = score(view.sums, view.whitener, start, end)
     size = z / math.sqrt(view.whitener.energy(start, end))
-    return Piece(start, end, size, z, z / spread.of(start, end), (end - start).bit_length() - 1)
+    return Candidate(start, end, size, z, z / spread.of(start, end), (end - start).bit_length() - 1)
 
 
-def _fits(view: View, piece: Piece) -> bool:
+def _fits(view: View, candidate: Candidate) -> bool:
     near = np.arange(-EDGE_BINS, EDGE_BINS + 1)
-    at = np.unique(np.clip([piece.start + near, piece.end + near], 0, view.whitener.bins))
-    left = view.sums[at] - piece.size * view.whitener.response(piece.start, piece.end, at)
+    at = np.unique(np.clip([candidate.start + near, candidate.end + near], 0, view.whitener.bins))
+    left = view.sums[at] - candidate.size * view.whitener.response(
+        candidate.start, candidate.end, at
+    )
     lags = np.abs(at - at[:, None])
-    limits = (LEFTOVER * piece.z / piece.height) ** 2 * view.whitener.energies[lags]
+    limits = (LEFTOVER * candidate.z / candidate.height) ** 2 * view.whitener.energies[lags]
     return bool(np.all((left - left[:, None]) ** 2 <= limits, where=lags < view.whitener.bins))

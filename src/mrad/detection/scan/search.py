@@ -37,13 +37,13 @@ def best_windows(
 ) -> list[tuple[int, int]]:
     """The strongest windows that do not touch each other, as (start, end), strongest first.
 
-    A window of 2^level bins, or under twice that, counts if z reaches `floors[level]` times the
+    A window of 2^octave bins, or under twice that, counts if z reaches `floors[octave]` times the
     local spread.
     """
     model = whitener.energies, whitener.weights[0]
     found = np.array(_scan(sums, *model, spread.cells, spread.offsets, floors)).reshape(-1, 3)
-    doubt = np.maximum(found[:, 0] - SURE, 0) * LENGTH_COST * np.log2(found[:, 2] - found[:, 1])
-    merits = found[:, 0] - doubt
+    penalty = np.maximum(found[:, 0] - SURE, 0) * LENGTH_COST * np.log2(found[:, 2] - found[:, 1])
+    merits = found[:, 0] - penalty
     least = min(ECHO_SHARE * found[:, 0].max(initial=0), merits.max(initial=0))
     found = found[np.argsort(-merits, kind="stable")[: np.count_nonzero(merits >= least)]]
     return _apart(sums, *model, np.ascontiguousarray(found[:, 1:], dtype=np.int64))
@@ -64,15 +64,15 @@ def _scan(
 ) -> list[Found]:
     bins = len(sums) - 1
     found = [(0.0, 0, 0)][:0]
-    bar = np.array([floors.min()])
+    threshold = np.array([floors.min()])
 
     def offer(start: int, end: int) -> None:
         z = abs(_z(sums, energies, mean_weight, start, end))
-        if z >= bar[0]:
+        if z >= threshold[0]:
             floor = floors[int(math.log2(end - start + 0.5))]
             if z >= floor * window_spread(cells, offsets, start, end):
                 found.append((z, start, end))
-                bar[0] = max(bar[0], ECHO_SHARE * z)
+                threshold[0] = max(threshold[0], ECHO_SHARE * z)
 
     lows, highs = sums, sums
     low_at = high_at = np.arange(bins + 1).astype(np.int32)
@@ -83,7 +83,7 @@ def _scan(
             usual = math.sqrt(min(energies[shortest], energies[longest]))
             for first in range(0, len(lows) - lag, 64):
                 stop = min(first + 64, len(lows) - lag)
-                least = 0.97 * bar[0] * usual
+                least = 0.97 * threshold[0] * usual
                 if min(first, len(lows) - stop) < 8 * REACH:
                     least *= math.sqrt(LEAST_ENERGY_SHARE)
                 if _any_apart(lows[first : stop + lag], highs[first : stop + lag], lag, least):
@@ -97,7 +97,7 @@ def _scan(
         width *= 2
     # A window that reaches an end has one edge, and the pyramid may prefer a neighbouring sum.
     for edge in range(1, bins):
-        if abs(sums[bins] - sums[edge]) >= bar[0] * math.sqrt(
+        if abs(sums[bins] - sums[edge]) >= threshold[0] * math.sqrt(
             energies[min(2 * edge, 2 * (bins - edge))] / 2
         ):
             offer(edge, bins)

@@ -7,7 +7,7 @@ import numpy as np
 
 from mrad._base.arrays import Floats, Ints, prefix_sums
 from mrad.background.precision import Whitener
-from mrad.detection.scan.candidates import Piece
+from mrad.detection.scan.candidates import Candidate
 
 # A soft edge must add this much to z squared. Noise adds it to about one sharp edge in 200.
 SOFT_EDGE_COST = 14.0
@@ -66,7 +66,7 @@ class Surroundings:
         energy = across + (rising + falling) / 2 + whitener.weights[0] * area**2 / whitener.bins
         return np.where(energy > 1e-6 * whitener.energies[1], energy, np.inf)
 
-    def explained(self, steps: list[Piece]) -> float:
+    def explained(self, steps: list[Candidate]) -> float:
         """The z squared of several flat levels together, to compare with one shape's."""
         edges = np.array([(step.start, step.end) for step in steps]) - self.first
         gram = [np.diff(self._whitener.response(a, b, edges))[:, 0] for a, b in edges]

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from mrad._base.arrays import Floats
-from mrad.background.tails import SHORT_LEVELS
+from mrad.background.tails import SHORT_OCTAVES
 
 # The shares of alpha spent on windows of 1 bin and of 2 or 3 bins. Under a power-law tail the
 # threshold falls steeply with the share, while a long window's hardly notices the loss.
@@ -19,8 +19,8 @@ LONG_SHARE = 1 - sum(SHORT_SHARES)
 # Peaks of a two-parameter Gaussian field above s number about s^k exp(-s^2 / 2), with k from -1
 # for independent scores to 3 for Brownian ones.
 PEAK_POWER = 2
-# The table is for a known spectrum. Fitting again without a marginal piece makes it look a little
-# stronger, which is worth about this much in log peaks.
+# The table is for a known spectrum. Fitting again without a marginal candidate makes it look a
+# little stronger, which is worth about this much in log peaks.
 REFIT = 0.2
 
 
@@ -31,18 +31,18 @@ class Calibration:
     bins: int
     log_peaks: float
 
-    def rivals(self, level: int, score: float) -> float:
-        """How many pieces as striking a clean series has, on average."""
+    def exceedances(self, octave: int, score: float) -> float:
+        """How many candidates as striking a clean series has, on average."""
         score = abs(score)
-        if level < SHORT_LEVELS:
-            return 2 * (self.bins << level) * special.ndtr(-score) / SHORT_SHARES[level]
+        if octave < SHORT_OCTAVES:
+            return 2 * (self.bins << octave) * special.ndtr(-score) / SHORT_SHARES[octave]
         return math.exp(self.log_peaks + peak_shape(max(score, 2))) / LONG_SHARE
 
-    def critical(self, level: int, alpha: float) -> float:
+    def critical(self, octave: int, alpha: float) -> float:
         """The normal score whose p-value is `alpha`."""
         rate = -math.log1p(-alpha)
-        if level < SHORT_LEVELS:
-            return -float(special.ndtri(rate * SHORT_SHARES[level] / (2 * (self.bins << level))))
+        if octave < SHORT_OCTAVES:
+            return -float(special.ndtri(rate * SHORT_SHARES[octave] / (2 * (self.bins << octave))))
         score, depth = 5.0, self.log_peaks - math.log(rate * LONG_SHARE)
         for _ in range(12):
             score = math.sqrt(max(2 * (depth + PEAK_POWER * math.log(score)), 4))
@@ -53,10 +53,10 @@ def peak_shape(score: float) -> float:
     return PEAK_POWER * math.log(score) - score**2 / 2
 
 
-def calibrate(bins: int, roughness: float) -> Calibration:
+def calibrate(bins: int, smoothness: float) -> Calibration:
     """Interpolate the table that benchmarks/critical_values.py simulates."""
     octaves, axes, log_peaks = _table()
-    column = np.array([np.interp(roughness, *row) for row in zip(axes, log_peaks, strict=True)])
+    column = np.array([np.interp(smoothness, *row) for row in zip(axes, log_peaks, strict=True)])
     slope = (column[-1] - column[-4]) / (octaves[-1] - octaves[-4])
     beyond = max(math.log2(bins) - octaves[-1], 0)
     return Calibration(
@@ -67,4 +67,4 @@ def calibrate(bins: int, roughness: float) -> Calibration:
 @cache
 def _table() -> tuple[Floats, Floats, Floats]:
     table = json.loads((files(__package__) / "critical_values.json").read_text())
-    return np.array(table["log2_bins"]), np.array(table["roughness"]), np.array(table["log_peaks"])
+    return np.array(table["log2_bins"]), np.array(table["smoothness"]), np.array(table["log_peaks"])

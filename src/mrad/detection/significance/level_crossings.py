@@ -1,6 +1,6 @@
 """Tall events with no sharp edge, on a smooth background.
 
-There a window's evidence is all in its edges, and a swell that builds over a few bins has none.
+There a window's evidence is all in its edges, and a crossing that builds over a few bins has none.
 It is plain from its level, which lies far outside the range that the series keeps to.
 """
 
@@ -11,32 +11,32 @@ import numpy as np
 
 from mrad._base.arrays import Flags, Floats, bridged, runs, thinned
 
-# Above this H (see `roughness`) a background is smooth.
+# Above this H (see `smoothness`) a background is smooth.
 SMOOTH = 0.95
 # The share of alpha spent here, and the least score: a smooth series knows its own range poorly.
 SHARE, LEAST_SCORE = 0.1, 4.5
-# A swell lasts while its score is above this share of its peak.
+# A crossing lasts while its score is above this share of its peak.
 FOOT = 0.25
 
 
-class Swell(NamedTuple):
-    """`rivals` is how many as tall a clean series has, on average."""
+class Crossing(NamedTuple):
+    """`exceedances` is how many as tall a clean series has, on average."""
 
     start: int
     end: int
     size: float
-    rivals: float
+    exceedances: float
 
 
-def find_swells(values: Floats, usual: Flags, floor: float) -> list[Swell]:
-    """The swells in `values`, against the spread of its `usual` bins.
+def find_crossings(values: Floats, usual: Flags, floor: float) -> list[Crossing]:
+    """The crossings in `values`, against the spread of its `usual` bins.
 
     A Gaussian series crosses a level s about exp(-s^2 / 2) times as often as its median (Rice).
     """
     low, middle, high = np.quantile(thinned(np.where(usual, values, np.nan)), [0.16, 0.5, 0.84])
     level = _median_of_five(bridged(np.where(usual, values, np.nan))) - middle
-    crossings = max(int(np.count_nonzero(np.diff(level > 0))), 16)
-    swells = []
+    returns = max(int(np.count_nonzero(np.diff(level > 0))), 16)
+    crossings = []
     for sign, side in ((1, high - middle), (-1, middle - low)):
         scores = sign * level / max(float(side), float(high - low) / 2, 2 * math.sqrt(floor))
         free = np.ones(len(values), bool)
@@ -49,9 +49,9 @@ def find_swells(values: Floats, usual: Flags, floor: float) -> list[Swell]:
                 index = np.searchsorted(ends, top, "right")
                 start, end = int(starts[index]), int(ends[index])
                 free[start:end] = False
-                rivals = math.exp(-(float(scores[top]) ** 2) / 2) * crossings / SHARE
-                swells.append(Swell(start, end, float(level[start:end].mean()), rivals))
-    return swells
+                exceedances = math.exp(-(float(scores[top]) ** 2) / 2) * returns / SHARE
+                crossings.append(Crossing(start, end, float(level[start:end].mean()), exceedances))
+    return crossings
 
 
 def _median_of_five(values: Floats) -> Floats:

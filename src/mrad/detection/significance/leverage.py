@@ -1,8 +1,8 @@
-"""What a fitted cycle's own error costs a piece that had no part in the fit.
+"""What a fitted cycle's own error costs a candidate that had no part in the fit.
 
-A cycle fitted to T turns takes about 1/T of the noise in its band with it, so the spectrum comes
-out too low there. A piece that was left out of the fit also carries the cycle's error. As with a
-deleted residual in regression, its z is too large by 1 / (1 - leverage).
+A cycle fitted to T periods takes about 1/T of the noise in its band with it, so the spectrum comes
+out too low there. A candidate that was left out of the fit also carries the cycle's error. As with
+a deleted residual in regression, its z is too large by 1 / (1 - leverage).
 """
 
 import numpy as np
@@ -12,9 +12,9 @@ from mrad._base.arrays import Floats
 from mrad.background.precision import Whitener
 from mrad.background.seasonality import Cycle
 from mrad.background.spectrum import Spectrum
-from mrad.detection.scan.candidates import Piece
+from mrad.detection.scan.candidates import Candidate
 
-# That of two turns, the fewest that are fitted.
+# That of two periods, the fewest that are fitted.
 MOST_LEVERAGE = 0.5
 # Beyond this many harmonics, an even sample of them stands for all.
 MOST_LINES = 4096
@@ -29,15 +29,15 @@ class Leverage:
         # A week's harmonics include the day's, and each counts once.
         lines = np.unique(np.concatenate([[], *map(_harmonics, cycles)]).round(12))
         stride = (len(lines) // MOST_LINES) | 1
-        self._turns, self._whitener = np.pi * lines[::stride], whitener
+        self._angles, self._whitener = np.pi * lines[::stride], whitener
         variances = known * spectrum.at(lines[::stride])
-        self._weights = 2 * stride / (variances * np.sin(self._turns) ** 2)
+        self._weights = 2 * stride / (variances * np.sin(self._angles) ** 2)
 
-    def marked(self, piece: Piece) -> Piece:
-        """`piece` with the share of its whitened energy that lies at the cycles' harmonics."""
-        shared = float(self._weights @ np.sin(self._turns * piece.bins) ** 2)
-        leverage = shared / self._whitener.energy(piece.start, piece.end)
-        return piece._replace(leverage=min(leverage, MOST_LEVERAGE))
+    def marked(self, candidate: Candidate) -> Candidate:
+        """`candidate` with the share of its whitened energy that lies at the cycles' harmonics."""
+        shared = float(self._weights @ np.sin(self._angles * candidate.bins) ** 2)
+        leverage = shared / self._whitener.energy(candidate.start, candidate.end)
+        return candidate._replace(leverage=min(leverage, MOST_LEVERAGE))
 
 
 def _harmonics(cycle: Cycle) -> Floats:

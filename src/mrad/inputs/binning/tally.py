@@ -7,7 +7,7 @@ import numpy as np
 
 from mrad._base.arrays import Flags, Floats, Ints
 from mrad._base.kernels import inlined, kernel
-from mrad._base.warnings import caution
+from mrad._base.warnings import warn
 from mrad.inputs.binning.axis import Axis
 from mrad.inputs.binning.fingerprints import Numbering, Seen, flow_prints, row_prints
 from mrad.inputs.limits import check_series
@@ -99,9 +99,7 @@ class _Flows:
         if self._seen.turnovers + 2 > len(self._turned):
             self._turned.append(self._latest)
         if self._name and bins.min() <= self._turned[-2]:
-            caution(
-                f"{self._name} has too many flows in one bin, or out of order, to count each once"
-            )
+            warn(f"{self._name} has too many flows in one bin, or out of order, to count each once")
             self._name = ""
         self._latest = max(self._latest, int(bins.max()))
         if len(self._edges):

@@ -6,7 +6,7 @@ import numpy as np
 
 from mrad._base.errors import InputError
 from mrad._base.units import counted
-from mrad._base.warnings import caution
+from mrad._base.warnings import warn
 from mrad.inputs.captures.framing import LINK, NO_TIME, TIME, WIRE, Framer, Frames
 from mrad.inputs.captures.headers import KNOWN_LINKS, packet_keys
 from mrad.inputs.records import KEY_WORDS, Records
@@ -18,7 +18,7 @@ def frames(source: Source) -> Iterator[Frames]:
     for chunk in source.chunks():
         yield from framer.feed(chunk)
     if framer.cut_off:
-        caution(f"{source.name} is cut off in the middle of a packet; read what precedes it")
+        warn(f"{source.name} is cut off in the middle of a packet; read what precedes it")
 
 
 def timed_frames(source: Source) -> Iterator[Frames]:
@@ -36,11 +36,11 @@ def timed_frames(source: Source) -> Iterator[Frames]:
         unknown |= {int(links.min()), int(links.max())} - set(KNOWN_LINKS)
         yield batch
     if untimed:
-        caution(
+        warn(
             f"{source.name} has {counted(untimed, 'packet')} with no time, counted at a neighbour's"
         )
     if unknown:
-        caution(f"{source.name}: link type {min(unknown)} is unknown, so it has no flows or syn")
+        warn(f"{source.name}: link type {min(unknown)} is unknown, so it has no flows or syn")
 
 
 def _first_time(source: Source) -> int:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from mrad._base.errors import InputError
-from mrad._base.warnings import caution
+from mrad._base.warnings import warn
 from mrad.inputs.flows.formats import AWS_DEFAULT, Format, find_format, plain
 from mrad.inputs.source import HEAD, Source
 from mrad.inputs.tables.loading import PARQUET, columnar, first_line
@@ -110,7 +110,7 @@ def blocks(source: Source, layout: Layout, wanted: set[str]) -> Iterator[pl.Data
                 f"has a line that is no {layout.format.name} record: {broken[0][:80]!r}"
             )
         if broken:
-            caution(f"{source.name} is cut off in the middle of a record; read what precedes it")
+            warn(f"{source.name} is cut off in the middle of a record; read what precedes it")
         yield frame
 
 

@@ -10,7 +10,7 @@ import polars as pl
 from mrad._base.arrays import Floats, Ints
 from mrad._base.errors import InputError
 from mrad._base.units import DAY, NANOSECONDS
-from mrad._base.warnings import caution
+from mrad._base.warnings import warn
 from mrad.inputs import records as key
 from mrad.inputs.flows.formats import Format, Names
 from mrad.inputs.options import Options
@@ -89,7 +89,7 @@ class FlowReader:
             raise InputError(f"has, among its {self.format.name} records, one with {fault}")
         first = starts.to_numpy()
         if self.relative and self._latest is None and _could_be_days(cells):
-            caution(
+            warn(
                 f"starts such as {cells[0]} are read as seconds; "
                 "if they are a spreadsheet's day numbers, save them as dates"
             )

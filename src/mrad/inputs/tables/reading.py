@@ -8,7 +8,7 @@ import polars as pl
 from mrad._base.arrays import Ints
 from mrad._base.errors import InputError
 from mrad._base.units import counted
-from mrad._base.warnings import caution
+from mrad._base.warnings import warn
 from mrad.inputs.limits import check_series
 from mrad.inputs.options import Options
 from mrad.inputs.samples import RATES, Samples, Sheet
@@ -86,10 +86,10 @@ def _without_blank_rows(table: Table, name: str) -> Table:
                 break
         kept = frame.filter(~blank) if blank.any() else frame
         if len(table.names) == 1 and len(kept) and kept[ROW][-1] - kept[ROW][0] >= len(kept):
-            caution(f"{name} has blank lines, which are skipped; write NaN for a missing bin")
+            warn(f"{name} has blank lines, which are skipped; write NaN for a missing bin")
         frame = kept
     if len(frame) > 1 and len(table.names) > 1 and TOTAL.match(str(frame[-1, 1])):
-        caution(f"{name} ends with a row of totals, which is left out")
+        warn(f"{name} ends with a row of totals, which is left out")
         frame = frame[:-1]
     if frame.is_empty():
         raise InputError("has no rows")
@@ -146,10 +146,10 @@ def _with_times(
         )
     frame = frame.with_columns(times.values.alias(TIME))
     if untimed := times.values.null_count():
-        caution(f"{name} has {counted(untimed, 'row')} with no time, left out")
+        warn(f"{name} has {counted(untimed, 'row')} with no time, left out")
         frame = frame.drop_nulls(TIME)
     if (astray := strays(frame[TIME].to_numpy())).any():
-        caution(
+        warn(
             f"{name} has {counted(int(astray.sum()), 'row')} dated far from the rest, left out; "
             f"the first is row {frame[ROW].filter(astray)[0]}"
         )
@@ -201,7 +201,7 @@ def _settle_repeats(
     )
     change = clock_change(first[TIME].to_numpy()) if local else None
     if change:
-        caution(
+        warn(
             f"{name} skips or repeats an hour on {change}, as local times do at a clock change; "
             "name their zone with --timezone"
         )
@@ -219,10 +219,10 @@ def _settle_repeats(
     varied = any(distinct[n].n_unique() > 1 for n in measures)
     if len(frame) <= 3 * len(distinct) and varied and _is_regular(left := _gaps(distinct)):
         if dropped := len(frame) - len(distinct):
-            caution(f"{name} has {counted(dropped, 'row')} that exactly repeat another; dropped")
+            warn(f"{name} has {counted(dropped, 'row')} that exactly repeat another; dropped")
         if left.all() or not _splitting(distinct, keys, labels, exact=True):
             if not left.all():
-                caution(
+                warn(
                     f"{name} has {counted(int(np.sum(left == 0)), 'row')} at the time of another; "
                     "their mean is used"
                 )

@@ -9,7 +9,7 @@ import numpy as np
 
 from mrad._base.errors import InputError, ParameterError
 from mrad._base.units import NANOSECONDS
-from mrad._base.warnings import caution
+from mrad._base.warnings import warn
 from mrad.inputs import prometheus
 from mrad.inputs.counters import NEARBY, increases
 from mrad.inputs.options import Options
@@ -75,7 +75,7 @@ class PrometheusFeed(Feed):
         was_down, self.counts["source down"] = self.counts["source down"], isinstance(item, str)
         if isinstance(item, str):
             if not was_down:
-                caution(f"{item}; its bins are missing until it answers")
+                warn(f"{item}; its bins are missing until it answers")
             return
         first, stop, points = item
         self.memory["next"], clock = stop, Clock(first * self._step, self._step, self._zone)

@@ -14,7 +14,7 @@ import polars as pl
 from mrad._base.arrays import Floats, Ints
 from mrad._base.errors import InputError, ParameterError
 from mrad._base.units import NANOSECONDS, format_duration
-from mrad._base.warnings import caution
+from mrad._base.warnings import warn
 from mrad.inputs.counters import NEARBY, increases, is_counter
 from mrad.inputs.options import Options
 from mrad.inputs.samples import RATES
@@ -244,7 +244,7 @@ class RowFeed(Feed):
                 and len(past) < 4 * NEARBY <= len(readings)
                 and is_counter(readings[known])
             ):
-                caution(f"{title} only rises; if it is a running total, use --counter")
+                warn(f"{title} only rises; if it is a running total, use --counter")
             return series
         rises = np.full(len(readings), np.nan)
         if known.any():

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from mrad._base.errors import InputError, StateError, lacks_subject
-from mrad._base.warnings import caution
+from mrad._base.warnings import warn
 from mrad.inputs.captures.framing import is_capture
 from mrad.inputs.flows.parsing import text_layout
 from mrad.inputs.limits import MAX_LINE
@@ -62,7 +62,7 @@ class StreamFeed(Feed):
     def _note_lateness(self, read: int, late: int) -> None:
         before, self._late_run = self._late_run, self._late_run + late if 2 * late >= read else 0
         if before < MANY_LATE <= self._late_run:
-            caution(
+            warn(
                 "most records are for bins that have closed, and are skipped. Unless they are "
                 "being read again, raise --late or, if a clock was wrong, use a new --state"
             )
