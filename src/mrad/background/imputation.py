@@ -1,9 +1,9 @@
 """Filling missing bins with what their surroundings predict, so that they carry no evidence."""
 
 import numpy as np
+from scipy.linalg import lapack
 
 from mrad._base.arrays import Flags, Floats, Ints, bridged, runs
-from mrad._base.kernels import kernel
 from mrad.background.precision import Whitener
 
 # The fill stops when what is left could add no more than about this to any z squared.
@@ -21,9 +21,9 @@ def predicted(values: Floats, whitener: Whitener, guess: Floats | None = None) -
         return values
     at = np.flatnonzero(missing)
     filled = bridged(values) if guess is None else np.where(missing, guess, values)
-    diagonal, coupling = _likeness(missing, at, whitener)
+    factors = lapack.dpttrf(*_likeness(missing, at, whitener))[:2]
     residual = -whitener.precision(filled)[at]
-    direction = _solve_tridiagonal(diagonal, coupling, residual)
+    direction = lapack.dpttrs(*factors, residual)[0]
     left, probe = residual @ direction, np.zeros(len(values))
     for _ in range(MOST_STEPS):
         if left < TOLERANCE:
@@ -33,7 +33,7 @@ def predicted(values: Floats, whitener: Whitener, guess: Floats | None = None) -
         step = left / (direction @ image)
         filled[at] += step * direction
         residual -= step * image
-        steered = _solve_tridiagonal(diagonal, coupling, residual)
+        steered = lapack.dpttrs(*factors, residual)[0]
         left, before = residual @ steered, left
         direction = steered + left / before * direction
     return filled
@@ -54,17 +54,4 @@ def _likeness(missing: Flags, at: Ints, whitener: Whitener) -> tuple[Floats, Flo
     slowest = np.minimum(slowest, single)
     stiffness = (single - slowest) / 2
     joined = np.append(np.diff(at) == 1, False)
-    return np.full(len(at), single), -stiffness * joined
-
-
-@kernel
-def _solve_tridiagonal(diagonal: Floats, coupling: Floats, right: Floats) -> Floats:
-    pivots, result = diagonal.copy(), right.copy()
-    for i in range(1, len(right)):
-        factor = coupling[i - 1] / pivots[i - 1]
-        pivots[i] -= factor * coupling[i - 1]
-        result[i] -= factor * result[i - 1]
-    result[-1] /= pivots[-1]
-    for i in range(len(right) - 2, -1, -1):
-        result[i] = (result[i] - coupling[i] * result[i + 1]) / pivots[i]
-    return result
+    return np.full(len(at), single), (-stiffness * joined)[: max(len(at) - 1, 1)]

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import fft
@@ -9,6 +10,7 @@ from scipy import fft
 from mrad._base.arrays import Floats, Ints
 from mrad._base.kernels import kernel
 from mrad.noise.fractional import spectral_density
+from mrad.noise.whittle import fit_bands
 
 # Cosine coefficients within this ratio of frequency are pooled, so a fit costs the same at any n.
 BAND_RATIO = 1.1
@@ -124,7 +126,9 @@ def fit_spectrum(values: Floats, floor: float = 0.0, skip: int = 0) -> Spectrum:
     frequencies = (firsts + (counts - 1) / 2) / (2 * bins)
     power = np.maximum(measured, floor)
 
-    hurst, shape, slope = _fit_fgn(frequencies, power, counts)
+    hurst, shape, slope = fit_bands(
+        power, counts, partial(spectral_density, frequencies), HURST_RANGE
+    )
     straight = np.column_stack([np.ones_like(slope), slope])
     plain = _fit(shape, straight, np.zeros(2), power, counts, shape + _level(shape, power, counts))
     best, hinges, start = plain, _hinges(frequencies), np.log(power)
@@ -138,8 +142,7 @@ def fit_spectrum(values: Floats, floor: float = 0.0, skip: int = 0) -> Spectrum:
     if best is not plain:
         slowest = slice(np.searchsorted(firsts, RISING_COEFFICIENTS), None, -1)
         density[slowest] = np.maximum.accumulate(density[slowest])
-    centred = slope - np.average(slope, weights=counts)
-    error = math.sqrt(2 / (counts @ centred**2))
+    error = math.sqrt(2 / (counts @ slope**2))
     return Spectrum(
         frequencies, density, best.errors, measured, counts, hurst, error, best is not plain
     )
@@ -154,25 +157,6 @@ class _Fit:
 
 def _level(shape: Floats, power: Floats, counts: Floats) -> float:
     return math.log(counts @ (power * np.exp(-shape)) / counts.sum())
-
-
-def _fit_fgn(frequencies: Floats, power: Floats, counts: Floats) -> tuple[float, Floats, Floats]:
-    """H by Fisher scoring, with the log density at H and its derivative in H."""
-    hurst, nudge, shares = 0.75, 1e-4, counts / counts.sum()
-    for attempt in range(NEWTON_STEPS):
-        shape = np.log(spectral_density(frequencies, hurst))
-        slope = (np.log(spectral_density(frequencies, hurst + nudge)) - shape) / nudge
-        slope -= shares @ slope
-        ratios = power * np.exp(-shape - _level(shape, power, counts))
-        tilted = shares * ratios
-        curvature = max(tilted @ (slope - tilted @ slope) ** 2, shares @ slope**2)
-        better = float(
-            np.clip(hurst + np.clip(tilted @ slope / curvature, -0.2, 0.2), *HURST_RANGE)
-        )
-        if abs(better - hurst) < nudge or attempt == NEWTON_STEPS - 1:
-            break
-        hurst = better
-    return hurst, shape, slope
 
 
 def _hinges(frequencies: Floats) -> Floats:

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, optimize
+from scipy import fft
 
 from mrad._base.arrays import Flags, Floats, Ints
 from mrad.noise.fractional import autocovariance, spectral_density
@@ -13,6 +14,45 @@ HURST_RANGE = (0.001, 0.999)
 # Frequencies within this ratio share a band. The spectrum is flat across one to a part in 10^5,
 # and a fit then costs the same at any length.
 BAND_RATIO = 1.005
+# H is differentiated by this step, and moves by at most the second in one iteration.
+NUDGE, LONGEST_STEP = 1e-4, 0.2
+MOST_STEPS = 40
+
+
+class WhittleFit(NamedTuple):
+    """H, the log spectrum there, and that logarithm's derivative in H less its mean."""
+
+    hurst: float
+    logs: Floats
+    slope: Floats
+
+
+def fit_bands(
+    power: Floats,
+    counts: Floats,
+    spectrum: Callable[[float], Floats],
+    bounds: tuple[float, float],
+    tolerance: float = NUDGE,
+) -> WhittleFit:
+    """Maximise Whittle's likelihood by Fisher scoring, with the scale profiled out.
+
+    `power` is the mean of `counts` ordinates in each band, and `spectrum(H)` its expectation up
+    to a constant.
+    """
+    hurst, shares = 0.75, counts / counts.sum()
+    for attempt in range(MOST_STEPS):
+        logs = np.log(spectrum(hurst))
+        slope = (np.log(spectrum(hurst + NUDGE)) - logs) / NUDGE
+        slope -= shares @ slope
+        tilted = shares * power * np.exp(-logs)
+        tilted /= tilted.sum()
+        curvature = max(tilted @ (slope - tilted @ slope) ** 2, shares @ slope**2)
+        step = np.clip(tilted @ slope / curvature, -LONGEST_STEP, LONGEST_STEP)
+        better = float(np.clip(hurst + step, *bounds))
+        if abs(better - hurst) < tolerance or attempt == MOST_STEPS - 1:
+            break
+        hurst = better
+    return WhittleFit(hurst, logs, slope)
 
 
 def whittle(values: Floats) -> tuple[float, float]:
@@ -26,17 +66,8 @@ def whittle(values: Floats) -> tuple[float, float]:
     counts = np.diff(starts, append=ordinates)
     power = np.add.reduceat(periodogram, starts) / counts + np.finfo(float).eps
     expected = _expected_periodogram(known, starts, counts)
-
-    def deviance(hurst: float) -> float:
-        spectrum = expected(hurst)
-        scale = np.average(power / spectrum, weights=counts)
-        return math.log(scale) + float(np.average(np.log(spectrum), weights=counts))
-
-    hurst = float(optimize.minimize_scalar(deviance, bounds=HURST_RANGE, method="bounded").x)
-    nudge = HURST_RANGE[0] / 2
-    score = np.log(expected(hurst + nudge) / expected(hurst - nudge)) / (2 * nudge)
-    information = counts @ (score - np.average(score, weights=counts)) ** 2
-    return hurst, 1 / math.sqrt(information * known.mean())
+    fit = fit_bands(power, counts.astype(float), expected, HURST_RANGE, tolerance=1e-6)
+    return fit.hurst, 1 / math.sqrt(counts @ fit.slope**2 * known.mean())
 
 
 def _expected_periodogram(known: Flags, starts: Ints, counts: Ints) -> Callable[[float], Floats]:

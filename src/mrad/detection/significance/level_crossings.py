@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from mrad._base.arrays import Flags, Floats, bridged, runs, thinned
 
@@ -34,7 +35,10 @@ def find_crossings(values: Floats, usual: Flags, floor: float) -> list[Crossing]
     A Gaussian series crosses a level s about exp(-s^2 / 2) times as often as its median (Rice).
     """
     low, middle, high = np.quantile(thinned(np.where(usual, values, np.nan)), [0.16, 0.5, 0.84])
-    level = _median_of_five(bridged(np.where(usual, values, np.nan))) - middle
+    # A spike does not move a median of five.
+    level = (
+        ndimage.median_filter(bridged(np.where(usual, values, np.nan)), 5, mode="mirror") - middle
+    )
     returns = max(int(np.count_nonzero(np.diff(level > 0))), 16)
     crossings = []
     for sign, side in ((1, high - middle), (-1, middle - low)):
@@ -52,12 +56,3 @@ def find_crossings(values: Floats, usual: Flags, floor: float) -> list[Crossing]
                 exceedances = math.exp(-(float(scores[top]) ** 2) / 2) * returns / SHARE
                 crossings.append(Crossing(start, end, float(level[start:end].mean()), exceedances))
     return crossings
-
-
-def _median_of_five(values: Floats) -> Floats:
-    """A spike does not move it."""
-    padded = np.pad(values, 2, "reflect")
-    a, b, c, d, e = (padded[i : i + len(values)] for i in range(5))
-    f = np.maximum(np.minimum(a, b), np.minimum(c, d))
-    g = np.minimum(np.maximum(a, b), np.maximum(c, d))
-    return np.clip(e, np.minimum(f, g), np.maximum(f, g))
