@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -69,20 +70,24 @@ def _inverted(heights: Floats, z: Floats) -> Floats:
     return np.interp(z, heights, SCORES) * np.sqrt(np.maximum(z / heights[-1], 1))
 
 
+class Scores(NamedTuple):
+    """Every window's z: prefix `sums` of P times a series, its local spread, and its known bins."""
+
+    sums: Floats
+    whitener: Whitener
+    spread: Spread
+    known: Flags
+
+
 def fit_tails(
-    sums: Floats,
-    peaks: list[tuple[int, int, float]],
-    whitener: Whitener,
-    spread: Spread,
-    known: Flags,
-    freedom: Floats,
-    curved: bool,
+    scores: Scores, peaks: list[tuple[int, int, float]], freedom: Floats, curved: bool
 ) -> Tails:
-    """Tails from `sums`, which lack the short candidates, and their (octave, bin, z).
+    """Tails from `scores`, which lack the short candidates, and their (octave, bin, z).
 
     A spike lights every window that holds it, but it is explained as a spike, so it counts at its
     own octave only. `freedom` is that of each octave's variance, as in Student's t.
     """
+    sums, whitener, spread, known = scores
     bins, count = len(known), np.count_nonzero(known)
     heights = np.empty((len(freedom), 2, len(SCORES)))
     surplus = clusters = np.zeros(2)

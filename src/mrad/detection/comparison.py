@@ -6,11 +6,10 @@ from mrad.background.local_scale import fit_spread
 from mrad.background.seasonality import cycle_level
 from mrad.background.trend import flattened, stuck_bins, trend
 from mrad.detection.evidence import Background, Evidence
-from mrad.detection.fit import make_whitener, search_floors
-from mrad.detection.scan.nested import inner_candidates
-from mrad.detection.scan.pursuit import View, pursue
-from mrad.detection.significance.calibration import calibrate
+from mrad.detection.fit import make_whitener
+from mrad.detection.scan.pursuit import View
 from mrad.detection.significance.leverage import Leverage
+from mrad.detection.sweep import Sweep
 from mrad.series import Series
 
 # The mean of n bins varies about as much as a swing with a period of this many times n.
@@ -42,20 +41,6 @@ def compare(series: Series, background: Background, alpha: float) -> Evidence:
     spread = fit_spread(view.sums, whitener, known & ~stuck, cyclic).capped(
         background.greatest_spreads
     )
-    calibration = calibrate(int(known.sum()), whitener.smoothness)
-    floors = search_floors(calibration, bins, alpha)
-    candidates, rest = pursue(residual, view, spread, floors)
-    candidates = list(map(Leverage(cycles, background.bins, spectrum, whitener).marked, candidates))
-    candidates += inner_candidates(residual, candidates, spectrum, floors)
-    return Evidence(
-        series,
-        background,
-        baseline,
-        residual,
-        whitener,
-        spread,
-        calibration,
-        view.sums,
-        rest.filled,
-        candidates,
-    )
+    leverage = Leverage(cycles, background.bins, spectrum, whitener)
+    sweep = Sweep.of(residual, view, spread, alpha).marked(leverage.marked)
+    return sweep.evidence(series, background, baseline)

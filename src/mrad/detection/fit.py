@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -12,14 +13,12 @@ from mrad.background.local_scale import fit_spread, phase_spreads
 from mrad.background.precision import Whitener
 from mrad.background.seasonality import cycle_level, find_cycles
 from mrad.background.spectrum import Spectrum, fit_spectrum
-from mrad.background.tails import SHORT_OCTAVES, fit_tails
+from mrad.background.tails import SHORT_OCTAVES, Scores, fit_tails
 from mrad.background.transform import Transform, fit_transform
 from mrad.background.trend import LEAST_BINS, flattened, stuck_bins, trend
 from mrad.detection.evidence import Background, Evidence
 from mrad.detection.scan.candidates import Candidate, removed
-from mrad.detection.scan.nested import inner_candidates
-from mrad.detection.scan.pursuit import View, pursue
-from mrad.detection.significance.calibration import Calibration, calibrate
+from mrad.detection.scan.pursuit import View
 from mrad.detection.significance.empirical_null import (
     CLASSES,
     MARGINAL,
@@ -29,6 +28,7 @@ from mrad.detection.significance.empirical_null import (
     length_class,
 )
 from mrad.detection.significance.leverage import Leverage
+from mrad.detection.sweep import Sweep
 from mrad.series import Series
 
 MOST_FITS = 5
@@ -48,6 +48,14 @@ DRIFT_TERMS = 4
 DRIFT_CHI_SQUARE = 18.0
 
 
+class _Plan(NamedTuple):
+    """What one fit leaves `aside`, whether the series `drifts`, and whether to `explore` edges."""
+
+    aside: list[Candidate]
+    drifts: bool
+    explore: bool
+
+
 def learn(series: Series, alpha: float = 0.05) -> Evidence:
     """Fit the background, search, and fit again without what was found, until that settles."""
     stuck = stuck_bins(series.values)
@@ -55,7 +63,7 @@ def learn(series: Series, alpha: float = 0.05) -> Evidence:
     aside: list[Candidate] = []
     drifts = explored = explore = False
     for fits in range(MOST_FITS):
-        evidence = _fit(series, transform, stuck, aside, drifts, explore, alpha)
+        evidence = _fit(series, transform, stuck, _Plan(aside, drifts, explore), alpha)
         before, aside = aside, _to_set_aside(evidence)
         aside += [] if fits else _on_trial(evidence, aside)
         slow = [candidate for candidate in aside if _is_slow(candidate, len(series))]
@@ -71,17 +79,10 @@ def learn(series: Series, alpha: float = 0.05) -> Evidence:
     return evidence
 
 
-def _fit(
-    series: Series,
-    transform: Transform,
-    stuck: Flags,
-    aside: list[Candidate],
-    drifts: bool,
-    explore: bool,
-    alpha: float,
-) -> Evidence:
+def _fit(series: Series, transform: Transform, stuck: Flags, plan: _Plan, alpha: float) -> Evidence:
+    aside, drifts, explore = plan
     stabilised = transform.forward(series.values)
-    bins, known = len(series), ~np.isnan(stabilised)
+    bins = len(series)
     clean = removed(stabilised, aside)
     if np.count_nonzero(~np.isnan(clean) & ~stuck) < LEAST_BINS // 2:
         # All that moves is an event, so the stuck stretches are the background.
@@ -105,15 +106,12 @@ def _fit(
     spread = fit_spread(
         usual.sums, whitener, ~np.isnan(clean), list(zip(phases, by_phase, strict=True))
     )
-    calibration = calibrate(int(known.sum()), whitener.smoothness)
-    floors = search_floors(calibration, bins, alpha)
-    candidates, rest = pursue(residual, view, spread, floors)
+    sweep = Sweep.of(residual, view, spread, alpha)
     if cycles and aside:
-        leverage = Leverage(cycles, calibration.bins, spectrum, whitener)
+        leverage = Leverage(cycles, sweep.calibration.bins, spectrum, whitener)
         left_out = removed(np.zeros(bins), aside) != 0
-        candidates = [
-            leverage.marked(p) if left_out[p.start : p.end].any() else p for p in candidates
-        ]
+        sweep = sweep.marked(lambda c: leverage.marked(c) if left_out[c.start : c.end].any() else c)
+    candidates, rest, floors = sweep.candidates, sweep.rest, sweep.floors
 
     short = [candidate for candidate in candidates if candidate.octave < SHORT_OCTAVES]
     long = [candidate for candidate in candidates if candidate.octave >= SHORT_OCTAVES]
@@ -126,10 +124,9 @@ def _fit(
         for candidate in short
     ]
     freedom = spectrum.freedom(1.4 * 2.0 ** np.arange(len(floors)))
-    tails = fit_tails(
-        usual.sums, peaks, whitener, spread, ~np.isnan(kept) & ~stuck, freedom, transform.curved
-    )
-    nulls = _nulls(candidates, floors, bins, calibration.bins)
+    scores = Scores(usual.sums, whitener, spread, ~np.isnan(kept) & ~stuck)
+    tails = fit_tails(scores, peaks, freedom, transform.curved)
+    nulls = _nulls(candidates, floors, bins, sweep.calibration.bins)
     background = Background(
         transform,
         mean,
@@ -142,19 +139,7 @@ def _fit(
         nulls,
         bins,
     )
-    candidates += inner_candidates(residual, candidates, spectrum, floors)
-    return Evidence(
-        series,
-        background,
-        baseline,
-        residual,
-        whitener,
-        spread,
-        calibration,
-        view.sums,
-        rest.filled,
-        candidates,
-    )
+    return sweep.evidence(series, background, baseline)
 
 
 def _to_set_aside(evidence: Evidence) -> list[Candidate]:
@@ -188,12 +173,6 @@ def make_whitener(spectrum: Spectrum, bins: int, drift: float, mean_weight: floa
     if drift:
         weights[: 1 + min(int(DRIFT_TERMS * drift), bins // 8)] *= 1e-3
     return Whitener(weights)
-
-
-def search_floors(calibration: Calibration, bins: int, alpha: float) -> Floats:
-    """The least z worth a look in each octave: heavier tails can only ask for more."""
-    lowest = max(alpha, Evidence.SUSPECT)
-    return np.array([calibration.critical(octave, lowest) for octave in range(bins.bit_length())])
 
 
 def _levelled(values: Floats, candidates: list[Candidate]) -> Floats:

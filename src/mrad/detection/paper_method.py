@@ -8,7 +8,7 @@ from scipy import special
 from mrad._base.warnings import collecting, warn
 from mrad.paper.outliers import OutlierMap, outlier_map
 from mrad.results.detection import Detection
-from mrad.results.event import Event, make_event
+from mrad.results.event import Event, Extent, make_event
 from mrad.series import Series
 
 
@@ -46,11 +46,10 @@ def flagged_events(grid: OutlierMap) -> list[Event]:
                 make_event(
                     grid.series,
                     grid.mean,
-                    (start, end),
+                    Extent(start, end, (max(start - window[first] + 1, 0), latest)),
                     up=sides[first] > 0,
                     kind="spike" if end - start == 1 else "shift",
                     p_value=2 * tests * special.ndtr(-np.abs(strongest[first:stop]).max()),
-                    onset=(max(start - window[first] + 1, 0), latest),
                 )
             )
     return events

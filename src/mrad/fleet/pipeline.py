@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 from mrad._base.errors import InputError, MradError, MradWarning, ParameterError
 from mrad._base.validation import check_choice, check_fraction
@@ -19,6 +19,25 @@ from mrad.series import Series
 
 # The full result is kept for this many series. It is some ten times the size of its series.
 MOST_DETAILS = 12
+
+
+class _Case(NamedTuple):
+    """A series and its training trace. It `lacks_training` if the training input has none."""
+
+    rank: Any
+    series: Series
+    training: Series | None = None
+    lacks_training: bool = False
+
+
+@dataclass(frozen=True)
+class _Request:
+    """What the caller asked for. `settings` are the arguments of `detect`."""
+
+    train: Any
+    alpha: float
+    fdr: bool
+    settings: dict[str, Any]
 
 
 @dataclass
@@ -64,21 +83,14 @@ def detect_all(
         open_workers(jobs, scheduler) as workers,
         binned(data, options, workers) as source,
     ):
-        findings = _analysed(source, train, alpha, fdr, settings, options, workers)
+        findings = _analysed(source, _Request(train, alpha, fdr, settings), options, workers)
     for warning in warned:
         warn(str(warning), type(warning))
     return replace(findings, warnings=list(map(str, warned)))
 
 
-def _analysed(
-    source: Binned,
-    train: Any,
-    alpha: float,
-    fdr: bool,
-    settings: dict[str, Any],
-    options: Options,
-    workers: Workers,
-) -> Findings:
+def _analysed(source: Binned, request: _Request, options: Options, workers: Workers) -> Findings:
+    train, alpha, fdr, settings = request.train, request.alpha, request.fdr, request.settings
     count, cells, steps = _counted(source, workers)
     work = _paired(
         source, train, replace(options, step=steps or options.step, start=None, end=None), workers
@@ -171,24 +183,26 @@ def _paired(source: Binned, train: Any, options: Options, workers: Workers) -> l
     return [workers.submit(_pairs, shard, *training.shards) for shard in source.shards]
 
 
-def _pairs(shard: Attempt[Shard], *training: Attempt[Shard]) -> list[tuple[Any, Series, Any]]:
+def _pairs(shard: Attempt[Shard], *training: Attempt[Shard]) -> list[_Case]:
     traces = {series.title: series for part in training for _, series in part.result().series}
     own = shard.result().series
     lone = next(iter(traces.values())) if len(traces) == 1 == len(own) else None
-    return [(rank, s, traces.get(s.title, lone or False) if training else None) for rank, s in own]
+    pairs = ((rank, series, traces.get(series.title, lone)) for rank, series in own)
+    return [_Case(rank, s, trace, bool(training) and trace is None) for rank, s, trace in pairs]
 
 
 def _judged(
-    work: list[tuple[Any, Series, Any]],
+    work: list[_Case],
     alpha: float,
     settings: dict[str, Any],
     keep: bool,
     only: set[str] | None = None,
 ) -> _Judged:
     judged = _Judged()
-    for rank, series, training in work:
+    for case in work:
+        rank, series = case.rank, case.series
         if only is None or series.title in only:
-            outcome = attempt("", _detected, series, training, alpha, settings)
+            outcome = attempt("", _detected, case, alpha, settings)
             if isinstance(outcome.error, InputError):
                 judged.errors.append((rank, outcome.error))
                 continue
@@ -199,7 +213,7 @@ def _judged(
     return judged
 
 
-def _detected(series: Series, training: Any, alpha: float, settings: dict[str, Any]) -> Detection:
-    if training is False:
-        raise InputError(f"the training input has no series {series.title}")
-    return detect(series, alpha, train=training, **settings)
+def _detected(case: _Case, alpha: float, settings: dict[str, Any]) -> Detection:
+    if case.lacks_training:
+        raise InputError(f"the training input has no series {case.series.title}")
+    return detect(case.series, alpha, train=case.training, **settings)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -72,18 +73,19 @@ def covered(events: Iterable[Event], bins: int) -> Flags:
     return flags
 
 
+class Extent(NamedTuple):
+    """The bins from `start` up to `end`, and the earliest and latest plausible start."""
+
+    start: int
+    end: int
+    onset: tuple[int, int]
+
+
 def make_event(
-    series: Series,
-    expected: float,
-    span: tuple[int, int],
-    *,
-    up: bool,
-    kind: str,
-    p_value: float,
-    onset: tuple[int, int],
+    series: Series, expected: float, extent: Extent, *, up: bool, kind: str, p_value: float
 ) -> Event:
-    """Describe a span of `series` that has at least one known bin."""
-    start, end = map(int, span)
+    """Describe a stretch of `series` that has at least one known bin."""
+    start, end, onset = int(extent.start), int(extent.end), extent.onset
     return Event(
         start=series.time(start),
         end=series.time(end),

@@ -16,7 +16,7 @@ from mrad.detection.evidence import Evidence
 from mrad.detection.scan.candidates import Candidate, removed
 from mrad.detection.scan.shapes import Shape, Surroundings
 from mrad.detection.significance.level_crossings import SMOOTH, find_crossings
-from mrad.results.event import Event, covered, make_event
+from mrad.results.event import Event, Extent, covered, make_event
 from mrad.series import Series
 
 SPIKE_BINS = 3
@@ -130,15 +130,8 @@ def _windows(evidence: Evidence, rest: Floats, group: Group, lead: Candidate) ->
                 excess, (s._replace(start=s.start - start, end=s.end - start) for s in own)
             )
         usual = evidence.residual[start:end] - excess
-        yield from _event(
-            evidence,
-            evidence.p_value(lead),
-            group.sign,
-            start,
-            usual,
-            shape,
-            around.onset(shape, temper),
-        )
+        extent = Extent(start, end, around.onset(shape, temper))
+        yield from _event(evidence, evidence.p_value(lead), group.sign, extent, usual, shape)
 
 
 def _surroundings(evidence: Evidence, rest: Floats, own: list[Candidate]) -> Surroundings:
@@ -204,22 +197,21 @@ def _excursion(evidence: Evidence, rest: Floats, group: Group, p_value: float) -
     clear = start + int(np.argmax(group.sign * (values - usual)[start - first :] > 3 * noise))
     onset = around.onset(shape)[0] if shape.rise > SPIKE_BINS else start, min(clear, end - 1)
     yield from _event(
-        evidence, p_value, group.sign, start, usual[start - first : end - first], shape, onset
+        evidence,
+        p_value,
+        group.sign,
+        Extent(start, end, onset),
+        usual[start - first : end - first],
+        shape,
     )
 
 
 def _event(
-    evidence: Evidence,
-    p_value: float,
-    sign: float,
-    first: int,
-    usual: Floats,
-    shape: Shape,
-    onset: tuple[int, int],
+    evidence: Evidence, p_value: float, sign: float, extent: Extent, usual: Floats, shape: Shape
 ) -> Iterator[Event]:
-    """The event whose residual from bin `first` on would have been `usual`."""
+    """The event whose residual over `extent` would have been `usual`."""
     series, transform = evidence.series, evidence.background.transform
-    last = first + len(usual)
+    first, last, onset = extent
     known = np.flatnonzero(~np.isnan(series.values[first:last]))
     if not len(known):
         return
@@ -228,11 +220,10 @@ def _event(
     event = make_event(
         series,
         max(float(expected), transform.least),
-        (start, end),
+        Extent(start, end, (min(onset[0], first), max(onset[1], start))),
         up=sign > 0,
         kind="shift",
         p_value=p_value,
-        onset=(min(onset[0], first), max(onset[1], start)),
     )
     if sign * (event.observed - event.expected) > 0:
         event = replace(event, kind=_kind(evidence, event, shape, to_the_end=last == len(series)))
@@ -252,11 +243,10 @@ def _trimmed(series: Series, outage: Event) -> Event:
     return make_event(
         series,
         outage.expected,
-        (start, end),
+        Extent(start, end, onset),
         up=False,
         kind="outage",
         p_value=outage.p_value,
-        onset=onset,
     )
 
 

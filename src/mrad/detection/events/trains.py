@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from mrad.results.event import Event, make_event
+from mrad.results.event import Event, Extent, make_event
 from mrad.series import Series
 
 LEAST_PULSES = 6
@@ -37,9 +37,8 @@ def _train(series: Series, pulses: list[Event]) -> Event:
     return make_event(
         series,
         (np.nansum(inside) - excess) / np.count_nonzero(~np.isnan(inside)),
-        (start, end),
+        Extent(start, end, pulses[0].start_bin_interval),
         up=excess > 0,
         kind="pulses",
         p_value=min(pulse.p_value for pulse in pulses),
-        onset=pulses[0].start_bin_interval,
     )

@@ -59,11 +59,11 @@ def trace(
     if other_jump > RETURNED * jump:
         # Both edges are real. One side may be another event, so the nearer side is normal.
         base = sign * max(sign * values[foot], sign * values[other_foot])
-        last = _return(values, top, inwards, other_foot, base, sign, other_jump)
+        last = _return(values, top, inwards, other_foot, base, sign * other_jump)
     else:
-        last = _return(values, top, inwards, bounds[inwards], values[foot], sign, jump)
+        last = _return(values, top, inwards, bounds[inwards], values[foot], sign * jump)
     # A jump starts an event or ends one of the other sign: whichever is over sooner.
-    back = _return(values, foot, -inwards, bounds[-inwards], values[top], -sign, jump)
+    back = _return(values, foot, -inwards, bounds[-inwards], values[top], -sign * jump)
 
     def length(near: int, far: int, base: int) -> float:
         bins = abs(far - near) + 1 if 0 < far < len(values) - 1 else len(values) + (far < near)
@@ -110,13 +110,11 @@ def _slope_end(values: Floats, at: int, step: int, sign: float, noise: Floats) -
 
 
 @kernel
-def _return(
-    values: Floats, top: int, step: int, bound: int, base: float, sign: float, jump: float
-) -> int:
+def _return(values: Floats, top: int, step: int, bound: int, base: float, jump: float) -> int:
     """The last bin of an excursion: where the running sum of its excess peaks, before a lull."""
     total, best, last = 0.0, 0.0, top
     for at in range(top, bound, step):
-        total += min(max(sign * (values[at] - base) / jump - RETURNED, -1.0), 1.0)
+        total += min(max((values[at] - base) / jump - RETURNED, -1.0), 1.0)
         if total > best:
             best, last = total, at
         elif best - total > max(1.0, best / 10):
