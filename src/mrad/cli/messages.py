@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from mrad._base.errors import MradWarning
-from mrad.report.escaping import printable
+from mrad.report.escapes import printable
 
 BAD_INPUT = 2
 

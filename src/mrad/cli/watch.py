@@ -55,9 +55,11 @@ def run(
     from mrad._base.atomic import check_output
     from mrad._base.units import NANOSECONDS, parse_duration
     from mrad.inputs.counters import counter_note
-    from mrad.live import loop, sinks
+    from mrad.live import loop
     from mrad.live.service import Watch
-    from mrad.live.sources.opening import open_feed
+    from mrad.live.sinks.alertmanager import Alertmanager
+    from mrad.live.sinks.webhook import Webhook
+    from mrad.live.sources.selection import open_feed
 
     if source and replay:
         raise mrad.ParameterError("name a live source or --replay FILE, and not both")
@@ -82,7 +84,7 @@ def run(
         watch.step = reading["bin"] and round(parse_duration(reading["bin"]) * NANOSECONDS)
         allowance = None if late is None else parse_duration(late) if late.strip("0.smh") else 0
         feed, items = open_feed(name, bool(replay), reading, allowance, watch)  # type: ignore[arg-type]
-        for kind, url in ((sinks.Alertmanager, alertmanager), (sinks.Webhook, webhook)):
+        for kind, url in ((Alertmanager, alertmanager), (Webhook, webhook)):
             if url:
                 watch.sinks.append(kind(url, watch.undelivered.pop(kind.name, [])))
                 watch.sinks[-1].start([w.firing for w in watch.watched.values() if w.firing])

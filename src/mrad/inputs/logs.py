@@ -9,9 +9,9 @@ from mrad._base.arrays import Ints
 from mrad._base.errors import InputError
 from mrad._base.warnings import collecting
 from mrad.inputs.binning.widths import resolution
-from mrad.inputs.captures.reading import capture_records
-from mrad.inputs.flows.parsing import Layout, blocks
-from mrad.inputs.flows.reading import FlowReader
+from mrad.inputs.captures.reader import capture_records
+from mrad.inputs.flows.parser import Layout, blocks
+from mrad.inputs.flows.reader import FlowReader
 from mrad.inputs.options import Options
 from mrad.inputs.records import MEASURES, Records
 from mrad.inputs.source import Source

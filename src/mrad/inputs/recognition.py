@@ -8,14 +8,14 @@ import polars as pl
 from mrad._base.errors import InputError
 from mrad.inputs import prometheus
 from mrad.inputs.captures.framing import is_capture
-from mrad.inputs.flows.parsing import flow_layout
+from mrad.inputs.flows.parser import flow_layout
 from mrad.inputs.logs import Log, Survey, survey
 from mrad.inputs.options import Options
 from mrad.inputs.paths import partitions
 from mrad.inputs.samples import Sheet
 from mrad.inputs.source import Source
-from mrad.inputs.tables.loading import Table, load_table
-from mrad.inputs.tables.reading import read_table
+from mrad.inputs.tables.formats import Table, load_table
+from mrad.inputs.tables.reader import read_table
 from mrad.inputs.tables.text import decoded
 
 NFCAPD, ARGUS = (b"\x0c\xa5", b"\xa5\x0c"), b"\xe5\x71\x2d\xcb"

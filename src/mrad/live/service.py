@@ -15,7 +15,7 @@ from mrad._base.atomic import remove_drafts
 from mrad._base.errors import InputError, StateError
 from mrad._base.warnings import warn
 from mrad.background.trend import LEAST_BINS
-from mrad.live.sinks import Record, Webhook
+from mrad.live.sinks.webhook import Record, Webhook
 from mrad.live.sources.feed import Feed
 from mrad.monitor import storage
 from mrad.monitor.monitor import Monitor

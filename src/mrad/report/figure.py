@@ -16,7 +16,7 @@ from mrad._base.arrays import Floats, Ints
 from mrad._base.atomic import atomic_write
 from mrad._base.errors import ParameterError
 from mrad._base.units import DAY, NANOSECONDS
-from mrad.report.escaping import printable
+from mrad.report.escapes import printable
 from mrad.results.event import Event
 from mrad.results.scale_map import ScaleMap
 from mrad.series import Series

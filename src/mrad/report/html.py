@@ -16,7 +16,7 @@ from mrad._base.units import counted, format_quantity
 from mrad.detection.score_map import AdaptiveMap
 from mrad.fleet.multiple_testing import each_alpha
 from mrad.report import text
-from mrad.report.escaping import printable
+from mrad.report.escapes import printable
 from mrad.report.overview import overview
 from mrad.report.panels import panel
 from mrad.results.detection import Verdict

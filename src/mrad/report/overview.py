@@ -5,7 +5,7 @@ from html import escape
 import numpy as np
 
 from mrad._base.units import counted
-from mrad.report.escaping import printable
+from mrad.report.escapes import printable
 from mrad.report.text import when
 from mrad.results.detection import OUTLINE, Verdict
 from mrad.results.findings import Findings

@@ -10,7 +10,7 @@ import polars as pl
 from mrad._base.errors import InputError
 from mrad._base.units import NANOSECONDS
 from mrad.inputs.limits import check_series
-from mrad.report.escaping import spreadsheet_safe
+from mrad.report.escapes import spreadsheet_safe
 from mrad.results.findings import Findings
 from mrad.series import Series
 from mrad.series.clock import Clock

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from mrad._base.units import counted, format_quantity
-from mrad.report.escaping import printable
+from mrad.report.escapes import printable
 from mrad.results.detection import Verdict
 from mrad.results.event import Attribution, Culprit, Event
 from mrad.results.findings import Findings

@@ -10,7 +10,7 @@ from mrad._base.errors import ParameterError
 from mrad._base.units import NANOSECONDS
 from mrad._base.validation import check_count, check_number
 from mrad.inputs.captures.framing import AT, TIME, Frames
-from mrad.inputs.captures.reading import timed_frames
+from mrad.inputs.captures.reader import timed_frames
 from mrad.inputs.logs import Log, survey
 from mrad.inputs.options import Options
 from mrad.inputs.source import Source
@@ -19,7 +19,7 @@ from mrad.series.clock import Clock
 from mrad.simulation.attacks import Attack, parse_attacks
 from mrad.simulation.background import background
 from mrad.simulation.packets import as_frames, in_order
-from mrad.simulation.writing import CaptureWriter
+from mrad.simulation.writer import CaptureWriter
 
 # 2026-03-02 10:00 UTC.
 START = 1_772_445_600 * NANOSECONDS

@@ -16,7 +16,7 @@ from mrad._base.warnings import collecting
 from mrad.inputs import limits
 from mrad.inputs.binning import fingerprints
 from mrad.inputs.captures import framing, headers
-from mrad.inputs.captures.reading import frames
+from mrad.inputs.captures.reader import frames
 from mrad.inputs.source import Source
 from tests.captures import LINKS, T0, V4, ethernet, ipv4, pcap, pcapng, tcp
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import mrad
-from mrad.inputs.flows import parsing
+from mrad.inputs.flows import parser
 
 T0 = 1_700_000_040
 ZEEK = [
@@ -76,10 +76,10 @@ def read(tmp_path):
     return reader
 
 
-@pytest.mark.parametrize("block", [70, parsing.BLOCK])
+@pytest.mark.parametrize("block", [70, parser.BLOCK])
 @pytest.mark.parametrize("form", FORMS)
 def test_a_flow_is_spread_over_its_time(read, monkeypatch, form, block):
-    monkeypatch.setattr(parsing, "BLOCK", block)
+    monkeypatch.setattr(parser, "BLOCK", block)
     traffic = read(FORMS[form], bin="1m")
     assert [s.values.tolist() for s in traffic][:3] == [
         [300, 300, 1],

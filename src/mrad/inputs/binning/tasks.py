@@ -21,9 +21,9 @@ from mrad.inputs.binning.axis import Axis, make_axis
 from mrad.inputs.binning.sheets import Outline
 from mrad.inputs.binning.tally import Counts, merged, tally
 from mrad.inputs.logs import Survey
-from mrad.inputs.opening import as_frame, open_input
 from mrad.inputs.options import Options
 from mrad.inputs.paths import find_sources
+from mrad.inputs.recognition import as_frame, open_input
 from mrad.inputs.samples import Frame, Sheet
 from mrad.series import Series, Traffic
 

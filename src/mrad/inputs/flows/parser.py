@@ -11,7 +11,7 @@ from mrad._base.errors import InputError
 from mrad._base.warnings import warn
 from mrad.inputs.flows.formats import AWS_DEFAULT, Format, find_format, plain
 from mrad.inputs.source import HEAD, Source
-from mrad.inputs.tables.loading import PARQUET, columnar, first_line
+from mrad.inputs.tables.formats import PARQUET, columnar, first_line
 from mrad.inputs.tables.text import decoded
 
 BLOCK, PARQUET_ROWS = 16 << 20, 1 << 18

@@ -7,7 +7,7 @@ import polars as pl
 
 from mrad._base.errors import InputError
 from mrad.inputs.options import Options
-from mrad.inputs.tables.loading import Table
+from mrad.inputs.tables.formats import Table
 from mrad.inputs.tables.numbers import is_missing
 from mrad.inputs.tables.text import is_value
 from mrad.inputs.tables.times import EARLIEST_EPOCH

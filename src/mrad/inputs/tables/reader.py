@@ -13,7 +13,7 @@ from mrad.inputs.limits import check_series
 from mrad.inputs.options import Options
 from mrad.inputs.samples import RATES, Samples, Sheet
 from mrad.inputs.tables import columns
-from mrad.inputs.tables.loading import ROW, Table
+from mrad.inputs.tables.formats import ROW, Table
 from mrad.inputs.tables.numbers import decimal_mark, parse_numbers
 from mrad.inputs.tables.times import bounds, parse_times
 from mrad.inputs.tables.zones import clock_change

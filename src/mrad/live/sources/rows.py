@@ -19,7 +19,7 @@ from mrad.inputs.counters import NEARBY, increases, is_counter
 from mrad.inputs.options import Options
 from mrad.inputs.samples import RATES
 from mrad.inputs.tables import columns
-from mrad.inputs.tables.loading import Table, json_table, parse_rows
+from mrad.inputs.tables.formats import Table, json_table, parse_rows
 from mrad.inputs.tables.numbers import parse_numbers
 from mrad.inputs.tables.text import COMMENT, Dialect, joined_times, sniff
 from mrad.inputs.tables.times import parse_times

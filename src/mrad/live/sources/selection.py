@@ -7,7 +7,7 @@ from typing import Any
 from mrad._base.errors import InputError, ParameterError
 from mrad._base.workers import attempt
 from mrad.inputs.captures.framing import is_capture
-from mrad.inputs.flows.parsing import COLUMNAR, flow_layout
+from mrad.inputs.flows.parser import COLUMNAR, flow_layout
 from mrad.inputs.options import Options, ReadOptions
 from mrad.inputs.prometheus import is_url
 from mrad.inputs.reading import read

@@ -7,7 +7,7 @@ from typing import Any
 from mrad._base.errors import InputError, StateError, lacks_subject
 from mrad._base.warnings import warn
 from mrad.inputs.captures.framing import is_capture
-from mrad.inputs.flows.parsing import text_layout
+from mrad.inputs.flows.parser import text_layout
 from mrad.inputs.limits import MAX_LINE
 from mrad.inputs.options import Options
 from mrad.live.sources.feed import Feed

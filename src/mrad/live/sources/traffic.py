@@ -15,9 +15,9 @@ from mrad.attribution.pipeline import BASELINE, LEAST_BASELINE, epoch_text
 from mrad.inputs.binning.axis import Axis
 from mrad.inputs.binning.tally import merged, tally_records
 from mrad.inputs.captures.framing import Framer
-from mrad.inputs.captures.reading import as_records
-from mrad.inputs.flows.parsing import Layout, parse_block
-from mrad.inputs.flows.reading import FlowReader
+from mrad.inputs.captures.reader import as_records
+from mrad.inputs.flows.parser import Layout, parse_block
+from mrad.inputs.flows.reader import FlowReader
 from mrad.inputs.options import Options
 from mrad.inputs.records import MEASURES, Records
 from mrad.inputs.splits import Split
