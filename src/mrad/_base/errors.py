@@ -9,6 +9,12 @@ class InputError(MradError, ValueError):
     """The data cannot be read or analysed."""
 
 
+class UnnamedInputError(InputError):
+    """The message is a predicate, such as "is empty", since a reader does not know what its input
+    is called. Whoever does know supplies the subject with `named`.
+    """
+
+
 class ParameterError(MradError, ValueError):
     """An argument has an impossible value."""
 
@@ -33,9 +39,9 @@ class FitWarning(MradWarning):
     """The background model fits badly, so the false-alarm rate may not be the one asked for."""
 
 
-def lacks_subject(error: InputError) -> bool:
-    """A reader does not know what its input is called, so its message may begin with a verb."""
-    return str(error).startswith(("is ", "has ", "holds ", "cannot be ", "re", "answers "))
+def named(error: InputError, name: str) -> InputError:
+    """`error`, with a message that says which input it is about."""
+    return InputError(f"{name}{' ' if isinstance(error, UnnamedInputError) else ': '}{error}")
 
 
 def missing_extra(purpose: str, extra: str) -> MradError:

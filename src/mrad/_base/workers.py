@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar, cast
 
-from mrad._base.errors import InputError, MradError, MradWarning, lacks_subject
+from mrad._base.errors import InputError, MradError, MradWarning, named
 from mrad._base.warnings import collecting, warn
 
 T = TypeVar("T")
@@ -73,9 +73,6 @@ def attempt(name: str, task: Callable[..., T], *arguments: Any) -> Attempt[T]:
         try:
             return Attempt(task(*arguments), warnings)
         except InputError as error:
-            text, verb = str(error), lacks_subject(error)
-            return Attempt(
-                None, warnings, InputError(f"{name}{' ' if verb else ': '}{text}" if name else text)
-            )
+            return Attempt(None, warnings, named(error, name) if name else InputError(str(error)))
         except MradError as error:
             return Attempt(None, warnings, error)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrad._base.arrays import Ints
-from mrad._base.errors import InputError
+from mrad._base.errors import UnnamedInputError
 from mrad._base.warnings import collecting
 from mrad.inputs.binning.widths import resolution
 from mrad.inputs.captures.reader import capture_records
@@ -93,7 +93,7 @@ def survey(log: Log, options: Options) -> Survey:
     for spans in reader.quiet + reader.lost if reader else ():
         extremes.append((spans[:, 0].min(), spans[:, 0].min(), spans.max(), spans.max()))
     if not count:
-        raise InputError(f"holds no {'flow records' if reader else 'packets'}")
+        raise UnnamedInputError(f"holds no {'flow records' if reader else 'packets'}")
     first, opened = np.min(extremes, axis=0)[:2].tolist()
     latest_start, last = np.max(extremes, axis=0)[2:].tolist()
     zone, relative = (

@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 
 import numpy as np
 
-from mrad._base.errors import InputError, ParameterError
+from mrad._base.errors import InputError, ParameterError, UnnamedInputError
 from mrad._base.units import NANOSECONDS, WEEK
 from mrad._base.warnings import warn
 from mrad.inputs.binning.widths import choose_width
@@ -32,7 +32,7 @@ TOKEN, USER, PASSWORD = (f"MRAD_PROMETHEUS_{name}" for name in ("TOKEN", "USER",
 Points = dict[tuple[tuple[str, str], ...], list[Any]]
 
 
-class Unreachable(InputError):
+class Unreachable(UnnamedInputError):
     """The server may answer if it is asked again."""
 
 
@@ -69,7 +69,7 @@ def read_reply(text: str, options: Options) -> Sheet:
     except (ValueError, RecursionError) as error:
         if isinstance(error, InputError):
             raise
-        raise InputError(f"is not valid JSON: {error}") from None
+        raise UnnamedInputError(f"is not valid JSON: {error}") from None
     return _sheet(points, options, bounds(options, options.timezone or "UTC", False))
 
 
@@ -140,13 +140,13 @@ class Server:
         if reply.status_code >= 500 or reply.status_code == 429:
             raise Unreachable(f"answers {reply.status_code}; it may be starting, or overloaded")
         if reply.status_code in (401, 403):
-            raise InputError(
+            raise UnnamedInputError(
                 f"refuses access ({reply.status_code}); set {TOKEN}, or {USER} and {PASSWORD}"
             )
         try:
             return reply.json()
         except ValueError:
-            raise InputError(
+            raise UnnamedInputError(
                 f"answers {reply.status_code}, and not as Prometheus does; check the address"
             ) from None
 
@@ -158,18 +158,20 @@ def _seconds(instant: int) -> str:
 def _points(reply: Any) -> Points:
     try:
         if reply.get("status") == "error":
-            raise InputError(f"reports an error: {str(reply.get('error'))[:300]}")
+            raise UnnamedInputError(f"reports an error: {str(reply.get('error'))[:300]}")
         for warning in reply.get("warnings") or ():
             warn(f"Prometheus warns: {warning}")
         data = reply.get("data", reply)
         if data["resultType"] != "matrix":
-            raise InputError("is the reply to an instant query; save that of /api/v1/query_range")
+            raise UnnamedInputError(
+                "is the reply to an instant query; save that of /api/v1/query_range"
+            )
         points: Points = {}
         for entry in data["result"]:
             labels = tuple(sorted((str(k), str(v)) for k, v in entry["metric"].items()))
             points.setdefault(labels, []).extend(entry.get("values", ()))
     except (KeyError, TypeError, AttributeError):
-        raise InputError("is not a Prometheus query_range reply") from None
+        raise UnnamedInputError("is not a Prometheus query_range reply") from None
     return points
 
 
@@ -179,9 +181,9 @@ def as_samples(points: Points) -> list[Samples]:
         try:
             table = np.array(values, dtype=float).reshape(len(values), 2)
         except (ValueError, TypeError, OverflowError):
-            raise InputError("has a sample that is not a time and a number") from None
+            raise UnnamedInputError("has a sample that is not a time and a number") from None
         if not np.all(np.abs(table[:, 0]) < 2**32):
-            raise InputError("has a sample whose time is not in seconds since 1970")
+            raise UnnamedInputError("has a sample whose time is not in seconds since 1970")
         table, labels = table[np.argsort(table[:, 0], kind="stable")], dict(pairs)
         times, name = (
             (table[:, 0] * 1000).round().astype(np.int64) * MILLISECOND,
@@ -204,5 +206,5 @@ def _sheet(points: Points, options: Options, span: tuple[int, int]) -> Sheet:
         if one.name in (options.columns or [one.name])
     ]
     if not (samples := [one for one in samples if len(one.values)]):
-        raise InputError("has no samples for that query and range")
+        raise UnnamedInputError("has no samples for that query and range")
     return Sheet(samples, options.timezone or "UTC")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from mrad._base.errors import InputError
+from mrad._base.errors import InputError, UnnamedInputError
 from mrad.inputs import prometheus
 from mrad.inputs.captures.framing import is_capture
 from mrad.inputs.flows.parser import flow_layout
@@ -28,12 +28,14 @@ def open_input(source: Source | str | pl.DataFrame, options: Options) -> Survey 
     if isinstance(source, pl.DataFrame):
         return read_table(Table.of(source), "the frame", options)
     if not (head := source.head()).strip():
-        raise InputError("is empty")
+        raise UnnamedInputError("is empty")
     if is_capture(head):
         return survey(Log(source, None), options)
     if head.startswith(NFCAPD) or ARGUS in head[4:12]:
         command = "nfdump -o csv -r" if head.startswith(NFCAPD) else "ra -n -u -c , -s +dur -r"
-        raise InputError(f"is a collector's own binary file; use: {command} FILE | mrad detect -")
+        raise UnnamedInputError(
+            f"is a collector's own binary file; use: {command} FILE | mrad detect -"
+        )
     if prometheus.is_reply(head):
         return prometheus.read_reply(decoded(source.everything()), options)
     if not options.time and (layout := flow_layout(source, head)):

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from mrad._base.errors import InputError
+from mrad._base.errors import InputError, UnnamedInputError
 from mrad._base.warnings import warn
 from mrad.inputs.limits import MAX_LINE
 
@@ -124,4 +124,4 @@ class Source:
                 yield file, stream
         except (OSError, zlib.error, lzma.LZMAError) as error:
             cause = getattr(error, "strerror", None) or f"the compressed data is damaged ({error})"
-            raise InputError(f"cannot be read: {cause}") from None
+            raise UnnamedInputError(f"cannot be read: {cause}") from None

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mrad._base.errors import InputError, MradError
+from mrad._base.errors import InputError, MradError, named
 from mrad.inputs.binning.widths import choose_width, resolution
 from mrad.inputs.limits import check_series
 from mrad.inputs.options import Options
@@ -122,7 +122,7 @@ def assembled(
         try:
             series, own = to_series(samples, pairs[0][1], options)
         except InputError as error:
-            errors.append(InputError(f"{samples.title}: {error}"))
+            errors.append(named(error, samples.title))
             continue
         natural = [(key, value.zfill(20) if value.isdigit() else value) for key, value in labels]
         ranked.append(((natural, samples.order, name), series))

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mrad._base.arrays import Ints
-from mrad._base.errors import InputError
+from mrad._base.errors import InputError, UnnamedInputError
 from mrad._base.kernels import inlined, kernel
 from mrad.inputs.limits import MAX_INTERFACES, MAX_RECORD
 
@@ -109,7 +109,7 @@ class Framer:
                 raise self._damaged(at)
             self._big, self._interfaces_seen = mark == BYTE_ORDER, 0
         elif not self._done + at:
-            raise InputError("is not a pcap or pcapng capture")
+            raise UnnamedInputError("is not a pcap or pcapng capture")
         order = ">" if self._big else "<"
         (self._needed,) = struct.unpack_from(f"{order}I", block, 4)
         if not (28 if kind == SECTION else 20) <= self._needed <= MAX_RECORD or self._needed % 4:
@@ -122,7 +122,7 @@ class Framer:
 
     def _add_interface(self, block: memoryview, order: str) -> None:
         if self._interfaces_seen == MAX_INTERFACES:
-            raise InputError(f"has more interfaces than the limit of {MAX_INTERFACES:,}")
+            raise UnnamedInputError(f"has more interfaces than the limit of {MAX_INTERFACES:,}")
         link, snap = struct.unpack_from(f"{order}H2xI", block, 8)
         ticks, offset, at = 10**6, 0, 16
         while at + 4 <= len(block):
@@ -134,12 +134,12 @@ class Framer:
                 (offset,) = struct.unpack(f"{order}q", value)
             at += 4 + (size + 3) // 4 * 4 if code else len(block)
         if ticks >= 2**63 or abs(offset) > LAST_SECOND:
-            raise InputError("is damaged: an interface has an impossible clock")
+            raise UnnamedInputError("is damaged: an interface has an impossible clock")
         self._interfaces[self._interfaces_seen] = link, snap, ticks, offset
         self._interfaces_seen += 1
 
     def _damaged(self, at: int) -> InputError:
-        return InputError(
+        return UnnamedInputError(
             f"is damaged: the record at byte {self._done + at:,} has an impossible length or "
             f"interface (the limit for a record is {MAX_RECORD >> 20} MB); try pcapfix"
         )

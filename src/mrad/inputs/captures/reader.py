@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mrad._base.errors import InputError
+from mrad._base.errors import UnnamedInputError
 from mrad._base.units import counted
 from mrad._base.warnings import warn
 from mrad.inputs.captures.framing import LINK, NO_TIME, TIME, WIRE, Framer, Frames
@@ -50,7 +50,7 @@ def _first_time(source: Source) -> int:
         if times.max() != NO_TIME:
             return int(times[np.argmax(times != NO_TIME)])
         count += len(times)
-    raise InputError(f"has {counted(count, 'packet')} with no timestamp and none with one")
+    raise UnnamedInputError(f"has {counted(count, 'packet')} with no timestamp and none with one")
 
 
 def as_records(batch: Frames, keys: bool = True) -> Records:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from mrad._base.errors import InputError
+from mrad._base.errors import InputError, UnnamedInputError
 from mrad._base.warnings import warn
 from mrad.inputs.flows.formats import AWS_DEFAULT, Format, find_format, plain
 from mrad.inputs.source import HEAD, Source
@@ -98,7 +98,7 @@ def blocks(source: Source, layout: Layout, wanted: set[str]) -> Iterator[pl.Data
             for first in range(0, table.select(pl.len()).collect().item(), PARQUET_ROWS):
                 yield table.slice(first, PARQUET_ROWS).collect().cast(pl.String).rename(plain)
         except pl.exceptions.PolarsError as error:
-            raise InputError(f"cannot be read as Parquet: {first_line(error)}") from None
+            raise UnnamedInputError(f"cannot be read as Parquet: {first_line(error)}") from None
         return
     whole = layout.encoding != "utf-8"
     for block in (
@@ -106,7 +106,7 @@ def blocks(source: Source, layout: Layout, wanted: set[str]) -> Iterator[pl.Data
     ):
         frame, broken = parse_block(block.replace(layout.newline, b"\n"), layout, wanted)
         if broken and (len(broken) > 1 or not block.rstrip().endswith(broken[0].strip().encode())):
-            raise InputError(
+            raise UnnamedInputError(
                 f"has a line that is no {layout.format.name} record: {broken[0][:80]!r}"
             )
         if broken:

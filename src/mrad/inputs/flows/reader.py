@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from mrad._base.arrays import Floats, Ints
-from mrad._base.errors import InputError
+from mrad._base.errors import InputError, UnnamedInputError
 from mrad._base.units import DAY, NANOSECONDS
 from mrad._base.warnings import warn
 from mrad.inputs import records as key
@@ -156,7 +156,7 @@ def _counts(cells: pl.Series) -> Floats:
     numbers = cells.cast(pl.Float64, strict=False)
     sound = numbers.is_between(0, 2.0**64).fill_null(False) | cells.is_null()
     if not sound.all():
-        raise InputError(
+        raise UnnamedInputError(
             f"has {cells.filter(~sound)[0][:40]!r} in column {cells.name}, which is not a count"
         )
     return numbers.fill_null(0).to_numpy()

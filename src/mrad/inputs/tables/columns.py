@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from mrad._base.errors import InputError
+from mrad._base.errors import UnnamedInputError
 from mrad.inputs.options import Options
 from mrad.inputs.tables.formats import Table
 from mrad.inputs.tables.numbers import is_missing
@@ -31,7 +31,7 @@ def find(table: Table, wanted: str, option: str) -> str:
         for name in table.names:
             if same(name) == same(wanted):
                 return name
-    raise InputError(f"has no column {wanted!r} for {option}; it has {listed(table.names)}")
+    raise UnnamedInputError(f"has no column {wanted!r} for {option}; it has {listed(table.names)}")
 
 
 def listed(names: Sequence[str], most: int = 12) -> str:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from mrad._base.errors import InputError, missing_extra
+from mrad._base.errors import InputError, UnnamedInputError, missing_extra
 from mrad.inputs.source import HEAD, Source
 from mrad.inputs.tables.text import COMMENT, Dialect, decoded, joined_times, sniff
 
@@ -57,7 +57,7 @@ def load_table(source: Source, head: bytes) -> Table:
             return json_table(decoded(source.everything()))
         return _plain(source, head, text) or _delimited(decoded(source.everything()))
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
-        raise InputError(f"cannot be read as a table: {first_line(error)}") from None
+        raise UnnamedInputError(f"cannot be read as a table: {first_line(error)}") from None
 
 
 def first_line(error: BaseException) -> str:
@@ -156,10 +156,10 @@ def json_table(text: str) -> Table:
     try:
         whole = json.loads(text)
     except RecursionError:
-        raise InputError("is JSON that is nested too deeply") from None
+        raise UnnamedInputError("is JSON that is nested too deeply") from None
     except ValueError as error:
         if text.lstrip().startswith("[") and "Extra data" not in str(error):
-            raise InputError(f"is not valid JSON: {error}") from None
+            raise UnnamedInputError(f"is not valid JSON: {error}") from None
         whole = [_json_line(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
     if isinstance(whole, dict):
         lists = {name: value for name, value in whole.items() if isinstance(value, list)}
@@ -209,12 +209,12 @@ def _array(data: bytes) -> Table:
     try:
         array = np.load(io.BytesIO(data), allow_pickle=False)
     except (ValueError, EOFError, MemoryError, SyntaxError) as error:
-        raise InputError(f"cannot be read as a NumPy array: {first_line(error)}") from None
+        raise UnnamedInputError(f"cannot be read as a NumPy array: {first_line(error)}") from None
     array = array.astype(array.dtype.newbyteorder("="))
     if array.dtype.names and array.ndim == 1:
         return Table.of(pl.DataFrame({name: array[name].copy() for name in array.dtype.names}))
     if array.ndim not in (1, 2) or array.dtype.kind not in "biuf":
-        raise InputError(
+        raise UnnamedInputError(
             f"holds {array.dtype} of shape {array.shape}, and not one or more columns of numbers"
         )
     columns = array.reshape(len(array), -1).T if array.shape[0] > 1 else array.reshape(1, -1)
@@ -235,10 +235,10 @@ def _workbook(data: bytes) -> Table:
         )
         sheet = next((sheet for sheet in sheets if sheet.height > 1), None)
         if sheet is None:
-            raise InputError("has no sheet with rows")
+            raise UnnamedInputError("has no sheet with rows")
         frame = sheet.to_polars()
     except fastexcel.FastExcelError as error:
-        raise InputError(
+        raise UnnamedInputError(
             f"is not an Excel workbook that can be read: {first_line(error)}"
         ) from None
     cells = pl.all().str.replace_all(r"\s+", " ")

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from mrad._base.arrays import Ints
-from mrad._base.errors import InputError
+from mrad._base.errors import InputError, UnnamedInputError
 from mrad._base.units import counted
 from mrad._base.warnings import warn
 from mrad.inputs.limits import check_series
@@ -35,7 +35,7 @@ def read_table(table: Table, name: str, options: Options) -> Sheet:
         measures = columns.measure_columns(table, [*clock, *by])
     others = [n for n in table.names if n not in (*clock, *by, *measures)]
     if not measures and not clock:
-        raise InputError(
+        raise UnnamedInputError(
             f"has no column of numbers to analyse among {columns.listed(table.names)}; use --column"
         )
     notes = (
@@ -56,13 +56,13 @@ def read_table(table: Table, name: str, options: Options) -> Sheet:
         )
         events &= not options.counter
     elif options.start is not None or options.end is not None:
-        raise InputError("has no times, so --from and --to cannot apply; use --time")
+        raise UnnamedInputError("has no times, so --from and --to cannot apply; use --time")
     if events and (not options.columns or EVENTS in options.columns) and EVENTS not in measures:
         frame, measures = frame.with_columns(pl.lit(1.0).alias(EVENTS)), [EVENTS, *measures]
     if events:
         notes.append("The rows are raw events, so they are counted and summed in each bin.")
     if not measures:
-        raise InputError(
+        raise UnnamedInputError(
             f"has no column of numbers to analyse among {columns.listed(table.names)}; use --column"
         )
     return Sheet(_split(frame, by, measures, rates, events), zone, relative, notes)
@@ -75,7 +75,7 @@ def _listed(names: tuple[str, ...], table: Table) -> list[str]:
 def _without_blank_rows(table: Table, name: str) -> Table:
     frame = table.frame
     if not table.names:
-        raise InputError("has no rows")
+        raise UnnamedInputError("has no rows")
     if table.is_text and any(
         frame[n].null_count() or frame[n].dtype == pl.String for n in table.names[:1]
     ):
@@ -92,7 +92,7 @@ def _without_blank_rows(table: Table, name: str) -> Table:
         warn(f"{name} ends with a row of totals, which is left out")
         frame = frame[:-1]
     if frame.is_empty():
-        raise InputError("has no rows")
+        raise UnnamedInputError("has no rows")
     return Table(frame, table.delimiter, table.is_text)
 
 
@@ -158,7 +158,7 @@ def _with_times(
         start, end = bounds(options, times.zone, times.relative)
         frame = frame.filter(pl.col(TIME).is_between(start, end, closed="left"))
     if frame.is_empty() and untimed == len(cells):
-        raise InputError(f"has no times in column {clock[0]}; name another with --time")
+        raise UnnamedInputError(f"has no times in column {clock[0]}; name another with --time")
     return _sorted(frame), times.zone, times.relative
 
 
@@ -231,12 +231,12 @@ def _settle_repeats(
         return distinct, False
     if found := _splitting(distinct, keys, labels, exact=False):
         flags = " ".join(f"--by {label}" for label in found)
-        raise InputError(
+        raise UnnamedInputError(
             f"holds several series, a row for each time and {' and '.join(found)}; use {flags}"
         )
     copies = distinct.group_by(keys).len()["len"]
     if len(copies) > 8 and copies.n_unique() == 1 and copies[0] > 1:
-        raise InputError(
+        raise UnnamedInputError(
             f"has {copies[0]} rows at each time; name the column that tells them apart with --by"
         )
     return frame, True

@@ -7,7 +7,7 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import islice
 
-from mrad._base.errors import InputError
+from mrad._base.errors import UnnamedInputError
 from mrad.inputs.limits import MAX_LINE
 
 # In order of preference: a comma is also a decimal mark, and a space also parts date from time.
@@ -67,7 +67,7 @@ def decoded(data: bytes, whole: bool = True) -> str:
     except UnicodeDecodeError:
         text = data.decode(encoding if encoding != "utf-8" else "cp1252", "replace")
     if len(re.findall(r"[\0-\x08\x0e-\x19]", text[:4096].rstrip("\0"))) > len(text[:4096]) / 200:
-        raise InputError(
+        raise UnnamedInputError(
             "is not in a known format: a capture, a flow log, a Prometheus reply, or a table "
             "(CSV, Parquet, JSON Lines, xlsx or .npy)"
         )
@@ -85,12 +85,12 @@ def sniff(text: str) -> Dialect:
     numbered = ((n, line) for n, line in enumerate(text.split("\n", 50 * SAMPLE_LINES)[:-1]))
     lines = list(islice(((n, line) for n, line in numbered if line.strip(" \t,;|")), SAMPLE_LINES))
     if any(len(line) > MAX_LINE for _, line in lines):
-        raise InputError(f"has a line longer than the limit of {MAX_LINE >> 20} MB")
+        raise UnnamedInputError(f"has a line longer than the limit of {MAX_LINE >> 20} MB")
     declared = re.match(r'"?sep=(.)"?[,;\s]*$', lines[0][1], re.IGNORECASE) if lines else None
     lines = lines[bool(declared) :]
     body = [line for _, line in lines if not re.match(COMMENT, line)]
     if not body:
-        raise InputError("is empty")
+        raise UnnamedInputError("is empty")
     delimiter = declared[1] if declared else _delimiter(body)
     rows = [(n, _cells(line, delimiter)) for n, line in lines if not re.match(COMMENT, line)]
     later = [cells for _, cells in rows[len(rows) // 2 :]]
@@ -100,7 +100,7 @@ def sniff(text: str) -> Dialect:
     )
     if lead is None:
         if len(rows) < 2 or width > 1:
-            raise InputError(
+            raise UnnamedInputError(
                 "has no rows" if len(rows) < 2 else "has no column of numbers or times"
             )
         lead = 0
@@ -111,7 +111,7 @@ def sniff(text: str) -> Dialect:
 
     first = next((i for i, (_, cells) in enumerate(rows) if is_row(cells)), None)
     if first is None:
-        raise InputError("has no column of numbers or times")
+        raise UnnamedInputError("has no column of numbers or times")
     above = [
         (n, _cells(line.lstrip("# ") or " ", delimiter)) for n, line in lines if n < rows[first][0]
     ]
@@ -169,7 +169,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
             for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
         ]
     except csv.Error as error:
-        raise InputError(f"is not a table: {error}") from None
+        raise UnnamedInputError(f"is not a table: {error}") from None
 
 
 def joined_times(text: str) -> str:

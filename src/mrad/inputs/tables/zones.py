@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from mrad._base.arrays import Ints
-from mrad._base.errors import InputError
+from mrad._base.errors import UnnamedInputError
 from mrad._base.units import DAY, NANOSECONDS
 from mrad.series.clock import find_zone
 
@@ -23,7 +23,7 @@ def localised(walls: pl.Series, zone: str, groups: pl.Series | None) -> pl.Serie
     clock = walls.cast(pl.Datetime("ns")).dt
     early = clock.replace_time_zone(zone, ambiguous="earliest", non_existent="null").to_physical()
     if len(skipped := (early.is_null() & walls.is_not_null()).arg_true()):
-        raise InputError(
+        raise UnnamedInputError(
             f"has the time {clock.to_string('%F %T')[skipped[0]]}, which clocks in {zone} skipped; "
             "if the times are UTC, use --timezone UTC"
         )

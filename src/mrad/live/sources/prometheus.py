@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mrad._base.errors import InputError, ParameterError
+from mrad._base.errors import InputError, ParameterError, named
 from mrad._base.units import NANOSECONDS
 from mrad._base.warnings import warn
 from mrad.inputs import prometheus
@@ -62,10 +62,10 @@ class PrometheusFeed(Feed):
                             self._query, (first - NEARBY) * step, (stop - 1) * step, step
                         )
                     except InputError as error:
-                        message = f"Prometheus at {prometheus.shown(self._url)} {error}"
+                        failure = named(error, f"Prometheus at {prometheus.shown(self._url)}")
                         if not answered and not isinstance(error, prometheus.Unreachable):
-                            raise InputError(message) from None
-                        yield message
+                            raise failure from None
+                        yield str(failure)
                     else:
                         yield first, stop, points
                         first, answered = stop, True

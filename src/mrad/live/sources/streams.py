@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from mrad._base.errors import InputError, StateError, lacks_subject
+from mrad._base.errors import InputError, StateError, UnnamedInputError, named
 from mrad._base.warnings import warn
 from mrad.inputs.captures.framing import is_capture
 from mrad.inputs.flows.parser import text_layout
@@ -96,10 +96,8 @@ class StreamFeed(Feed):
 def _naming_the_source(series: Iterator[Series]) -> Iterator[Series]:
     try:
         yield from series
-    except InputError as error:
-        if lacks_subject(error):
-            raise InputError(f"the source {error}") from None
-        raise
+    except UnnamedInputError as error:
+        raise named(error, "the source") from None
 
 
 class FinishedFeed(Feed):
