@@ -10,7 +10,7 @@ MOST_NAMED, LEAST_SHARE = 5, 0.05
 ENOUGH = 0.5
 MANY = 50
 # A busy host wanders by as much as a newcomer adds. It is named only if those that changed by
-# this share of their own level do not explain the event.
+# this share of their own baseline do not explain the event.
 CHANGED = 0.3
 # A victim answers each SYN, so the one who sends them wins a tie.
 INITIATOR = 0.02

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 CAPTURES = (".pcap", ".pcapng", ".cap")
 # A simulated series that attacks are added to has this mean, with an sd of a tenth of it.
-LEVEL = 400
+BASELINE = 400
 
 
 def run(
@@ -80,7 +80,7 @@ def run(
                 clock = mrad.Clock(0, round(parse_duration(bin) * NANOSECONDS), relative=True)
                 bins = round(parse_duration(duration) / clock.bin_seconds) if duration else bins
                 noise = mrad.fgn(bins, hurst, seed)
-                series = mrad.Series(LEVEL * (1 + noise / 10) if attacks else noise, clock)
+                series = mrad.Series(BASELINE * (1 + noise / 10) if attacks else noise, clock)
             sd = float(np.nanstd(series.values)) if into or attacks else 1
             series, events = scenes.attacked_series(series, attacks)
             write_series([_shifted(series, shift, sd, start, length, events)], file)

@@ -1,7 +1,7 @@
 """The compiled kernel behind SWA and NOWA: normalised window sums from prefix sums.
 
 Prefix sums are taken of centred values and restart in every chunk. They stay in cache, and they
-never grow to where rounding would matter, however long the series and however large its level.
+never grow to where rounding would matter, however long the series and however large its mean.
 """
 
 import numpy as np
@@ -62,10 +62,10 @@ def _scan(
     for first in range(start, stop, chunk):
         last = min(first + chunk, stop)
         origin = max(first - before, 0)
-        piece = values[origin : last + after]
-        complete = _accumulate(piece, mean, sums)
+        segment = values[origin : last + after]
+        complete = _accumulate(segment, mean, sums)
         if not complete:
-            _accumulate_known(piece, mean, sums, seen)
+            _accumulate_known(segment, mean, sums, seen)
         for tile in range(first, last, TILE):
             out = result[tile : min(tile + TILE, last)]
             out[:] = np.nan if signed else 0.0

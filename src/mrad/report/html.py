@@ -147,14 +147,14 @@ def _incidents(findings: Findings) -> str:
 
 def _card(incident: Incident, places: dict[str, int]) -> str:
     verdict, event = incident.series, incident.lead
-    start, doubt, lasts, kind, observed, expected, p_value = map(
+    start, margin, lasts, kind, observed, expected, p_value = map(
         _safe, text.event_cells(verdict, event)
     )
     facts = f"{observed} a bin, against {expected} expected"
     if verdict.name == "bytes" and verdict.bin_seconds:
         rates = (
-            format_quantity(8 * level / verdict.bin_seconds)
-            for level in (event.observed, event.expected)
+            format_quantity(8 * amount / verdict.bin_seconds)
+            for amount in (event.observed, event.expected)
         )
         facts = "{}bit/s, against {}bit/s expected".format(
             *(r if " " in r else f"{r} " for r in rates)
@@ -171,7 +171,7 @@ def _card(incident: Incident, places: dict[str, int]) -> str:
         lines.append(f'<p class="filter"><code>{_safe(found.filter)}</code>{button}</p>')
     heading = (
         f"<b>{_safe(verdict.title)} {_change(verdict, event)} for {lasts}</b>"
-        f"<span>{start}{'' if doubt == '-' else f' ± {doubt}'}</span>"
+        f"<span>{start}{'' if margin == '-' else f' ± {margin}'}</span>"
     )
     if verdict.title not in places:
         return f'<li class="incident"><div class="head">{heading}</div>{"".join(lines)}</li>'

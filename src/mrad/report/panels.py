@@ -135,7 +135,7 @@ def _model(result: Detection) -> dict[str, Any]:
     cycles = [
         {
             "name": cycle_name(c, series),
-            "turn": series.duration(c.period),
+            "period": series.duration(c.period),
             "profile": _profile(c.profile, background),
         }
         for c in (background.cycles if background else ())

@@ -85,10 +85,10 @@ def who(found: Attribution) -> str:
 
 def event_cells(series: Named, event: Event) -> tuple[str, ...]:
     earliest, latest = event.start_bin_interval
-    doubt = max(event.start_bin - earliest, latest - event.start_bin)
+    margin = max(event.start_bin - earliest, latest - event.start_bin)
     return (
         when(series, event.start_bin),
-        series.duration(doubt) if doubt else "-",
+        series.duration(margin) if margin else "-",
         series.duration(event.bins),
         kind(event),
         format_quantity(event.observed),

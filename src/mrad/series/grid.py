@@ -95,8 +95,8 @@ def fit_grid(times: Ints) -> Grid:
 
 
 def _scheduled(times: Ints, step: int) -> Grid:
-    turns = (times % step) / step
-    phase = round(np.angle(np.exp(2j * np.pi * turns).mean()) / (2 * np.pi) * step)
+    phases = (times % step) / step
+    phase = round(np.angle(np.exp(2j * np.pi * phases).mean()) / (2 * np.pi) * step)
     if abs(phase) < step / 10 and np.mean(times % step == times[0] % step) < 0.5:
         phase = 0
     else:  # A few stray samples do not move a schedule that the rest keep exactly.

@@ -73,7 +73,7 @@ class Seen:
         slots = min(max(2 << expected.bit_length(), FIRST_SLOTS), MOST_SLOTS)
         self._table, self._older = np.zeros(slots, np.int64), np.zeros(1, np.int64)
         self._count = 0
-        self.turnovers = 0
+        self.evictions = 0
 
     def add(self, prints: Ints) -> Flags:
         """Which of `prints` are new. Zero never is."""
@@ -81,7 +81,7 @@ class Seen:
             if len(self._table) >= MOST_SLOTS and self._count:
                 self._older = self._table
                 self._table, self._count = np.zeros(len(self._older), np.int64), 0
-                self.turnovers += 1
+                self.evictions += 1
             else:
                 entries, self._table = self._table, np.zeros(2 * len(self._table), np.int64)
                 _insert(self._table, np.zeros(1, np.int64), entries)

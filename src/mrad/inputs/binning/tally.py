@@ -91,14 +91,14 @@ class _Flows:
     def __init__(self, axis: Axis, name: str, packets: int) -> None:
         self.shared = [np.zeros((0, 3), np.int64)]
         self._edges, self._name = np.ravel(axis.shared), name
-        self._seen, self._latest, self._turned = Seen(packets // 2), -1, [-1, -1]
+        self._seen, self._latest, self._evicted = Seen(packets // 2), -1, [-1, -1]
 
     def fresh(self, batch: Records, bins: Ints, groups: Ints) -> Flags:
         prints = flow_prints(batch.keys, bins)
         fresh = self._seen.add(prints)
-        if self._seen.turnovers + 2 > len(self._turned):
-            self._turned.append(self._latest)
-        if self._name and bins.min() <= self._turned[-2]:
+        if self._seen.evictions + 2 > len(self._evicted):
+            self._evicted.append(self._latest)
+        if self._name and bins.min() <= self._evicted[-2]:
             warn(f"{self._name} has too many flows in one bin, or out of order, to count each once")
             self._name = ""
         self._latest = max(self._latest, int(bins.max()))

@@ -43,7 +43,7 @@ class Frames:
 
 
 class Framer:
-    """Takes a capture in pieces of any size. A batch of frames is valid until the next."""
+    """Takes a capture in chunks of any size. A batch of frames is valid until the next."""
 
     def __init__(self) -> None:
         self._rest = bytearray()
@@ -58,20 +58,20 @@ class Framer:
     def cut_off(self) -> bool:
         return bool(self._rest)
 
-    def feed(self, piece: bytes | memoryview) -> Iterator[Frames]:
-        piece = memoryview(piece)
-        # Only the record that straddles two pieces is copied.
-        while self._rest and piece:
+    def feed(self, chunk: bytes | memoryview) -> Iterator[Frames]:
+        chunk = memoryview(chunk)
+        # Only the record that straddles two chunks is copied.
+        while self._rest and chunk:
             wanted = self._needed - len(self._rest)
-            self._rest += piece[:wanted]
-            piece = piece[wanted:]
+            self._rest += chunk[:wanted]
+            chunk = chunk[wanted:]
             if len(self._rest) == self._needed:
                 yield from self._parse(memoryview(bytes(self._rest)))
-        if piece:
-            yield from self._parse(piece)
+        if chunk:
+            yield from self._parse(chunk)
 
-    def _parse(self, piece: memoryview) -> Iterator[Frames]:
-        data, at = np.frombuffer(piece.toreadonly(), np.uint8), 0
+    def _parse(self, chunk: memoryview) -> Iterator[Frames]:
+        data, at = np.frombuffer(chunk.toreadonly(), np.uint8), 0
         while True:
             if not self._done + at:
                 count, status, self._needed = 0, CONTROL, 24
@@ -87,12 +87,12 @@ class Framer:
                 yield Frames(data, np.ascontiguousarray(self._table[:, :count]))
             if status == DAMAGED:
                 raise self._damaged(at)
-            if status == CONTROL and (size := self._control(piece[at:], at)):
+            if status == CONTROL and (size := self._control(chunk[at:], at)):
                 at += size
             elif status != FULL:
                 break
         self._done += at
-        self._rest = bytearray(piece[at:])
+        self._rest = bytearray(chunk[at:])
 
     def _control(self, block: memoryview, at: int) -> int:
         """Read a file header, section or interface, and give its size; 0 if it is not all here."""

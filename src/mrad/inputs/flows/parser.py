@@ -148,11 +148,11 @@ def parse_block(block: bytes, layout: Layout, wanted: set[str]) -> tuple[pl.Data
 
 def _unquoted(lines: pl.Series, delimiter: str) -> pl.Series:
     """Lines with `_HIDDEN` for each delimiter within quotes."""
-    pieces = lines.str.extract_all(r'"[^"]*"|[^"]+|"')
-    piece = pl.element()
-    hidden = piece.str.replace_all(delimiter, _HIDDEN, literal=True)
-    return pieces.list.eval(
-        pl.when(piece.str.starts_with('"')).then(hidden).otherwise(piece)
+    tokens = lines.str.extract_all(r'"[^"]*"|[^"]+|"')
+    token = pl.element()
+    hidden = token.str.replace_all(delimiter, _HIDDEN, literal=True)
+    return tokens.list.eval(
+        pl.when(token.str.starts_with('"')).then(hidden).otherwise(token)
     ).list.join("")
 
 

@@ -19,7 +19,7 @@ function drawModel(series) {
   byId("modelled").textContent = series.title;
   byId("hurst").textContent = hurst ? `Hurst parameter ${value} (95% interval ${low} to ${high})` : "";
   fillList(byId("notes"), series.notes);
-  fillList(byId("cautions"), series.warnings);
+  fillList(byId("model-warnings"), series.warnings);
   byId("cycle").parentElement.hidden = !cycles.length;
 
   const styles = [
@@ -34,12 +34,12 @@ function drawModel(series) {
   });
 
   byId("cycled").textContent = `Cycles: ${cycles.map((cycle) => cycle.name).join(", ")}`;
-  const profiles = cycles.map(({ profile, turn }, i) => ({
-    y: profile, dx: 1 / profile.length, name: turn, mode: "lines", line: { color: [INK, AMBER, "#56b4e9", "#8894a0"][i] },
+  const profiles = cycles.map(({ profile, period }, i) => ({
+    y: profile, dx: 1 / profile.length, name: period, mode: "lines", line: { color: [INK, AMBER, "#56b4e9", "#8894a0"][i] },
   }));
   drawSmall(byId("cycle"), profiles, {
     showlegend: true,
-    xaxis: { tickformat: ".0%", gridcolor: GRID, zeroline: false, title: { text: "share of one turn" } },
+    xaxis: { tickformat: ".0%", gridcolor: GRID, zeroline: false, title: { text: "share of one period" } },
     yaxis: { gridcolor: GRID, exponentformat: "SI" },
   });
 }
