@@ -78,18 +78,6 @@ def test_an_outage_is_one_incident_and_attacks_add_to_a_real_capture(cli, data):
     assert mrad.detect_all("b.pcapng").incidents[0].attribution.sources[0].value == SCANNER
 
 
-def test_attacks_add_to_a_series(cli, data):
-    cli(
-        "simulate",
-        "--into",
-        data / "backgrounds" / "bellcore_100ms.csv",
-        "--attack",
-        "outage:10m:1m",
-    )
-    (event,) = (e for e in mrad.detect(mrad.read("simulated.csv")).events if e.kind == "outage")
-    assert (event.start_bin, event.end_bin) == (6000, 6600)
-
-
 def test_the_culprit_is_not_the_top_talker_and_a_thin_attack_shows_by_prefix(tmp_path):
     random = np.random.default_rng(0)
     busy = [

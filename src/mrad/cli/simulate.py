@@ -71,7 +71,7 @@ def run(
         elif suffix in CAPTURES:
             seconds = parse_duration(duration or "1h")
             events = scenes.simulated_capture(
-                file, suffix == ".pcapng", attacks, seconds, rate, hurst, seed
+                file, suffix == ".pcapng", attacks, seconds, rate, scenes.Noise(hurst, seed)
             )
         else:
             if into:

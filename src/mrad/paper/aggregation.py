@@ -77,12 +77,12 @@ class Boxes(Aggregation):
         return box_covariance(starts, lengths, hurst)
 
     def row(self, values: Floats, mean: float, hurst: float, scale: int, gain: float) -> Floats:
-        lengths, gains = np.array([self.lengths[scale]]), np.array([gain])
-        return box_sums.scan(values, mean, hurst, lengths, gains, self.sliding, signed=True)
+        windows = box_sums.Windows(np.array([self.lengths[scale]]), np.array([gain]), self.sliding)
+        return box_sums.scan(values, box_sums.Background(mean, hurst), windows, signed=True)
 
     def largest(self, values: Floats, mean: float, hurst: float, gains: Floats) -> Floats:
-        lengths = np.array(self.lengths)
-        return box_sums.scan(values, mean, hurst, lengths, gains, self.sliding, signed=False)
+        windows = box_sums.Windows(np.array(self.lengths), gains, self.sliding)
+        return box_sums.scan(values, box_sums.Background(mean, hurst), windows, signed=False)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,8 @@ Prefix sums are taken of centred values and restart in every chunk. They stay in
 never grow to where rounding would matter, however long the series and however large its mean.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mrad._base.arrays import Floats, Ints
@@ -16,25 +18,30 @@ LEAST_CHUNK = 1 << 15
 TILE = 1024
 
 
-def scan(
-    values: Floats,
-    mean: float,
-    hurst: float,
-    lengths: Ints,
-    gains: Floats,
-    sliding: bool,
-    *,
-    signed: bool,
-) -> Floats:
-    """For each bin, the largest |gain * sum / length^H| over `lengths`; NaN for a missing bin.
+class Windows(NamedTuple):
+    """Each scale's length and gain. Windows end at each bin if `sliding`, or else tile the bins."""
+
+    lengths: Ints
+    gains: Floats
+    sliding: bool
+
+
+class Background(NamedTuple):
+    """The noise that window sums are centred and normalised for."""
+
+    mean: float
+    hurst: float
+
+
+def scan(values: Floats, background: Background, windows: Windows, *, signed: bool) -> Floats:
+    """For each bin, the largest |gain * sum / length^H| over `windows`; NaN for a missing bin.
 
     With `signed`, the value itself for a single length, and NaN where its window does not fit.
     """
     result = np.empty(len(values))
-    chunk = max(LEAST_CHUNK, CHUNK_WINDOWS * int(lengths[-1]))
 
     def work(start: int, stop: int) -> None:
-        _scan(values, mean, hurst, lengths, gains, sliding, signed, chunk, start, stop, result)
+        _scan(values, background, windows, signed, (start, stop), result)
 
     in_threads(work, len(values))
     return result
@@ -43,17 +50,16 @@ def scan(
 @kernel
 def _scan(
     values: Floats,
-    mean: float,
-    hurst: float,
-    lengths: Ints,
-    gains: Floats,
-    sliding: bool,
+    background: Background,
+    windows: Windows,
     signed: bool,
-    chunk: int,
-    start: int,
-    stop: int,
+    span: tuple[int, int],
     result: Floats,
 ) -> None:
+    mean, hurst = background
+    lengths, gains, sliding = windows
+    start, stop = span
+    chunk = max(LEAST_CHUNK, CHUNK_WINDOWS * lengths[-1])
     before = lengths[-1]
     after = 0 if sliding else before
     sums = np.empty(min(before + chunk + after, len(values)) + 1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -28,15 +28,25 @@ MOST_PACKETS = 10**10
 Truth = list[dict[str, Any]]
 
 
+class Noise(NamedTuple):
+    """One realisation of long-memory traffic: its Hurst parameter, and the seed that draws it."""
+
+    hurst: float
+    seed: int
+
+
+DEFAULT_NOISE = Noise(hurst=0.8, seed=0)
+
+
 def simulated_capture(
     file: BinaryIO,
     pcapng: bool,
     attacks: list[str],
     seconds: float,
     rate: float,
-    hurst: float = 0.8,
-    seed: int = 0,
+    noise: Noise = DEFAULT_NOISE,
 ) -> Truth:
+    hurst, seed = noise
     if not 0.5 < check_number("hurst", hurst) < 1:
         raise ParameterError(f"for a capture, hurst must be between 0.5 and 1, not {hurst}")
     if check_number("rate", rate, above=0) * seconds > MOST_PACKETS or seconds > 10**9:

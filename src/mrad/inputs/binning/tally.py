@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -45,6 +46,25 @@ class Counts:
         return Counts(self.first, self.rows[own], self.values[own], shared)
 
 
+class _Span(NamedTuple):
+    """Bins of `step` from `origin`, in which the time from `start` up to `end` counts."""
+
+    origin: int
+    step: int
+    start: int
+    end: int
+
+
+class _FlowColumns(NamedTuple):
+    """Flow records, in a form that a kernel can take."""
+
+    starts: Ints
+    ends: Ints
+    packets: Floats
+    sizes: Floats
+    keys: Ints
+
+
 def tally(survey: Survey, axis: Axis, options: Options) -> Counts:
     capture = not survey.log.layout
     keys = bool(axis.splits) or (capture and bool({"flows", "syn"} & set(axis.measures)))
@@ -65,6 +85,7 @@ def tally_records(
     values, blocks = np.zeros((1, 4, bins)), np.zeros((1, 2, bins // BLOCK + 1))
     # The file may have grown since its survey, and the kernels trust these bounds.
     start, end = max(axis.start, origin), min(axis.end, origin + bins * step)
+    span = _Span(origin, step, start, end)
     for batch in batches if bins else ():
         batch = batch.within(start, end)
         groups = np.zeros(len(batch), np.int64)
@@ -73,10 +94,10 @@ def tally_records(
             check_series(len(numbering.rows) * len(axis.measures), bins)
             values, blocks = (_grown(array, len(numbering.rows)) for array in (values, blocks))
         if batch.are_flows:
-            columns = batch.times, batch.ends, batch.packets, batch.bytes, batch.keys
-            _spread(*columns, groups, origin, step, start, end, values, blocks)
+            columns = _FlowColumns(batch.times, batch.ends, batch.packets, batch.bytes, batch.keys)
+            _spread(columns, groups, span, values, blocks)
             continue
-        index = _count(batch.times, batch.bytes, batch.keys, groups, origin, step, values)
+        index = _count(batch.times, batch.bytes, batch.keys, groups, span, values)
         if distinct and len(batch):
             _add_flows(index, groups, flows.fresh(batch, index + first, groups), values)
     if blocks.any():
@@ -150,8 +171,9 @@ def _grown(array: Floats, groups: int) -> Floats:
 
 @kernel
 def _count(
-    times: Ints, sizes: Floats, keys: Ints, groups: Ints, origin: int, step: int, values: Floats
+    times: Ints, sizes: Floats, keys: Ints, groups: Ints, span: _Span, values: Floats
 ) -> Ints:
+    origin, step = span.origin, span.step
     index, at = np.empty(len(times), np.int64), 0
     for row in range(len(times)):
         if not 0 <= times[row] - origin - at * step < step:  # Most packets need no division.
@@ -173,21 +195,10 @@ def _add_flows(index: Ints, groups: Ints, fresh: Flags, values: Floats) -> None:
 
 
 @kernel
-def _spread(
-    starts: Ints,
-    ends: Ints,
-    packets: Floats,
-    sizes: Floats,
-    keys: Ints,
-    groups: Ints,
-    origin: int,
-    step: int,
-    earliest: int,
-    latest: int,
-    values: Floats,
-    blocks: Floats,
-) -> None:
+def _spread(flows: _FlowColumns, groups: Ints, span: _Span, values: Floats, blocks: Floats) -> None:
     """Packets and bytes go evenly over a flow's time. It is a flow, and a SYN, where it starts."""
+    starts, ends, packets, sizes, keys = flows
+    origin, step, earliest, latest = span
     for row in range(len(starts)):
         group, length = groups[row], max(ends[row] - starts[row], 1)
         start, end = max(starts[row], earliest) - origin, min(starts[row] + length, latest) - origin

@@ -6,6 +6,7 @@ The kernels have no bounds checks, so each length is tested before anything is r
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,6 +43,14 @@ class Frames:
     table: Ints
 
 
+class PcapFormat(NamedTuple):
+    """Nanoseconds in a tick, bytes in a record's header, and the link type."""
+
+    tick: int
+    header: int
+    link: int
+
+
 class Framer:
     """Takes a capture in chunks of any size. A batch of frames is valid until the next."""
 
@@ -49,7 +58,7 @@ class Framer:
         self._rest = bytearray()
         self._needed = self._done = self._interfaces_seen = 0
         self._big = False
-        self._pcap: tuple[int, int, int] | None = None
+        self._pcap: PcapFormat | None = None
         self._table = np.empty((5, BATCH), np.int64)
         # Link type, snap length, ticks a second, and offset in seconds.
         self._interfaces = np.empty((MAX_INTERFACES, 4), np.int64)
@@ -76,7 +85,7 @@ class Framer:
             if not self._done + at:
                 count, status, self._needed = 0, CONTROL, 24
             elif self._pcap:
-                walked = _walk_pcap(data, at, self._big, *self._pcap, self._table)
+                walked = _walk_pcap(data, at, self._big, self._pcap, self._table)
                 count, at, status, self._needed = walked
             else:
                 interfaces = self._interfaces[: self._interfaces_seen]
@@ -101,7 +110,7 @@ class Framer:
         for order in "<>" if not self._done + at else "":
             magic, link = struct.unpack_from(f"{order}I16xI", block)
             if magic in PCAP:
-                self._big, self._pcap = order == ">", (*PCAP[magic], link & 0xFFFF)
+                self._big, self._pcap = order == ">", PcapFormat(*PCAP[magic], link & 0xFFFF)
                 return 24
         kind, _, mark = struct.unpack_from(">III", block)
         if kind == SECTION:
@@ -155,9 +164,10 @@ def _word(data: Bytes, at: int, big: bool) -> int:
 
 @kernel
 def _walk_pcap(
-    data: Bytes, at: int, big: bool, tick: int, header: int, link: int, table: Ints
+    data: Bytes, at: int, big: bool, form: PcapFormat, table: Ints
 ) -> tuple[int, int, int, int]:
     """Packets found, where it stopped, why, and the bytes that the next record needs."""
+    tick, header, link = form
     for count in range(table.shape[1]):
         if at + header > len(data):
             return count, at, MORE, header
