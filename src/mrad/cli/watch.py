@@ -1,12 +1,15 @@
 """`mrad watch`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Argument, Option
 
 from mrad.cli import options
 from mrad.cli.messages import say, shown_warnings
+
+if TYPE_CHECKING:
+    from mrad.inputs.options import ReadOptions
 
 Length = str | None
 
@@ -51,18 +54,13 @@ def run(
     reading: dict[str, Any],
 ) -> None:
     """Watch a live source, and print alerts as JSON lines."""
-    import mrad
     from mrad._base.atomic import check_output
-    from mrad._base.units import NANOSECONDS, parse_duration
-    from mrad.inputs.counters import counter_note
-    from mrad.live import loop
+    from mrad._base.errors import ParameterError
     from mrad.live.service import Watch
-    from mrad.live.sinks.alertmanager import Alertmanager
-    from mrad.live.sinks.webhook import Webhook
-    from mrad.live.sources.selection import open_feed
+    from mrad.live.startup import Input, Outputs, serve
 
     if source and replay:
-        raise mrad.ParameterError("name a live source or --replay FILE, and not both")
+        raise ParameterError("name a live source or --replay FILE, and not both")
     chosen = options.chosen_input([named] if (named := source or replay) else None, reading)
     name = chosen if isinstance(chosen, str) else chosen[0]
     check_output(state, [name, train])
@@ -70,38 +68,6 @@ def run(
     settings |= {"accept_after": accept_after, "refit_every": refit_every}
     identity = {key: reading[key] for key in ("bin", "by", "column", "query")} | {"method": method}
     watch = Watch(settings, identity, max_series, say, state)
+    given = Input(name, cast("ReadOptions", reading), bool(replay), train, late)
     with shown_warnings():
-        watch.resume()
-        if train and not watch.watched:
-            watch.training = traces = mrad.read(
-                train, **reading | {"start": None, "end": None, "query": None}
-            )
-            reading["bin"] = reading["bin"] or traces[0].bin_seconds
-            if reading["counter"] is None:
-                names = sorted({trace.name for trace in traces})
-                watch.memory["counters"] = [n for n in names if counter_note(n) in traces.notes]
-        reading["counter"] = bool(watch.memory.get("counters")) or reading["counter"]
-        watch.step = reading["bin"] and round(parse_duration(reading["bin"]) * NANOSECONDS)
-        allowance = None if late is None else parse_duration(late) if late.strip("0.smh") else 0
-        feed, items = open_feed(name, bool(replay), reading, allowance, watch)  # type: ignore[arg-type]
-        for kind, url in ((Alertmanager, alertmanager), (Webhook, webhook)):
-            if url:
-                watch.sinks.append(kind(url, watch.undelivered.pop(kind.name, [])))
-                watch.sinks[-1].start([w.firing for w in watch.watched.values() if w.firing])
-        if metrics:
-            from mrad.live.metrics import serve_metrics
-
-            serve_metrics(metrics, watch)
-        loop.run(watch, feed, items, parse_duration(checkpoint_every), live=not replay)
-    say(
-        ", ".join(
-            f"{key}: {watch.counts[key]:,}" for key in ("read", "late", "malformed", "alerts")
-        )
-    )
-    if cold := sum(bool(watched.monitor.warming_up) for watched in watch.watched.values()):
-        say(f"warning: {cold} series never finished warming up; use --train, or a finer --bin")
-    if waiting := sum(len(sink.waiting()) for sink in watch.sinks):
-        say(
-            f"warning: {waiting} alerts are "
-            f"undelivered{', and saved for the next run' if state else ''}"
-        )
+        serve(watch, given, Outputs(alertmanager, webhook, metrics), checkpoint_every)

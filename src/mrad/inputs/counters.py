@@ -13,29 +13,49 @@ LEAST_RISES, RISES_A_FALL = 8, 20
 WRAP_MARGIN, NEARBY = 3, 16
 
 
-def is_counter(values: NDArray[Any]) -> bool:
-    """Whether known readings, in time order, only rise but for wraps and restarts."""
+def is_counter(values: NDArray[Any], further: int = 0) -> bool:
+    """Whether known readings, in time order, only rise but for wraps and restarts.
+
+    With `further`, whether they would if so many more readings came, and each of them rose.
+    """
     values = values[: 1 << 16]
-    rises, falls = values[1:] > values[:-1], values[1:] < values[:-1]
-    if values.min(initial=0) < 0 or rises.sum() < max(LEAST_RISES, 1.5 * falls.sum()):
+    falls = values[1:] < values[:-1]
+    rises = np.sum(values[1:] > values[:-1]) + further
+    if values.min(initial=0) < 0 or rises < max(LEAST_RISES, 1.5 * falls.sum()):
         return False
     _, wraps = _differences(values)
     restarts = falls & ~wraps
     # A restart goes back to near zero, where a gauge that sags does not.
     sags = restarts & (values[1:] > values[:-1] / 2)
-    return bool(
-        restarts.sum() <= 1 + rises.sum() / RISES_A_FALL and sags.sum() <= rises.sum() / 500
-    )
+    return bool(restarts.sum() <= 1 + rises / RISES_A_FALL and sags.sum() <= rises / 500)
 
 
 def counter_note(name: str) -> str:
     return f"{name} is a cumulative counter, so its increases are used."
 
 
-def increases(values: NDArray[Any], times: Ints | None) -> Floats:
-    """The rise up to each reading; NaN for the first, and wherever it cannot be known.
+def increases(values: NDArray[Any], known: Flags, times: Ints | None) -> Floats:
+    """The rise up to each reading; NaN for the first, and wherever it cannot be known."""
+    rises = np.full(len(values), np.nan)
+    if times is not None:  # Two readings at one time would divide by zero.
+        known = known & (np.diff(times, prepend=times[:1] - 1) > 0)
+    if len(at := np.flatnonzero(known)):
+        rises[at] = _known_increases(values[at], None if times is None else times[at])
+        if times is None or len(at) < 4:
+            rises[at[1:][np.diff(at) > 1]] = np.nan
+    return rises
 
-    Uneven polling is evened out if that makes the result steadier, as it does where the stamps
+
+def increases_so_far(values: NDArray[Any], known: Flags, times: Ints | None) -> Floats:
+    """`increases` of readings that go on: a last fall to zero will prove a stray or a restart."""
+    rises, last = increases(values, known, times), np.flatnonzero(known)[-2:]
+    if len(last) == 2 and values[last[1]] == 0 < values[last[0]]:
+        rises[last[1]] = np.nan
+    return rises
+
+
+def _known_increases(values: NDArray[Any], times: Ints | None) -> Floats:
+    """Uneven polling is evened out if that makes the result smoother, as it does where the stamps
     tell when the counter was read and not when the row was written.
     """
     rises, wraps = _differences(values)

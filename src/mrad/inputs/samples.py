@@ -1,6 +1,5 @@
 """Time-stamped values from tables and Prometheus, and how they become a series."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,22 +7,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mrad._base.arrays import Flags, Floats, Ints, block_means
+from mrad._base.arrays import Flags, Floats, Ints
 from mrad._base.errors import ParameterError
 from mrad._base.units import NANOSECONDS, counted, format_duration
 from mrad._base.warnings import warn
+from mrad.inputs.binning.rows import (
+    RATES,
+    event_sums,
+    leading_slots,
+    nearest_slots,
+    slots_per_bin,
+    widened,
+)
 from mrad.inputs.counters import counter_note, increases, is_counter
 from mrad.inputs.options import Options
 from mrad.series import Named, Series
 from mrad.series.clock import Clock
 from mrad.series.grid import Grid, fit_grid
-
-# Wider bins hold the mean of a measure with such a name or unit, and the sum of any other.
-RATES = re.compile(
-    r"/s|%|[bp]ps\b|rps|qps|per.?sec|rate|ratio|percent|pct|util|cpu|load|latency|delay|rtt|temp|"
-    r"usage|avg|mean",
-    re.IGNORECASE,
-)
 
 
 @dataclass(frozen=True)
@@ -45,10 +45,24 @@ class Samples(Named):
     def between(self, start: int, end: int) -> "Samples":
         if self.times is None:
             return self
-        rows = slice(*np.searchsorted(self.times, [start, end]))
-        return replace(
-            self, values=self.values[rows], known=self.known[rows], times=self.times[rows]
-        )
+        return self.rows(slice(*np.searchsorted(self.times, [start, end])))
+
+    def rows(self, which: slice | Flags | Ints) -> "Samples":
+        times = None if self.times is None else self.times[which]
+        return replace(self, values=self.values[which], known=self.known[which], times=times)
+
+    def in_order(self) -> "Samples":
+        return self if self.times is None else self.rows(np.argsort(self.times, kind="stable"))
+
+    def floats(self) -> Floats:
+        """The values, with NaN for those that are not known."""
+        if self.known.all():
+            return self.values.astype(float, copy=False)
+        return np.where(self.known, self.values, np.nan)
+
+    def is_averaged(self, counter: bool) -> bool:
+        """Whether a wider bin holds the mean of these rows, and not their sum."""
+        return not counter and (self.is_rate or bool(RATES.search(self.name)))
 
 
 @dataclass(frozen=True)
@@ -73,25 +87,28 @@ def joined(parts: Sequence[Samples]) -> Samples:
     """The parts of one series, from several files, in time order."""
     if len(parts) == 1 or parts[0].times is None:
         return parts[0]
-    times = np.concatenate([part.times for part in parts if part.times is not None])
+    return concatenated(parts).in_order()
+
+
+def concatenated(parts: Sequence[Samples]) -> Samples:
+    """The rows of `parts`, one after another. A large counter stays exact."""
+    stamps = [part.times for part in parts if part.times is not None]
     exact = any(part.values.dtype.kind == "u" for part in parts)
     values = np.concatenate(
         [np.where(p.known, p.values, 0).astype(np.uint64 if exact else float) for p in parts]
     )
-    known, order = np.concatenate([part.known for part in parts]), np.argsort(times, kind="stable")
-    return replace(parts[0], values=values[order], known=known[order], times=times[order])
+    known = np.concatenate([part.known for part in parts])
+    times = np.concatenate(stamps) if stamps else None
+    return replace(parts[0], values=values, known=known, times=times)
 
 
 def to_series(samples: Samples, frame: Frame, options: Options) -> tuple[Series, list[str]]:
     """The series, and a note on each thing that was done to it. Times must be sorted."""
     notes: list[str] = []
     if samples.events and frame.clock and samples.times is not None:
-        index = (samples.times - frame.clock.start_ns) // frame.clock.step_ns
-        sums = np.bincount(
-            index[samples.known], samples.values[samples.known].astype(float), frame.bins
-        )
+        sums = event_sums(samples.times, samples.floats(), frame.clock, frame.bins)
         edges = ((0, 1), (frame.bins - 1, frame.bins))
-        return Series(sums.astype(float), frame.clock, samples.name, samples.labels, edges), notes
+        return Series(sums, frame.clock, samples.name, samples.labels, edges), notes
     values, times, known = samples.values, samples.times, samples.known
     if times is not None and np.any(repeats := times[1:] == times[:-1]):
         keep = np.append(True, ~repeats | (values[1:] != values[:-1]))
@@ -102,12 +119,10 @@ def to_series(samples: Samples, frame: Frame, options: Options) -> tuple[Series,
         else options.counter
     )
     if counter:
-        values = _differenced(values, known, times)
+        values = increases(values, known, times)
         notes.append(counter_note(samples.name))
     else:
-        values = (
-            values.astype(float, copy=False) if known.all() else np.where(known, values, np.nan)
-        )
+        values = replace(samples, values=values, known=known).floats()
     if (infinite := np.isinf(values)).any():
         warn(
             f"{samples.title} has {counted(int(infinite.sum()), 'infinite value')}, taken as "
@@ -127,27 +142,16 @@ def to_series(samples: Samples, frame: Frame, options: Options) -> tuple[Series,
     if options.step and not clock:
         return replace(series, clock=Clock(0, options.step, relative=True)), notes
     if options.step and clock and options.step != clock.step_ns:
-        mean = not counter and (samples.is_rate or bool(RATES.search(samples.name)))
+        mean = samples.is_averaged(counter)
         notes.append(f"Each bin of {samples.name} is the {'mean' if mean else 'sum'} of its rows.")
         series = _widened(series, clock, options.step, mean)
     return series, notes
 
 
-def _differenced(values: NDArray[Any], known: Flags, times: Ints | None) -> Floats:
-    rises = np.full(len(values), np.nan)
-    if times is not None:  # Two readings at one time would divide by zero.
-        known = known & np.append(True, np.diff(times) > 0)
-    if len(at := np.flatnonzero(known)):
-        rises[at] = increases(values[at], None if times is None else times[at])
-        if times is None or len(at) < 4:
-            rises[at[1:][np.diff(at) > 1]] = np.nan
-    return rises
-
-
 def _grid(times: Ints, clock: Clock, bins: int) -> tuple[Grid, int]:
     """The shared axis if the series lies on it, or else its own."""
     step, elapsed = clock.step_ns, times - clock.start_ns
-    index = (elapsed + step // 2) // step
+    index = nearest_slots(times, clock)
     gaps = np.diff(index[:4096])
     slower = len(gaps) > 16 and gaps.min() > 1
     if not slower and index[0] >= 0 and np.abs(elapsed - index * step).max() <= step / 10:
@@ -158,27 +162,13 @@ def _grid(times: Ints, clock: Clock, bins: int) -> tuple[Grid, int]:
 
 
 def _widened(series: Series, clock: Clock, step: int, mean: bool) -> Series:
-    factor = round(step / clock.step_ns)
-    if not factor or abs(step / clock.step_ns - factor) > 0.01:
-        raise ParameterError(
-            f"the rows of {series.title} are {series.duration(1)} apart, so --bin must be a "
-            f"multiple of that, and not {format_duration(step / NANOSECONDS)}"
-        )
-    lead = int(clock.local_instants(1)[0]) % step // clock.step_ns
+    factor, lead = slots_per_bin(clock, step, series.title), leading_slots(clock, step)
     if factor > len(series):
         raise ParameterError(
             f"--bin {format_duration(step / NANOSECONDS)} is longer than {series.title}"
         )
-    values = block_means(np.append(np.full(lead, np.nan), series.values), factor)
-    rows = np.full(len(values), factor)
-    rows[0] -= lead
-    rows[-1] -= -(lead + len(series)) % factor
-    partial = () if mean else tuple((i, i + 1) for i in np.flatnonzero(rows < factor).tolist())
-    if not mean:
-        values *= rows
-        values = np.where(
-            np.abs(values - values.round()) < 1e-12 * np.abs(values), values.round(), values
-        )
+    values, short = widened(series.values, factor, lead, mean)
+    partial = tuple((at, at + 1) for at in short.tolist())
     return replace(
         series, values=values, clock=replace(clock.skip(-lead), step_ns=step), partial=partial
     )

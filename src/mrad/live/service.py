@@ -17,6 +17,7 @@ from mrad._base.warnings import warn
 from mrad.background.trend import LEAST_BINS
 from mrad.live.sinks.webhook import Record, Webhook
 from mrad.live.sources.feed import Feed
+from mrad.live.sources.memory import Memory
 from mrad.monitor import storage
 from mrad.monitor.monitor import Monitor
 from mrad.monitor.settings import MOST_HISTORY
@@ -48,11 +49,14 @@ class Watch:
     learn_first: bool = False
     step: int | None = None
     watched: dict[str, Watched] = field(default_factory=dict)
-    memory: dict[str, Any] = field(default_factory=dict)
+    memory: Memory = field(init=False)
     counts: Counter[str] = field(default_factory=Counter)
     sinks: list[Webhook] = field(default_factory=list)
     undelivered: dict[str, list[Record]] = field(default_factory=dict)
     last_bin: float = 0.0
+
+    def __post_init__(self) -> None:
+        self.memory = Memory(self.most)
 
     def resume(self) -> None:
         if self.path:
@@ -62,7 +66,7 @@ class Watch:
             try:
                 identity, self.memory, self.undelivered = (
                     saved["identity"],
-                    saved["feed"],
+                    Memory.restored(saved["feed"], self.most),
                     saved["undelivered"],
                 )
                 for title, (monitor, firing) in saved["watched"].items():
@@ -79,13 +83,12 @@ class Watch:
             for watched in self.watched.values():
                 watched.monitor._retune(self.settings)
             self.say(f"resumed {len(self.watched):,} series from {self.path}")
-        self.memory["most"] = self.most
 
     def save(self) -> None:
         if self.path:
             state = {
                 "identity": self.identity,
-                "feed": self.memory,
+                "feed": self.memory.stored(),
                 "undelivered": self.undelivered
                 | {sink.name: sink.waiting() for sink in self.sinks},
                 "watched": {
@@ -124,7 +127,7 @@ class Watch:
         clock = series.clock or (Clock(0, self.step, relative=True) if self.step else None)
         if self.training:
             titles = self.training.titles
-            alone = not (self.watched or series.labels or self.memory.get("measures", 1) > 1)
+            alone = not (self.watched or series.labels or self.memory.table.measures > 1)
             if series.title in titles or (alone and len(titles) == 1):
                 trace = self.training[series.title if series.title in titles else 0]
                 if not clock and trace.clock:

@@ -2,10 +2,15 @@
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
+from mrad._base.arrays import Flags
 from mrad._base.errors import InputError
+from mrad.inputs.binning.rows import RATES
 from mrad.inputs.tables.text import MISSING
 
 _BLANKS = r"[\s'\u{2019}_]"
@@ -40,6 +45,18 @@ class Numbers:
     values: pl.Series
     bad: pl.Series
     unit: str = ""
+
+    @property
+    def is_rate(self) -> bool:
+        return self.unit == "s" or bool(RATES.search(self.unit))
+
+
+def as_arrays(column: pl.Series) -> tuple[NDArray[Any], Flags]:
+    """The values of parsed numbers, and which of them are known."""
+    if column.dtype.is_float():
+        values = column.to_numpy()
+        return values, ~np.isnan(values)
+    return column.fill_null(0).to_numpy(), column.is_not_null().to_numpy()
 
 
 def is_missing(cells: pl.Series) -> pl.Series:

@@ -9,19 +9,18 @@ from mrad._base.arrays import Ints
 from mrad._base.errors import InputError, UnnamedInputError
 from mrad._base.units import counted
 from mrad._base.warnings import warn
+from mrad.inputs.binning.rows import is_regular
 from mrad.inputs.limits import check_series
 from mrad.inputs.options import Options
-from mrad.inputs.samples import RATES, Samples, Sheet
+from mrad.inputs.samples import Samples, Sheet
 from mrad.inputs.tables import columns
 from mrad.inputs.tables.formats import ROW, Table
-from mrad.inputs.tables.numbers import decimal_mark, parse_numbers
+from mrad.inputs.tables.numbers import as_arrays, decimal_mark, parse_numbers
 from mrad.inputs.tables.times import bounds, parse_times
 from mrad.inputs.tables.zones import clock_change
 from mrad.series.grid import strays
 
 TIME, GROUP, EVENTS = "\0time", "\0group", "events"
-# More rows than this that share a time with another are the table's design, and no accident.
-STRAY_REPEATS = 0.05
 TOTAL = re.compile(r"\s*((grand )?totals?|sum|summe|average):?\s*$", re.IGNORECASE)
 
 
@@ -126,7 +125,7 @@ def _with_numbers(
                 "correct it, or leave the cell empty"
             )
         parsed.append(numbers.values.alias(name))
-        if numbers.unit == "s" or RATES.search(numbers.unit):
+        if numbers.is_rate:
             rates.add(name)
     return frame.with_columns(parsed), rates
 
@@ -174,19 +173,6 @@ def _gaps(frame: pl.DataFrame) -> Ints:
     return gaps[np.diff(frame[GROUP].to_numpy()) == 0] if GROUP in frame.columns else gaps
 
 
-def _is_regular(gaps: Ints) -> bool:
-    """A poller's gaps gather around one step, and those between raw events do not."""
-    gaps = gaps[:: len(gaps) // 4096 + 1]
-    if len(gaps) < 8:
-        return bool(np.all(gaps > 0))
-    low, middle = np.quantile(gaps, [2 * STRAY_REPEATS, 0.5])
-    return bool(
-        low > 0
-        and (low > 0.4 * middle or not np.any(gaps % max(int(low), 1) * (low > 1)))
-        and np.mean(gaps == 0) <= STRAY_REPEATS
-    )
-
-
 def _settle_repeats(
     frame: pl.DataFrame, measures: list[str], others: list[str], name: str, local: bool
 ) -> tuple[pl.DataFrame, bool]:
@@ -205,7 +191,7 @@ def _settle_repeats(
             f"{name} skips or repeats an hour on {change}, as local times do at a clock change; "
             "name their zone with --timezone"
         )
-    if _is_regular(gaps) and (gaps.all() or change):
+    if is_regular(gaps) and (gaps.all() or change):
         return frame, False
     keys = [n for n in (GROUP, TIME) if n in frame.columns]
     labels = [
@@ -217,7 +203,7 @@ def _settle_repeats(
         frame.select(pl.struct(*keys, *labels, *measures).is_first_distinct()).to_series()
     )
     varied = any(distinct[n].n_unique() > 1 for n in measures)
-    if len(frame) <= 3 * len(distinct) and varied and _is_regular(left := _gaps(distinct)):
+    if len(frame) <= 3 * len(distinct) and varied and is_regular(left := _gaps(distinct)):
         if dropped := len(frame) - len(distinct):
             warn(f"{name} has {counted(dropped, 'row')} that exactly repeat another; dropped")
         if left.all() or not _splitting(distinct, keys, labels, exact=True):
@@ -248,7 +234,7 @@ def _splitting(frame: pl.DataFrame, keys: list[str], labels: list[str], exact: b
     for chosen in [*([label] for label in labels), labels][: 32 if labels else 0]:
         gap = pl.col(TIME).diff().over([*keys[:-1], *chosen])
         gaps = frame.select(gap).to_series().drop_nulls().to_numpy()
-        if len(gaps) and _is_regular(gaps) and (gaps.all() or not exact):
+        if len(gaps) and is_regular(gaps) and (gaps.all() or not exact):
             return chosen
     return []
 
@@ -269,9 +255,7 @@ def _split(
     times = frame[TIME].to_numpy() if TIME in frame.columns else None
     samples = []
     for order, name in enumerate(measures):
-        column = frame[name]
-        values = column.to_numpy() if column.dtype.is_float() else column.fill_null(0).to_numpy()
-        known = ~np.isnan(values) if column.dtype.is_float() else column.is_not_null().to_numpy()
+        values, known = as_arrays(frame[name])
         for own, span in zip(labels, map(slice, edges[:-1], edges[1:]), strict=True):
             stamps = None if times is None else times[span]
             samples.append(

@@ -3,8 +3,10 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import Any
 
+from mrad.live.sources.memory import Memory
 from mrad.results.alert import Alert
 from mrad.results.event import Attribution
 from mrad.series import Series
@@ -13,14 +15,24 @@ from mrad.series import Series
 FUTURE = 2 * 86_400 * 10**9
 
 
-class Feed(ABC):
-    """`memory` is saved with the monitors, so that a restart goes on from the same bin.
+@dataclass(frozen=True)
+class Context:
+    """What the service gives a feed.
 
-    `counts` holds how many records were "read", "late" and "malformed".
+    `memory` is saved with the monitors. `counts` holds how many records were "read", "late" and
+    "malformed". `resumed` has the titles of the series whose monitors came from a saved state, and
+    `trained` says that new monitors learn from a training input.
     """
 
-    def __init__(self, memory: dict[str, Any], counts: Counter[str]) -> None:
-        self.memory, self.counts = memory, counts
+    memory: Memory
+    counts: Counter[str] = field(default_factory=Counter)
+    resumed: frozenset[str] = frozenset()
+    trained: bool = False
+
+
+class Feed(ABC):
+    def __init__(self, context: Context) -> None:
+        self.context, self.counts = context, context.counts
 
     @abstractmethod
     def take(self, item: Any) -> Iterator[Series]:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from mrad._base.arrays import Floats, Ints
+from mrad._base.arrays import Ints
+from mrad.inputs.samples import Samples, concatenated
 
 # A row more than this many bins after the one before it has leapt.
 LEAP_BINS = 16
@@ -12,22 +13,23 @@ class Leaps:
     """Drops a row that leaps ahead of both its neighbours in its series."""
 
     def __init__(self) -> None:
-        self._held: dict[str, tuple[Ints, Floats]] = {}
+        self._held: dict[str, tuple[Ints, Samples]] = {}
 
-    def believed(
-        self, title: str, index: Ints, values: Floats, before: int | None
-    ) -> tuple[Ints, Floats, int]:
-        """The rows to take now, and how many were dropped. A last row that leaps is held back."""
-        if held := self._held.pop(title, None):
-            index, values = np.append(held[0], index), np.append(held[1], values)
+    def believed(self, samples: Samples, index: Ints, before: int | None) -> tuple[Samples, int]:
+        """The rows to take now, and how many were dropped. A last row that leaps is held back.
+
+        `index` has each row's bin, and `before` is the bin that the series had reached.
+        """
+        if held := self._held.pop(samples.title, None):
+            index, samples = np.append(held[0], index), concatenated([held[1], samples])
         leapt = np.diff(index, prepend=index[0] if before is None else before) > LEAP_BINS
         stray = np.append(np.diff(index) < -LEAP_BINS, False)
         stray[int(before is None) :] &= leapt[int(before is None) :]
         if leapt[-1]:
-            self._held[title] = index[-1:], values[-1:]
+            self._held[samples.title] = index[-1:], samples.rows(slice(-1, None))
         kept = ~stray
         kept[-1] = not leapt[-1]
-        return index[kept], values[kept], int(stray.sum())
+        return samples.rows(kept), int(stray.sum())
 
 
 def witnessed(ends: Ints, last: int, now: int, leap: int) -> int:

@@ -1,9 +1,8 @@
 """A Prometheus query, asked again and again."""
 
 import time
-from collections import Counter
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,10 +10,12 @@ from mrad._base.errors import InputError, ParameterError, named
 from mrad._base.units import NANOSECONDS
 from mrad._base.warnings import warn
 from mrad.inputs import prometheus
-from mrad.inputs.counters import NEARBY, increases
+from mrad.inputs.counters import NEARBY
 from mrad.inputs.options import Options
+from mrad.inputs.samples import Samples
 from mrad.inputs.tables.times import bounds
-from mrad.live.sources.feed import Feed
+from mrad.live.sources.counters import Counters
+from mrad.live.sources.feed import Context, Feed
 from mrad.series import LARGEST_VALUE, Series
 from mrad.series.clock import Clock
 
@@ -22,36 +23,46 @@ STEP, LATE = 60 * NANOSECONDS, 30.0
 MOST_WAIT, TIMEOUT = 5.0, 30.0
 # After a longer absence than this many bins, the rest are left missing.
 MOST_BINS = 1 << 17
+# A state that lists no counters has monitors that learned the increases of metrics named so.
+SUFFIXES = ("_total", "_count", "Octets")
+
+
+@dataclass
+class _Progress:
+    """A series' first bin that has not been `given` out, and the bin of the last point `taken`."""
+
+    given: int
+    taken: int = -1
 
 
 class PrometheusFeed(Feed):
     """The first reply is history to learn from. What is missed meanwhile is fetched afterwards."""
 
-    def __init__(
-        self,
-        memory: dict[str, Any],
-        counts: Counter[str],
-        url: str,
-        options: Options,
-        late: float | None,
-    ) -> None:
-        super().__init__(memory, counts)
+    def __init__(self, context: Context, url: str, options: Options, late: float | None) -> None:
+        super().__init__(context)
         if not options.query:
             raise ParameterError("a Prometheus server needs --query")
         self._url, self._options, self._query = url, options, options.query
-        self._step: int = memory.setdefault("step", options.step or STEP)
+        self._name, self._memory = f"Prometheus at {prometheus.shown(url)}", context.memory.polling
+        self._step = self._memory.step = self._memory.step or options.step or STEP
+        if options.counter is None and context.memory.counters is None:
+            context.memory.counters = sorted(
+                title for title in context.resumed if title.partition("{")[0].endswith(SUFFIXES)
+            )
+        self._counters = Counters(context, options.counter)
+        self._progress: dict[str, _Progress] = {}
         self._late = round((LATE if late is None else late) * NANOSECONDS)
         self._zone = options.timezone or "UTC"
 
     def polls(self) -> Iterator[tuple[int, int, prometheus.Points] | str]:
         """Each stretch of bins with its points, or why there was no answer."""
-        step, answered = self._step, "next" in self.memory
+        step, answered = self._step, self._memory.next is not None
         since = (
             bounds(self._options, self._zone, False)[0]
             if self._options.start
             else time.time_ns() - prometheus.DEFAULT_RANGE
         )
-        first = self.memory.get("next", since // step)
+        first = since // step if self._memory.next is None else self._memory.next
         with prometheus.Server(self._url, TIMEOUT) as server:
             while True:
                 stop = (time.time_ns() - self._late) // step + 1
@@ -62,7 +73,7 @@ class PrometheusFeed(Feed):
                             self._query, (first - NEARBY) * step, (stop - 1) * step, step
                         )
                     except InputError as error:
-                        failure = named(error, f"Prometheus at {prometheus.shown(self._url)}")
+                        failure = named(error, self._name)
                         if not answered and not isinstance(error, prometheus.Unreachable):
                             raise failure from None
                         yield str(failure)
@@ -78,19 +89,27 @@ class PrometheusFeed(Feed):
                 warn(f"{item}; its bins are missing until it answers")
             return
         first, stop, points = item
-        self.memory["next"], clock = stop, Clock(first * self._step, self._step, self._zone)
-        for samples in prometheus.as_samples(points):
+        self._memory.next = stop
+        try:
+            reply = {samples.title: samples for samples in prometheus.as_samples(points)}
+        except InputError as error:
+            raise named(error, self._name) from None
+        self._counters.keep_only(reply)
+        self._progress = {title: self._progress.get(title, _Progress(first)) for title in reply}
+        for title, samples in reply.items():
             assert samples.times is not None
-            values = np.where(np.abs(samples.values) <= LARGEST_VALUE, samples.values, np.nan)
-            known, counter = ~np.isnan(values), self._options.counter
-            if known.any() and (
-                samples.name.endswith(("_total", "_count", "Octets"))
-                if counter is None
-                else counter
-            ):
-                values[known] = increases(values[known], samples.times[known])
-            index = samples.times // self._step - first
-            placed, inside = np.full(stop - first, np.nan), (index >= 0) & (index < stop - first)
-            placed[index[inside]] = values[inside]
-            self.counts["read"] += int(inside.sum())
-            yield Series(placed, clock, samples.name, samples.labels)
+            progress, index = self._progress[title], samples.times // self._step
+            self.counts["read"] += int(np.sum((index >= first) & (index < stop)))
+            samples = replace(samples, known=np.abs(samples.values) <= LARGEST_VALUE)
+            fresh = samples.rows((index > progress.taken) & (index < stop))
+            progress.taken = int(index.max(initial=progress.taken, where=index < stop))
+            for ready in self._counters.take(fresh):
+                yield self._placed(ready, progress.given, stop)
+                progress.given = stop
+
+    def _placed(self, samples: Samples, first: int, stop: int) -> Series:
+        assert samples.times is not None
+        index, placed = samples.times // self._step - first, np.full(stop - first, np.nan)
+        placed[index[index >= 0]] = samples.values[index >= 0]
+        clock = Clock(first * self._step, self._step, self._zone)
+        return Series(placed, clock, samples.name, samples.labels)

@@ -3,31 +3,26 @@
 import json
 import re
 import time
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import polars as pl
 
-from mrad._base.arrays import Floats, Ints
-from mrad._base.errors import InputError, ParameterError
-from mrad._base.units import NANOSECONDS, format_duration
-from mrad._base.warnings import warn
-from mrad.inputs.counters import NEARBY, increases, is_counter
+from mrad._base.errors import InputError
 from mrad.inputs.options import Options
-from mrad.inputs.samples import RATES
+from mrad.inputs.samples import Samples
 from mrad.inputs.tables import columns
 from mrad.inputs.tables.formats import Table, json_table, parse_rows
-from mrad.inputs.tables.numbers import parse_numbers
+from mrad.inputs.tables.numbers import as_arrays, parse_numbers
+from mrad.inputs.tables.reader import TIME
 from mrad.inputs.tables.text import COMMENT, Dialect, joined_times, sniff
 from mrad.inputs.tables.times import parse_times
-from mrad.live.sources.feed import FUTURE, Feed
-from mrad.live.sources.leaps import Leaps
+from mrad.live.sources.bins import RowBins, Spacing
+from mrad.live.sources.counters import Counters
+from mrad.live.sources.feed import FUTURE, Context, Feed
 from mrad.series import LARGEST_VALUE, Series
 from mrad.series.clock import Clock
-from mrad.series.grid import ROUND_WIDTHS
 
 # The columns and the rows' spacing are judged from this many lines.
 FIRST_LINES = 4
@@ -35,31 +30,29 @@ MOST_HELD = 1 << 20
 
 
 class RowFeed(Feed):
-    """A row with no time is the next bin. A bin of several rows closes when a later row comes."""
+    """A row with no time is the next bin."""
 
-    def __init__(
-        self, memory: dict[str, Any], counts: Counter[str], options: Options, skip: bool
-    ) -> None:
+    def __init__(self, context: Context, options: Options, skip: bool) -> None:
         """If `skip`, the source starts again from its first row, and those already taken are
         passed.
         """
-        super().__init__(memory, counts)
-        self._options, self._held = options, list[str]()
+        super().__init__(context)
+        self._memory, self._options, self._held = context.memory.table, options, list[str]()
         self._dialect: Dialect | None = None
         self._header: set[str] = set()
         self._columns: tuple[list[str], list[str], list[str]] | None = None
-        self._skip = memory.get("rows", 0) if skip else 0
-        self._open: dict[str, tuple[Series, Ints, Floats]] = {}
-        self._readings: dict[str, Floats] = {}
-        self._leaps = Leaps()
+        self._skip = self._memory.rows if skip else 0
+        self._counters = Counters(context, options.counter)
+        self._bins: RowBins | None = None
+        self._titles, self._rates = set(context.resumed), set[str]()
 
     def take(self, item: bytes) -> Iterator[Series]:
         if not item:
-            self._skip = self.memory["rows"] = 0
+            self._skip = self._memory.rows = 0
         lines = item.decode(errors="replace").lstrip("\ufeff").splitlines()
         for line in lines:
             if names := self._new_names(line):
-                yield from self.finish()
+                yield from self._flushed()
                 self._dialect = self._dialect and replace(self._dialect, names=names)
             elif line.strip() and not re.match(COMMENT, line):
                 self._held.append(line)
@@ -67,6 +60,11 @@ class RowFeed(Feed):
             yield from self._taken(last=len(self._held) > MOST_HELD)
 
     def finish(self) -> Iterator[Series]:
+        yield from self._flushed()
+        for samples in self._counters.finish():
+            yield from self._bins.closed(samples) if self._bins else [_unbinned(samples)]
+
+    def _flushed(self) -> Iterator[Series]:
         if self._held:
             yield from self._taken(last=True)
 
@@ -80,7 +78,7 @@ class RowFeed(Feed):
         return names if needed <= set(names) and len(set(names)) == len(names) else []
 
     def _taken(self, last: bool) -> Iterator[Series]:
-        table = self._table()
+        table, broken = self._table()
         if not self._columns:
             by = [columns.find(table, name, "--by") for name in self._options.by]
             clock = columns.time_columns(table, self._options)
@@ -92,7 +90,7 @@ class RowFeed(Feed):
                     f"found no column of numbers among {columns.listed(table.names)}; use --column"
                 )
             self._columns = clock, by, measures
-            self.memory["measures"] = len(measures)
+            self._memory.measures = len(measures)
         clock, by, measures = self._columns
         absent = (
             pl.lit(None, pl.String).alias(name)
@@ -105,49 +103,74 @@ class RowFeed(Feed):
         if clock:
             cells = frame.select(pl.concat_str(clock, separator=" ")).to_series()
             times = parse_times(cells, self._options)
-            frame = frame.with_columns(times.values.alias("\0time")).filter(
-                pl.col("\0time") < time.time_ns() + FUTURE
+            frame = frame.with_columns(times.values.alias(TIME)).filter(
+                pl.col(TIME) < time.time_ns() + FUTURE
             )
-            if "step" not in self.memory and not self._set_axis(
-                frame["\0time"].to_numpy(), times.zone, times.relative
-            ):
-                if last:
+            if not self._bins:
+                self._bins = self._new_bins(frame, Clock(0, 1, times.zone, times.relative), last)
+            if not self._bins:
+                if last and not self._memory.axis:
                     raise InputError(
                         f"cannot tell the rows' spacing from column {clock[0]}; use --bin or --time"
                     )
                 return
             self.counts["malformed"] += len(cells) - len(frame)
-            if not by and self.memory["single"] and not self.memory["next"]:
+            if not by and (axis := self._memory.axis) and axis.single and not axis.next:
                 _refuse_repeats(frame, [n for n in table.names if n not in (*clock, *measures)])
         else:
             passed = min(self._skip, len(frame))
             frame, self._skip = frame[passed:], self._skip - passed
-            self.memory["rows"] = self.memory.get("rows", 0) + len(frame)
+            self._memory.rows += len(frame)
         self._held = []
+        self.counts["malformed"] += broken
         self.counts["read"] += len(frame)
         for key, rows in (
             frame.partition_by(by, as_dict=True).items() if by else [((), frame)] * bool(len(frame))
         ):
             for name in measures:
-                numbers = parse_numbers(
-                    rows[name], self._options.decimal or "point", table.delimiter
-                )
-                values = numbers.values.cast(pl.Float64).to_numpy()
-                self.counts["malformed"] += len(numbers.bad)
-                values = np.where(np.abs(values) <= LARGEST_VALUE, values, np.nan)
-                series = Series(values, None, name, dict(zip(by, map(str, key), strict=True)))
-                if clock:
-                    yield from self._binned(
-                        series, rows["\0time"].to_numpy(), numbers.unit, name == measures[0]
-                    )
+                labels = dict(zip(by, map(str, key), strict=True))
+                samples = self._samples(rows, name, labels, table.delimiter)
+                # One series beyond the limit gets through, so that the service can warn of it.
+                if len(self._titles) <= self.context.memory.most:
+                    self._titles.add(samples.title)
+                if samples.title not in self._titles:
+                    continue
+                if self._bins:
+                    yield from self._bins.take(samples, tally=name == measures[0])
                 else:
-                    yield self._differenced(series)
+                    yield from map(_unbinned, self._counters.take(samples))
 
-    def _table(self) -> Table:
+    def _samples(
+        self, rows: pl.DataFrame, name: str, labels: dict[str, str], delimiter: str
+    ) -> Samples:
+        numbers = parse_numbers(rows[name], self._options.decimal or "point", delimiter)
+        self.counts["malformed"] += len(numbers.bad)
+        if numbers.is_rate:
+            self._rates.add(name)
+        values, known = as_arrays(numbers.values)
+        known = known & (np.abs(values) <= LARGEST_VALUE)
+        times = rows[TIME].to_numpy() if self._bins else None
+        return Samples(name, values, known, times, labels, is_rate=name in self._rates)
+
+    def _new_bins(self, frame: pl.DataFrame, clock: Clock, last: bool) -> RowBins | None:
+        """None while the rows are too few to show their spacing, unless they are the `last`."""
+        axis = self._memory.axis
+        if axis and axis.single:
+            return RowBins(self.context, self._options, self._counters, None)
+        assert self._columns
+        by, step = self._columns[1], axis.step if axis else self._options.step
+        longest = max(frame.partition_by(by), key=len) if by and len(frame) else frame
+        spacing = Spacing.of(longest[TIME].to_numpy(), clock, step)
+        if not spacing or not (last or spacing.certain or (not axis and spacing.is_single(step))):
+            return None
+        return RowBins(self.context, self._options, self._counters, spacing)
+
+    def _table(self) -> tuple[Table, int]:
+        """The lines that are held, and how many of them are no rows."""
         if self._held[0].lstrip().startswith("{") and not self._dialect:
             objects = [line for line in self._held if _is_object(line)]
-            self.counts["malformed"] += len(self._held) - len(objects)
-            return json_table(f"[{','.join(objects)}]") if objects else Table.of(pl.DataFrame())
+            table = json_table(f"[{','.join(objects)}]") if objects else Table.of(pl.DataFrame())
+            return table, len(self._held) - len(objects)
         if not self._dialect:
             self._dialect = sniff("\n".join(self._held[:400]) + "\n")
             self._header = set(self._held[: self._dialect.skip])
@@ -162,102 +185,19 @@ class RowFeed(Feed):
             if x.count(dialect.delimiter) == most
             or ('"' in x and _cells(x, dialect.delimiter) == most)
         ]
-        self.counts["malformed"] += len(lines) - len(whole)
-        return parse_rows("\n".join(whole).encode() + b"\n" * bool(whole), dialect, typed=False)
+        text = "\n".join(whole).encode() + b"\n" * bool(whole)
+        return parse_rows(text, dialect, typed=False), len(lines) - len(whole)
 
-    def _set_axis(self, times: Ints, zone: str | None, relative: bool) -> bool:
-        gaps = np.diff(np.unique(times))
-        if len(gaps) < (1 if self._options.step else 2):
-            return False
-        gap = int(np.median(gaps.astype(float)))
-        nearest = int(ROUND_WIDTHS[np.argmin(np.abs(np.log(ROUND_WIDTHS / gap)))])
-        step = self._options.step or (nearest if abs(nearest / gap - 1) < 0.15 else gap)
-        if len(gaps) > 1 and gaps.min() > 1.5 * step:
-            apart = format_duration(gap / NANOSECONDS)
-            raise ParameterError(f"the rows are {apart} apart, so --bin cannot be less than that")
-        # One row a bin needs no wait for the next, and may come a little early or late.
-        single = gap > 0.7 * step
-        origin = int(times.min()) if single else int(times.min()) // step * step
-        self.memory.update(
-            step=step, single=single, origin=origin, zone=zone, relative=relative, next={}
-        )
-        return True
 
-    def _binned(self, series: Series, times: Ints, unit: str, tally: bool) -> Iterator[Series]:
-        """A row is in the `tally` of late and malformed ones for one of its columns only."""
-        memory, title, step = self.memory, series.title, self.memory["step"]
-        index = (times - memory["origin"] + memory["single"] * (step // 2)) // step
-        if title not in memory["next"] and len(memory["next"]) > memory["most"]:
-            return
-        before = memory["next"].get(title)
-        index, values, strays = self._leaps.believed(title, index, series.values, before)
-        self.counts["malformed"] += tally * strays
-        if not len(index):
-            return
-        first = memory["next"].get(title, int(index[0]))
-        # A row is late if its bin has closed, whether in this block or an earlier one.
-        closed = np.maximum.accumulate(np.append(first, index[:-1] + memory["single"]))
-        timely = index >= closed
-        self.counts["late"] += tally * int(np.sum(~timely))
-        index, values = (
-            index[timely],
-            self._differenced(replace(series, values=values[timely])).values,
-        )
-        if title in self._open:
-            _, before, held = self._open.pop(title)
-            index, values = np.append(before, index), np.append(held, values)
-        if not len(index):
-            return
-        stop = int(index[-1]) + memory["single"]
-        memory["next"][title], done = stop, index < stop
-        if not memory["single"]:
-            self._open[title] = series, index[~done], values[~done]
-        bins, places = np.unique(index[done], return_inverse=True)
-        known = ~np.isnan(values[done])
-        counts = np.bincount(places, known)
-        sums = np.where(counts, np.bincount(places, np.where(known, values[done], 0)), np.nan)
-        sums /= np.maximum(counts, 1) if RATES.search(f"{series.name} {unit}") else 1
-        breaks = np.flatnonzero(np.diff(bins) > 1) + 1
-        for run, own in zip(np.split(bins, breaks), np.split(sums, breaks), strict=True):
-            if len(run):
-                start = memory["origin"] + int(run[0]) * memory["step"]
-                yield replace(
-                    series,
-                    values=own,
-                    clock=Clock(start, memory["step"], memory["zone"], memory["relative"]),
-                )
-
-    def _differenced(self, series: Series) -> Series:
-        title = series.title
-        if title not in self._readings and len(self._readings) > self.memory["most"]:
-            return series
-        past = self._readings.get(title, np.zeros(0))
-        readings = np.append(past, series.values)
-        known = ~np.isnan(readings)
-        self._readings[title] = readings[-4 * NEARBY :]
-        learned = self.memory.get("counters")
-        if not self._options.counter or (
-            learned and series.name not in learned and self.memory["measures"] > 1
-        ):
-            if (
-                self._options.counter is None
-                and len(past) < 4 * NEARBY <= len(readings)
-                and is_counter(readings[known])
-            ):
-                warn(f"{title} only rises; if it is a running total, use --counter")
-            return series
-        rises = np.full(len(readings), np.nan)
-        if known.any():
-            rises[known] = increases(readings[known], None)
-        rises[1:][~known[:-1]] = np.nan
-        return replace(series, values=rises[len(past) :])
+def _unbinned(samples: Samples) -> Series:
+    return Series(samples.values, None, samples.name, samples.labels)
 
 
 def _refuse_repeats(frame: pl.DataFrame, others: list[str]) -> None:
     """Rows of several series would pass for late rows of one."""
-    times = frame["\0time"].n_unique()
+    times = frame[TIME].n_unique()
     for name in others:
-        if frame.n_unique(["\0time", name]) == len(frame) >= 1.5 * times:
+        if frame.n_unique([TIME, name]) == len(frame) >= 1.5 * times:
             raise InputError(f"several rows share each time; use --by {name}")
 
 

@@ -14,7 +14,7 @@ from mrad.inputs.reading import read
 from mrad.inputs.source import Source
 from mrad.live.service import Watch
 from mrad.live.sources import chunks
-from mrad.live.sources.feed import Feed
+from mrad.live.sources.feed import Context, Feed
 from mrad.live.sources.prometheus import PrometheusFeed
 from mrad.live.sources.streams import FinishedFeed, StreamFeed
 
@@ -22,23 +22,26 @@ from mrad.live.sources.streams import FinishedFeed, StreamFeed
 def open_feed(
     name: str, replay: bool, reading: ReadOptions, late: float | None, watch: Watch
 ) -> tuple[Feed, Iterator[Any]]:
-    options, shared, path = Options.of(reading), (watch.memory, watch.counts), Path(name)
+    options, path = Options.of(reading), Path(name)
+    context = Context(watch.memory, watch.counts, frozenset(watch.watched), bool(watch.training))
     if is_url(name) and not replay:
         watch.learn_first = True
-        polled = PrometheusFeed(*shared, name, options, late)
+        polled = PrometheusFeed(context, name, options, late)
         return polled, polled.polls()
     bounded = options.start is not None or options.end is not None
     if bounded and (name == "-" or not replay):
         raise ParameterError("--from and --to are for --replay FILE, and not for a live source")
     if name == "-":
-        return StreamFeed(*shared, options, late, skip=False), chunks.piped()
+        return StreamFeed(context, options, late, skip=False), chunks.piped()
     streamed = not bounded and path.is_file()
     if replay and not (streamed and attempt(name, _is_traffic, Source(path, name)).result()):
-        return FinishedFeed(*shared), iter(read(name, **reading))
+        if watch.memory.counters and options.counter is None:
+            reading = reading | {"counter": True}
+        return FinishedFeed(context), iter(read(name, **reading))
     if not path.exists():
         raise InputError(f"cannot read {name}: no such file")
     items = chunks.replayed(path) if replay else chunks.followed(path)
-    return StreamFeed(*shared, options, late, skip=path.is_file()), items
+    return StreamFeed(context, options, late, skip=path.is_file()), items
 
 
 def _is_traffic(source: Source) -> bool:

@@ -1,16 +1,14 @@
 """A stream of bytes, whose first ones say whether it is a capture, a flow log or rows."""
 
-from collections import Counter
 from collections.abc import Iterator
-from typing import Any
 
-from mrad._base.errors import InputError, StateError, UnnamedInputError, named
+from mrad._base.errors import InputError, UnnamedInputError, named
 from mrad._base.warnings import warn
 from mrad.inputs.captures.framing import is_capture
 from mrad.inputs.flows.parser import text_layout
 from mrad.inputs.limits import MAX_LINE
 from mrad.inputs.options import Options
-from mrad.live.sources.feed import Feed
+from mrad.live.sources.feed import Context, Feed
 from mrad.live.sources.rows import RowFeed
 from mrad.live.sources.traffic import TrafficFeed
 from mrad.results.alert import Alert
@@ -21,15 +19,8 @@ MANY_LATE = 100
 
 
 class StreamFeed(Feed):
-    def __init__(
-        self,
-        memory: dict[str, Any],
-        counts: Counter[str],
-        options: Options,
-        late: float | None,
-        skip: bool,
-    ) -> None:
-        super().__init__(memory, counts)
+    def __init__(self, context: Context, options: Options, late: float | None, skip: bool) -> None:
+        super().__init__(context)
         self._options, self._late, self._skip = options, late, skip
         self._feed: Feed | None = None
         self._rest, self._ending = b"", b"\n"
@@ -70,8 +61,8 @@ class StreamFeed(Feed):
     def _chosen(self, head: bytes) -> Feed | None:
         if len(head) >= 4 and is_capture(head):
             self._ending = b""
-            self._expect("packets")
-            return TrafficFeed(self.memory, self.counts, None, self._options, self._late)
+            self.context.memory.expect("packets")
+            return TrafficFeed(self.context, None, self._options, self._late)
         if head.startswith((b"\x1f\x8b", b"\x28\xb5\x2f\xfd", b"PAR1")):
             raise InputError(
                 "a live source cannot be compressed or Parquet; use --replay for a finished file"
@@ -83,14 +74,10 @@ class StreamFeed(Feed):
             return None
         if not self._options.time and (layout := text_layout(text)):
             self._ending = layout.ending
-            self._expect("flow records")
-            return TrafficFeed(self.memory, self.counts, layout, self._options, self._late)
-        self._expect("rows")
-        return RowFeed(self.memory, self.counts, self._options, self._skip)
-
-    def _expect(self, kind: str) -> None:
-        if (saved := self.memory.setdefault("source", kind)) != kind:
-            raise StateError(f"the state is for {saved}, and these are {kind}; use another --state")
+            self.context.memory.expect("flow records")
+            return TrafficFeed(self.context, layout, self._options, self._late)
+        self.context.memory.expect("rows")
+        return RowFeed(self.context, self._options, self._skip)
 
 
 def _naming_the_source(series: Iterator[Series]) -> Iterator[Series]:

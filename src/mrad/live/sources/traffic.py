@@ -1,9 +1,8 @@
 """Packets and flow records into bins that close on the clock."""
 
 import time
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import numpy as np
 
@@ -21,7 +20,7 @@ from mrad.inputs.flows.reader import FlowReader
 from mrad.inputs.options import Options
 from mrad.inputs.records import MEASURES, Records
 from mrad.inputs.splits import Split
-from mrad.live.sources.feed import FUTURE, Feed
+from mrad.live.sources.feed import FUTURE, Context, Feed
 from mrad.live.sources.leaps import witnessed
 from mrad.results.alert import Alert
 from mrad.results.event import Attribution
@@ -42,19 +41,15 @@ class TrafficFeed(Feed):
     """A capture, or a flow log with this `layout`. An empty bin is zero."""
 
     def __init__(
-        self,
-        memory: dict[str, Any],
-        counts: Counter[str],
-        layout: Layout | None,
-        options: Options,
-        late: float | None,
+        self, context: Context, layout: Layout | None, options: Options, late: float | None
     ) -> None:
-        super().__init__(memory, counts)
+        super().__init__(context)
+        self._memory = memory = context.memory.traffic
         self._layout, self._options, self._framer = layout, options, Framer()
         self._reader = FlowReader(layout.format, options) if layout else None
         width, allowance = FLOW_TIMING if layout else PACKET_TIMING
         finest = layout.format.finest if layout else 1
-        self._step = memory.setdefault("step", options.step or max(width * NANOSECONDS, finest))
+        self._step = memory.step = memory.step or options.step or max(width * NANOSECONDS, finest)
         self._late = round((allowance if late is None else late) * NANOSECONDS)
         self._splits = tuple(Split.parse(part) for text in options.by for part in text.split(","))
         if unknown := set(options.columns) - set(MEASURES):
@@ -78,8 +73,9 @@ class TrafficFeed(Feed):
             if not self._started:  # What came before the first record is unknown, and not zero.
                 self._started, self._whole_from = True, int(ends[sound].min()) // self._step + 1
                 self._last = int(ends[sound].min())
-                self.memory.setdefault("next", self._whole_from)
-            closed = self.memory["next"] * self._step
+            if self._memory.next is None:
+                self._memory.next = self._whole_from
+            closed = self._memory.next * self._step
             self.counts["late"] += int(
                 np.sum(
                     sound & (batch.times < closed) & (batch.times >= self._whole_from * self._step)
@@ -147,7 +143,7 @@ class TrafficFeed(Feed):
         self._reader.lost.clear()
 
     def _closed(self, stop: int) -> Iterator[Series]:
-        while self._started and (first := max(self.memory["next"], self._whole_from)) < stop:
+        while self._started and (first := max(self._memory.next or 0, self._whole_from)) < stop:
             last, step, reader = min(stop, first + MOST_BINS), self._step, self._reader
             zone, relative = (
                 (reader.zone, reader.relative)
@@ -164,14 +160,14 @@ class TrafficFeed(Feed):
             counts = tally_records(self._pending, axis, 0, axis.bins, "the stream", 0)
             self._remember(first, last)
             later = (batch.within(last * step, 2**63 - 1) for batch in self._pending)
-            self._pending, self.memory["next"] = [batch for batch in later if len(batch)], last
+            self._pending, self._memory.next = [batch for batch in later if len(batch)], last
             found = {series.title: series for _, series in merged([counts], axis)}
             # A group that was seen before and is silent now is at zero.
-            groups = self.memory.setdefault("groups", {})
+            groups = self._memory.groups
             for title, (name, labels) in groups.items():
                 found.setdefault(title, Series(np.zeros(axis.bins), clock, name, labels))
             for title, series in found.items():
-                if len(groups) < self.memory["most"]:
+                if len(groups) < self.context.memory.most:
                     groups.setdefault(title, (series.name, series.labels))
                 yield series
 
