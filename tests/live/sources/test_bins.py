@@ -43,6 +43,16 @@ def test_a_stream_and_its_file_give_the_same_bins(tmp_path, case, block):
     np.testing.assert_array_equal(on_axis(stream(rows, block, **options), series), series.values)
 
 
+@pytest.mark.parametrize(("name", "options"), [("cpu", {}), ("octets", {"counter": True})])
+def test_a_saved_axis_stands_though_its_bins_are_no_whole_number_of_rows(name, options):
+    axis = {"step": 90 * 10**9, "single": False, "origin": START * 10**9, "next": {name: 0}}
+    saved = {"source": "rows", "zone": "UTC", "relative": False, **axis}
+    context = Context(Memory.restored(saved, 10), resumed=frozenset([name]))
+    values = 7 * np.arange(N) if options else np.full(N, 7)
+    (series,) = stream(lines(TIMES, values, name), 1000, context, bin="90s", **options)
+    assert series.values[1:5].tolist() == ([7, 14, 7, 14] if options else [7] * 4)
+
+
 def test_a_bin_must_be_a_whole_number_of_rows():
     with pytest.raises(mrad.ParameterError, match="must be a multiple"):
         stream(lines(TIMES, VALUES), 50, bin="150s")

@@ -90,13 +90,16 @@ class RowBins:
         memory = context.memory.table
         cumulative = options.counter or (options.counter is None and context.memory.counters)
         self._events = bool(spacing and spacing.events and not cumulative)
+        self._counting = not self._events
         if spacing and memory.axis and not is_whole_slots(spacing.slots, memory.axis.step):
-            self._events = True  # A saved axis stands, even if its bins can only hold plain sums.
+            # A saved axis stands, even if its bins hold uneven numbers of rows.
+            self._events = True
         if not memory.axis:
             assert spacing
             memory.axis = _new_axis(spacing, options.step, self._events)
         self._axis = axis = memory.axis
         self._events &= not axis.single
+        self._counting |= axis.single
         self._slots, self._factor, self._first = axis.clock, 1, 0
         if spacing and not axis.single:
             if not self._events:
@@ -124,7 +127,7 @@ class RowBins:
         if timely.any():
             self._axis.next[samples.title] = int(closed[-1])
             samples = samples.rows(timely).in_order()
-            for ready in [samples] if self._events else self._counters.take(samples):
+            for ready in self._counters.take(samples) if self._counting else [samples]:
                 yield from self.closed(ready)
 
     def closed(self, samples: Samples) -> Iterator[Series]:
@@ -147,6 +150,11 @@ class RowBins:
     def _values(self, samples: Samples, first: int, bins: int) -> Floats:
         """Of `bins` bins from `first`. A sum in the bin where the stream began lacks its start."""
         assert samples.times is not None
+        mean = samples.is_averaged(self._counters.includes(samples.title))
+        if self._events and mean:
+            # A file sums these, but saved monitors have learned their means.
+            index = np.append(self._slots_of(samples.times) - first, bins - 1)
+            return Grid(0, self._axis.step, index).place(np.append(samples.floats(), np.nan))
         if self._events:
             values = event_sums(samples.times, samples.floats(), self._slots.skip(first), bins)
             partial = True
@@ -155,7 +163,6 @@ class RowBins:
             values = Grid(0, self._slots.step_ns, index).place(samples.floats())
             if self._factor == 1:
                 return values
-            mean = samples.is_averaged(self._counters.includes(samples.title))
             values = np.append(values, np.full(bins * self._factor - len(values), np.nan))
             values, _ = widened(values, self._factor, 0, mean)
             partial = not mean and self._first % self._factor > 0
