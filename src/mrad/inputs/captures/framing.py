@@ -6,12 +6,13 @@ The kernels have no bounds checks, so each length is tested before anything is r
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mrad._base.arrays import Ints
-from mrad._base.errors import InputError
+from mrad._base.errors import InputError, UnnamedInputError
 from mrad._base.kernels import inlined, kernel
 from mrad.inputs.limits import MAX_INTERFACES, MAX_RECORD
 
@@ -42,14 +43,22 @@ class Frames:
     table: Ints
 
 
+class PcapFormat(NamedTuple):
+    """Nanoseconds in a tick, bytes in a record's header, and the link type."""
+
+    tick: int
+    header: int
+    link: int
+
+
 class Framer:
-    """Takes a capture in pieces of any size. A batch of frames is valid until the next."""
+    """Takes a capture in chunks of any size. A batch of frames is valid until the next."""
 
     def __init__(self) -> None:
         self._rest = bytearray()
         self._needed = self._done = self._interfaces_seen = 0
         self._big = False
-        self._pcap: tuple[int, int, int] | None = None
+        self._pcap: PcapFormat | None = None
         self._table = np.empty((5, BATCH), np.int64)
         # Link type, snap length, ticks a second, and offset in seconds.
         self._interfaces = np.empty((MAX_INTERFACES, 4), np.int64)
@@ -58,25 +67,25 @@ class Framer:
     def cut_off(self) -> bool:
         return bool(self._rest)
 
-    def feed(self, piece: bytes | memoryview) -> Iterator[Frames]:
-        piece = memoryview(piece)
-        # Only the record that straddles two pieces is copied.
-        while self._rest and piece:
+    def feed(self, chunk: bytes | memoryview) -> Iterator[Frames]:
+        chunk = memoryview(chunk)
+        # Only the record that straddles two chunks is copied.
+        while self._rest and chunk:
             wanted = self._needed - len(self._rest)
-            self._rest += piece[:wanted]
-            piece = piece[wanted:]
+            self._rest += chunk[:wanted]
+            chunk = chunk[wanted:]
             if len(self._rest) == self._needed:
                 yield from self._parse(memoryview(bytes(self._rest)))
-        if piece:
-            yield from self._parse(piece)
+        if chunk:
+            yield from self._parse(chunk)
 
-    def _parse(self, piece: memoryview) -> Iterator[Frames]:
-        data, at = np.frombuffer(piece.toreadonly(), np.uint8), 0
+    def _parse(self, chunk: memoryview) -> Iterator[Frames]:
+        data, at = np.frombuffer(chunk.toreadonly(), np.uint8), 0
         while True:
             if not self._done + at:
                 count, status, self._needed = 0, CONTROL, 24
             elif self._pcap:
-                walked = _walk_pcap(data, at, self._big, *self._pcap, self._table)
+                walked = _walk_pcap(data, at, self._big, self._pcap, self._table)
                 count, at, status, self._needed = walked
             else:
                 interfaces = self._interfaces[: self._interfaces_seen]
@@ -87,12 +96,12 @@ class Framer:
                 yield Frames(data, np.ascontiguousarray(self._table[:, :count]))
             if status == DAMAGED:
                 raise self._damaged(at)
-            if status == CONTROL and (size := self._control(piece[at:], at)):
+            if status == CONTROL and (size := self._control(chunk[at:], at)):
                 at += size
             elif status != FULL:
                 break
         self._done += at
-        self._rest = bytearray(piece[at:])
+        self._rest = bytearray(chunk[at:])
 
     def _control(self, block: memoryview, at: int) -> int:
         """Read a file header, section or interface, and give its size; 0 if it is not all here."""
@@ -101,7 +110,7 @@ class Framer:
         for order in "<>" if not self._done + at else "":
             magic, link = struct.unpack_from(f"{order}I16xI", block)
             if magic in PCAP:
-                self._big, self._pcap = order == ">", (*PCAP[magic], link & 0xFFFF)
+                self._big, self._pcap = order == ">", PcapFormat(*PCAP[magic], link & 0xFFFF)
                 return 24
         kind, _, mark = struct.unpack_from(">III", block)
         if kind == SECTION:
@@ -109,7 +118,7 @@ class Framer:
                 raise self._damaged(at)
             self._big, self._interfaces_seen = mark == BYTE_ORDER, 0
         elif not self._done + at:
-            raise InputError("is not a pcap or pcapng capture")
+            raise UnnamedInputError("is not a pcap or pcapng capture")
         order = ">" if self._big else "<"
         (self._needed,) = struct.unpack_from(f"{order}I", block, 4)
         if not (28 if kind == SECTION else 20) <= self._needed <= MAX_RECORD or self._needed % 4:
@@ -122,7 +131,7 @@ class Framer:
 
     def _add_interface(self, block: memoryview, order: str) -> None:
         if self._interfaces_seen == MAX_INTERFACES:
-            raise InputError(f"has more interfaces than the limit of {MAX_INTERFACES:,}")
+            raise UnnamedInputError(f"has more interfaces than the limit of {MAX_INTERFACES:,}")
         link, snap = struct.unpack_from(f"{order}H2xI", block, 8)
         ticks, offset, at = 10**6, 0, 16
         while at + 4 <= len(block):
@@ -134,12 +143,12 @@ class Framer:
                 (offset,) = struct.unpack(f"{order}q", value)
             at += 4 + (size + 3) // 4 * 4 if code else len(block)
         if ticks >= 2**63 or abs(offset) > LAST_SECOND:
-            raise InputError("is damaged: an interface has an impossible clock")
+            raise UnnamedInputError("is damaged: an interface has an impossible clock")
         self._interfaces[self._interfaces_seen] = link, snap, ticks, offset
         self._interfaces_seen += 1
 
     def _damaged(self, at: int) -> InputError:
-        return InputError(
+        return UnnamedInputError(
             f"is damaged: the record at byte {self._done + at:,} has an impossible length or "
             f"interface (the limit for a record is {MAX_RECORD >> 20} MB); try pcapfix"
         )
@@ -155,9 +164,10 @@ def _word(data: Bytes, at: int, big: bool) -> int:
 
 @kernel
 def _walk_pcap(
-    data: Bytes, at: int, big: bool, tick: int, header: int, link: int, table: Ints
+    data: Bytes, at: int, big: bool, form: PcapFormat, table: Ints
 ) -> tuple[int, int, int, int]:
     """Packets found, where it stopped, why, and the bytes that the next record needs."""
+    tick, header, link = form
     for count in range(table.shape[1]):
         if at + header > len(data):
             return count, at, MORE, header

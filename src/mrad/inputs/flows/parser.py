@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from mrad._base.errors import InputError
+from mrad._base.errors import InputError, UnnamedInputError
 from mrad._base.warnings import warn
 from mrad.inputs.flows.formats import AWS_DEFAULT, Format, find_format, plain
 from mrad.inputs.source import HEAD, Source
-from mrad.inputs.tables.loading import PARQUET, columnar, first_line
+from mrad.inputs.tables.formats import PARQUET, columnar, first_line
 from mrad.inputs.tables.text import decoded
 
 BLOCK, PARQUET_ROWS = 16 << 20, 1 << 18
@@ -98,7 +98,7 @@ def blocks(source: Source, layout: Layout, wanted: set[str]) -> Iterator[pl.Data
             for first in range(0, table.select(pl.len()).collect().item(), PARQUET_ROWS):
                 yield table.slice(first, PARQUET_ROWS).collect().cast(pl.String).rename(plain)
         except pl.exceptions.PolarsError as error:
-            raise InputError(f"cannot be read as Parquet: {first_line(error)}") from None
+            raise UnnamedInputError(f"cannot be read as Parquet: {first_line(error)}") from None
         return
     whole = layout.encoding != "utf-8"
     for block in (
@@ -106,7 +106,7 @@ def blocks(source: Source, layout: Layout, wanted: set[str]) -> Iterator[pl.Data
     ):
         frame, broken = parse_block(block.replace(layout.newline, b"\n"), layout, wanted)
         if broken and (len(broken) > 1 or not block.rstrip().endswith(broken[0].strip().encode())):
-            raise InputError(
+            raise UnnamedInputError(
                 f"has a line that is no {layout.format.name} record: {broken[0][:80]!r}"
             )
         if broken:
@@ -148,11 +148,11 @@ def parse_block(block: bytes, layout: Layout, wanted: set[str]) -> tuple[pl.Data
 
 def _unquoted(lines: pl.Series, delimiter: str) -> pl.Series:
     """Lines with `_HIDDEN` for each delimiter within quotes."""
-    pieces = lines.str.extract_all(r'"[^"]*"|[^"]+|"')
-    piece = pl.element()
-    hidden = piece.str.replace_all(delimiter, _HIDDEN, literal=True)
-    return pieces.list.eval(
-        pl.when(piece.str.starts_with('"')).then(hidden).otherwise(piece)
+    tokens = lines.str.extract_all(r'"[^"]*"|[^"]+|"')
+    token = pl.element()
+    hidden = token.str.replace_all(delimiter, _HIDDEN, literal=True)
+    return tokens.list.eval(
+        pl.when(token.str.starts_with('"')).then(hidden).otherwise(token)
     ).list.join("")
 
 

@@ -6,22 +6,21 @@ import numpy as np
 import polars as pl
 
 from mrad._base.arrays import Ints
-from mrad._base.errors import InputError
+from mrad._base.errors import InputError, UnnamedInputError
 from mrad._base.units import counted
 from mrad._base.warnings import warn
+from mrad.inputs.binning.rows import is_regular
 from mrad.inputs.limits import check_series
 from mrad.inputs.options import Options
-from mrad.inputs.samples import RATES, Samples, Sheet
+from mrad.inputs.samples import Samples, Sheet
 from mrad.inputs.tables import columns
-from mrad.inputs.tables.loading import ROW, Table
-from mrad.inputs.tables.numbers import decimal_mark, parse_numbers
+from mrad.inputs.tables.formats import ROW, Table
+from mrad.inputs.tables.numbers import as_arrays, decimal_mark, parse_numbers
 from mrad.inputs.tables.times import bounds, parse_times
 from mrad.inputs.tables.zones import clock_change
 from mrad.series.grid import strays
 
 TIME, GROUP, EVENTS = "\0time", "\0group", "events"
-# More rows than this that share a time with another are the table's design, and no accident.
-STRAY_REPEATS = 0.05
 TOTAL = re.compile(r"\s*((grand )?totals?|sum|summe|average):?\s*$", re.IGNORECASE)
 
 
@@ -35,7 +34,7 @@ def read_table(table: Table, name: str, options: Options) -> Sheet:
         measures = columns.measure_columns(table, [*clock, *by])
     others = [n for n in table.names if n not in (*clock, *by, *measures)]
     if not measures and not clock:
-        raise InputError(
+        raise UnnamedInputError(
             f"has no column of numbers to analyse among {columns.listed(table.names)}; use --column"
         )
     notes = (
@@ -56,13 +55,13 @@ def read_table(table: Table, name: str, options: Options) -> Sheet:
         )
         events &= not options.counter
     elif options.start is not None or options.end is not None:
-        raise InputError("has no times, so --from and --to cannot apply; use --time")
+        raise UnnamedInputError("has no times, so --from and --to cannot apply; use --time")
     if events and (not options.columns or EVENTS in options.columns) and EVENTS not in measures:
         frame, measures = frame.with_columns(pl.lit(1.0).alias(EVENTS)), [EVENTS, *measures]
     if events:
         notes.append("The rows are raw events, so they are counted and summed in each bin.")
     if not measures:
-        raise InputError(
+        raise UnnamedInputError(
             f"has no column of numbers to analyse among {columns.listed(table.names)}; use --column"
         )
     return Sheet(_split(frame, by, measures, rates, events), zone, relative, notes)
@@ -75,7 +74,7 @@ def _listed(names: tuple[str, ...], table: Table) -> list[str]:
 def _without_blank_rows(table: Table, name: str) -> Table:
     frame = table.frame
     if not table.names:
-        raise InputError("has no rows")
+        raise UnnamedInputError("has no rows")
     if table.is_text and any(
         frame[n].null_count() or frame[n].dtype == pl.String for n in table.names[:1]
     ):
@@ -92,7 +91,7 @@ def _without_blank_rows(table: Table, name: str) -> Table:
         warn(f"{name} ends with a row of totals, which is left out")
         frame = frame[:-1]
     if frame.is_empty():
-        raise InputError("has no rows")
+        raise UnnamedInputError("has no rows")
     return Table(frame, table.delimiter, table.is_text)
 
 
@@ -126,7 +125,7 @@ def _with_numbers(
                 "correct it, or leave the cell empty"
             )
         parsed.append(numbers.values.alias(name))
-        if numbers.unit == "s" or RATES.search(numbers.unit):
+        if numbers.is_rate:
             rates.add(name)
     return frame.with_columns(parsed), rates
 
@@ -158,7 +157,7 @@ def _with_times(
         start, end = bounds(options, times.zone, times.relative)
         frame = frame.filter(pl.col(TIME).is_between(start, end, closed="left"))
     if frame.is_empty() and untimed == len(cells):
-        raise InputError(f"has no times in column {clock[0]}; name another with --time")
+        raise UnnamedInputError(f"has no times in column {clock[0]}; name another with --time")
     return _sorted(frame), times.zone, times.relative
 
 
@@ -172,19 +171,6 @@ def _gaps(frame: pl.DataFrame) -> Ints:
     """Between consecutive rows of one series."""
     gaps = np.diff(frame[TIME].to_numpy())
     return gaps[np.diff(frame[GROUP].to_numpy()) == 0] if GROUP in frame.columns else gaps
-
-
-def _is_regular(gaps: Ints) -> bool:
-    """A poller's gaps gather around one step, and those between raw events do not."""
-    gaps = gaps[:: len(gaps) // 4096 + 1]
-    if len(gaps) < 8:
-        return bool(np.all(gaps > 0))
-    low, middle = np.quantile(gaps, [2 * STRAY_REPEATS, 0.5])
-    return bool(
-        low > 0
-        and (low > 0.4 * middle or not np.any(gaps % max(int(low), 1) * (low > 1)))
-        and np.mean(gaps == 0) <= STRAY_REPEATS
-    )
 
 
 def _settle_repeats(
@@ -205,7 +191,7 @@ def _settle_repeats(
             f"{name} skips or repeats an hour on {change}, as local times do at a clock change; "
             "name their zone with --timezone"
         )
-    if _is_regular(gaps) and (gaps.all() or change):
+    if is_regular(gaps) and (gaps.all() or change):
         return frame, False
     keys = [n for n in (GROUP, TIME) if n in frame.columns]
     labels = [
@@ -217,7 +203,7 @@ def _settle_repeats(
         frame.select(pl.struct(*keys, *labels, *measures).is_first_distinct()).to_series()
     )
     varied = any(distinct[n].n_unique() > 1 for n in measures)
-    if len(frame) <= 3 * len(distinct) and varied and _is_regular(left := _gaps(distinct)):
+    if len(frame) <= 3 * len(distinct) and varied and is_regular(left := _gaps(distinct)):
         if dropped := len(frame) - len(distinct):
             warn(f"{name} has {counted(dropped, 'row')} that exactly repeat another; dropped")
         if left.all() or not _splitting(distinct, keys, labels, exact=True):
@@ -231,12 +217,12 @@ def _settle_repeats(
         return distinct, False
     if found := _splitting(distinct, keys, labels, exact=False):
         flags = " ".join(f"--by {label}" for label in found)
-        raise InputError(
+        raise UnnamedInputError(
             f"holds several series, a row for each time and {' and '.join(found)}; use {flags}"
         )
     copies = distinct.group_by(keys).len()["len"]
     if len(copies) > 8 and copies.n_unique() == 1 and copies[0] > 1:
-        raise InputError(
+        raise UnnamedInputError(
             f"has {copies[0]} rows at each time; name the column that tells them apart with --by"
         )
     return frame, True
@@ -248,7 +234,7 @@ def _splitting(frame: pl.DataFrame, keys: list[str], labels: list[str], exact: b
     for chosen in [*([label] for label in labels), labels][: 32 if labels else 0]:
         gap = pl.col(TIME).diff().over([*keys[:-1], *chosen])
         gaps = frame.select(gap).to_series().drop_nulls().to_numpy()
-        if len(gaps) and _is_regular(gaps) and (gaps.all() or not exact):
+        if len(gaps) and is_regular(gaps) and (gaps.all() or not exact):
             return chosen
     return []
 
@@ -269,9 +255,7 @@ def _split(
     times = frame[TIME].to_numpy() if TIME in frame.columns else None
     samples = []
     for order, name in enumerate(measures):
-        column = frame[name]
-        values = column.to_numpy() if column.dtype.is_float() else column.fill_null(0).to_numpy()
-        known = ~np.isnan(values) if column.dtype.is_float() else column.is_not_null().to_numpy()
+        values, known = as_arrays(frame[name])
         for own, span in zip(labels, map(slice, edges[:-1], edges[1:]), strict=True):
             stamps = None if times is None else times[span]
             samples.append(
