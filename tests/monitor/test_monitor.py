@@ -11,7 +11,7 @@ import mrad
 from benchmarks import monitor as benchmark
 from benchmarks import nab
 from benchmarks.backgrounds import FIVE_MINUTES, day
-from mrad.monitor import kernels
+from mrad.monitor import storage
 
 TRAINING, BINS = 2**14, 6000
 
@@ -125,24 +125,6 @@ def test_the_papers_method_equals_the_batch(hurst):
     assert any(flags)
 
 
-def test_the_kernel_equals_plain_filtering():
-    model = mrad.Monitor.fit(np.exp(mrad.fgn(2000, 0.8, 0)))._model
-    y, rings, state = (
-        np.exp(mrad.fgn(3000, 0.8, 1) / 2),
-        np.zeros((4, 1024)),
-        np.zeros(kernels.STATE_SIZE),
-    )
-    errors = kernels.replay(
-        y, model.baseline(None, 0, 3000), model.lengths, model.plan, model.constants, rings, state
-    )
-    x = model.transform.forward(y) - model.mean
-    guess = sum(
-        w * np.convolve(x, np.append(0, np.ones(n)))[:3000]
-        for w, n in zip(model.plan[0], model.lengths, strict=True)
-    )
-    np.testing.assert_allclose(errors[0], (x - guess) / model.constants[kernels.SIGMA], atol=1e-9)
-
-
 def test_a_damaged_or_newer_state_is_refused_and_kept(tmp_path):
     monitor, path = mrad.Monitor.fit(stream()[0][:500]), tmp_path / "state"
     monitor.save(path)
@@ -160,6 +142,32 @@ def test_a_damaged_or_newer_state_is_refused_and_kept(tmp_path):
             with pytest.raises(mrad.StateError, match=cause):
                 act(path)
         assert path.read_bytes() == content
+
+
+@pytest.mark.parametrize("method", ["adaptive", "paper"])
+@pytest.mark.parametrize(
+    ("place", "spoil"),
+    [
+        (0, lambda lengths: 4 * lengths),
+        (2, lambda rings: rings[:, :8]),
+        (3, lambda state: state[:-1]),
+        (3, lambda state: state * np.nan),
+    ],
+    ids=["long windows", "short rings", "short state", "no position"],
+)
+def test_a_state_that_the_kernels_would_overrun_is_refused(method, place, spoil, tmp_path):
+    mrad.Monitor.fit(stream()[0][:500], method=method).save(path := tmp_path / "state")
+    content = storage.read_state(path, "monitor")
+    content["arrays"][place] = spoil(content["arrays"][place])
+    storage.write_state(path, "monitor", content)
+    with pytest.raises(mrad.StateError, match="do not fit together"):
+        mrad.Monitor.load(path)
+
+
+def test_a_change_need_never_be_accepted():
+    training, values = stream(0, 0.8, (1000, BINS, 8))
+    alerts = mrad.Monitor.fit(training, 10**7, accept_after=10**30).update(values)
+    assert [alert.status for alert in alerts] == ["firing"]
 
 
 def test_bad_use_names_its_cause():

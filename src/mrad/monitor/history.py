@@ -41,7 +41,10 @@ class History:
                 np.pad(self.values, (0, room)),
                 np.pad(self.abnormal, (0, room)),
             )
-        self._values[size : size + count] = values
+        if count == 1:  # A live stream comes a bin at a time, and an index is faster than a slice.
+            self._values[size] = values[0]
+        else:
+            self._values[size : size + count] = values
         self._size, self.end = size + count, self.end + count
 
     def span(self, start: int, end: int) -> slice:
@@ -65,7 +68,7 @@ def placed(training: Series, clock: Clock | None) -> Floats:
         )
     if (seconds := len(training) * clock.bin_seconds) < 2 * DAY:
         return training.values
-    turn = (WEEK if seconds >= 2 * WEEK else DAY) * NANOSECONDS
+    period = (WEEK if seconds >= 2 * WEEK else DAY) * NANOSECONDS
     ends = training.clock.skip(len(training)).local_instants(1)[0]
-    gap = round(int(clock.local_instants(1)[0] - ends) % turn / clock.step_ns)
-    return np.append(training.values, np.full(gap % max(turn // clock.step_ns, 1), np.nan))
+    gap = round(int(clock.local_instants(1)[0] - ends) % period / clock.step_ns)
+    return np.append(training.values, np.full(gap % max(period // clock.step_ns, 1), np.nan))

@@ -13,7 +13,7 @@ from mrad.background.tails import LEAST_WINDOWS, SCORES, short_tails
 from mrad.background.transform import Transform
 from mrad.detection.fit import learn
 from mrad.monitor import kernels
-from mrad.monitor.kernels import COEFFICIENT, DOWN, NORM, RESPONSE, UP, WANDER
+from mrad.monitor.state import CONSTANTS, STATE, WINDOW, Constants, One, State, Windows, one
 from mrad.series import Series
 from mrad.series.clock import Clock
 
@@ -21,8 +21,9 @@ LONGEST = 1 << 14
 # The longest window that is tested is this many times shorter than the longest that predicts.
 BEHIND = 4
 # A window of L bins passes a high score s about min(1, PEAKS s^2 / L) times as often as one bin
-# does, and this share of those passes are alarms that no other length raises. Both are measured
-# on fGn by benchmarks/monitor.py.
+# does, and this share of those passes are alarms that no other length raises. The form is Pickands'
+# for the peaks of a Gaussian process. Both values are tuning constants, and no script derives them.
+# benchmarks/monitor.py checks only their joint result, which is the rate of false alarms.
 PEAKS, OWN_SHARE = 0.35, 0.56
 # The share of the budget for single bins. The longer windows, which wait longest, share the rest in
 # proportion to this power of their length.
@@ -31,13 +32,14 @@ SINGLE_SHARE, TILT = 0.25, 0.2
 SEVERAL = 2
 # The threshold is then this far above them. Incidents over BRIEF bins count only if over MANY.
 MARGIN, BRIEF, MANY = 1.3, 16, 5
-# The level itself has this share of the budget on each side. Its tail is read from this many
+# A level crossing has this share of the budget on each side. Its tail is read from this many
 # peaks, and its limit lies at least this share of its range beyond them.
 RANGE_SHARE, RANGE_PEAKS, RANGE_MARGIN = 0.15, 12, 0.05
 # With more incidents than twice the budget allows, the model is partly to blame. The thresholds of
 # windows rise by this power of the overrun.
 OVERRUN = 0.2
 MOST_SCORES = 1 << 13
+SIDES = "down", "up"
 
 
 @dataclass(frozen=True)
@@ -50,13 +52,12 @@ class Model:
     hurst: float
     cycles: list[Cycle]
     spreads: list[Floats]
-    lengths: Ints
-    plan: Floats
-    constants: Floats
+    windows: Windows
+    constants: One[Constants]
 
-    def baseline(self, clock: Clock | None, first: int, bins: int) -> Floats:
-        """The level and the spread that the cycles give `bins` bins from bin `first`."""
-        baseline = np.array([np.full(bins, self.mean), np.ones(bins)])
+    def seasonal(self, clock: Clock | None, first: int, bins: int) -> Floats:
+        """A row for each of `bins` bins from `first`: the baseline and scale that cycles give."""
+        baseline, scale = np.full(bins, self.mean), np.ones(bins)
         for cycle, spread in zip(self.cycles, self.spreads, strict=True):
             own = (
                 cycle
@@ -64,14 +65,14 @@ class Model:
                 else replace(cycle, lead=(cycle.lead + first) % cycle.period)
             )
             later = clock.skip(first) if clock else None
-            baseline[0] += own.level(later, bins)
-            np.maximum(baseline[1], spread[own.phases(later, bins)], out=baseline[1])
-        return baseline
+            baseline += own.level(later, bins)
+            np.maximum(scale, spread[own.phases(later, bins)], out=scale)
+        return np.column_stack([baseline, scale])
 
 
 def fit_model(
     normal: Floats, everything: Floats, clock: Clock | None, first: int, budget: float
-) -> tuple[Model, Floats, Floats]:
+) -> tuple[Model, Floats, One[State]]:
     """A model of the bins from `first` on, and the rings and state that they leave.
 
     `normal` is `everything` with the incidents missing. One false alarm is due in `budget` bins.
@@ -85,18 +86,17 @@ def fit_model(
         own[0] if own else np.ones(len(c.profile))
         for c, own in zip(cycles, background.phase_spreads, strict=True)
     ]
-    lengths, plan, sigma = _predictor(background.spectrum, len(normal))
-    constants = np.array(
-        [
-            transform.power,
-            transform.origin,
-            transform.unit,
-            transform.knee,
-            transform.two_sided,
-            sigma,
-            -np.inf,
-            np.inf,
-        ]
+    windows, sigma = _predictor(background.spectrum, len(normal))
+    constants = one(
+        CONSTANTS,
+        power=transform.power,
+        origin=transform.origin,
+        unit=transform.unit,
+        knee=transform.knee,
+        two_sided=transform.two_sided,
+        sigma=sigma,
+        lowest=-np.inf,
+        highest=np.inf,
     )
     bias = float(np.nanmean(normal - transform.inverse(evidence.baseline))) * transform.curved
     model = Model(
@@ -106,8 +106,7 @@ def fit_model(
         background.spectrum.coarse_hurst,
         cycles,
         spreads,
-        lengths,
-        plan,
+        windows,
         constants,
     )
 
@@ -116,30 +115,29 @@ def fit_model(
     for candidate in evidence.suspects(0.05):
         if candidate.end < len(normal) and candidate.bins < len(normal) / 4:
             normal[candidate.start : candidate.end] = np.nan
-    baseline = model.baseline(clock, first, len(normal))
-    errors, rings, state = _replayed(model, normal, baseline)
+    seasonal = model.seasonal(clock, first, len(normal))
+    errors, rings, state = _replayed(model, normal, seasonal)
     _set_thresholds(model, errors[0], background.spectrum, budget)
     recurring = _with_recurring(normal, everything)
-    _set_range(model, transform.forward(recurring) - baseline[0], budget)
+    _set_range(model, transform.forward(recurring) - seasonal[:, 0], budget)
     if not np.array_equal(normal, everything, equal_nan=True):
-        errors = _replayed(model, recurring, baseline)[0]
+        errors = _replayed(model, recurring, seasonal)[0]
     _allow_for_recurring(model, errors[1], budget)
     incidents = len(runs(np.isnan(normal) & ~np.isnan(everything))[0])
-    plan[[DOWN, UP], 1:] *= max(incidents / (1 + 2 * len(normal) / budget), 1) ** OVERRUN
+    for side in SIDES:
+        windows[side][1:] *= max(incidents / (1 + 2 * len(normal) / budget), 1) ** OVERRUN
     return model, rings, state
 
 
-def _replayed(model: Model, values: Floats, baseline: Floats) -> tuple[Floats, Floats, Floats]:
-    rings, state = np.zeros((4, 2 * model.lengths[-1])), np.zeros(kernels.STATE_SIZE)
-    state[kernels.ENERGY], state[kernels.GAP] = 1, len(values)
-    errors = kernels.replay(
-        values, baseline, model.lengths, model.plan, model.constants, rings, state
-    )
-    state[kernels.FRESH] = state[kernels.NOW]
+def _replayed(model: Model, values: Floats, seasonal: Floats) -> tuple[Floats, Floats, One[State]]:
+    rings = np.zeros((4, 2 * model.windows["length"][-1]))
+    state = one(STATE, variance=1, gap=len(values))
+    errors = kernels.replay(values, seasonal, model.windows, model.constants, rings, state)
+    state[0].fresh = state[0].now
     return errors, rings, state
 
 
-def _predictor(spectrum: Spectrum, bins: int) -> tuple[Ints, Floats, float]:
+def _predictor(spectrum: Spectrum, bins: int) -> tuple[Windows, float]:
     """The best predictor from window means whose weights add up to 1, so it needs no mean."""
     longest = min(1 << bins.bit_length() - 2, LONGEST)
     lengths = np.unique(np.outer(2 ** np.arange(longest.bit_length()), [1, 1.5]).astype(np.int64))
@@ -154,28 +152,28 @@ def _predictor(spectrum: Spectrum, bins: int) -> tuple[Ints, Floats, float]:
         """Of the sums over bins a to b and c to d."""
         return (sums[abs(d - a)] + sums[abs(c - b)] - sums[abs(c - a)] - sums[abs(d - b)]) / 2
 
-    zero, one = np.zeros_like(lengths), np.ones_like(lengths)
+    zero, ones = np.zeros_like(lengths), np.ones_like(lengths)
     among = covariance(zero[:, None], lengths[:, None], zero, lengths) / np.outer(lengths, lengths)
     among += 1e-9 * sums[1] * np.eye(len(lengths))
-    ahead = covariance(-one, zero, zero, lengths) / lengths
-    system = np.block([[among / sums[1], one[:, None]], [one, 0]])
+    ahead = covariance(-ones, zero, zero, lengths) / lengths
+    system = np.block([[among / sums[1], ones[:, None]], [ones, 0]])
     weights = np.linalg.solve(system, np.append(ahead / sums[1], 1))[:-1]
 
-    plan, widths = np.zeros((6, len(lengths))), np.diff(lengths, prepend=0)
-    plan[COEFFICIENT] = weights / lengths
-    taps = np.append(1, -np.repeat(np.cumsum(plan[COEFFICIENT, ::-1])[::-1], widths))
+    windows, widths = np.zeros(len(lengths), WINDOW), np.diff(lengths, prepend=0)
+    windows["length"], windows["coefficient"] = lengths, weights / lengths
+    taps = np.append(1, -np.repeat(np.cumsum(windows["coefficient"][::-1])[::-1], widths))
     errors = _sum_variances(density * np.abs(fft.rfft(taps, size)) ** 2)
-    plan[RESPONSE] = np.add.reduceat(np.cumsum(taps)[:-1], lengths - widths) / widths
+    windows["response"] = np.add.reduceat(np.cumsum(taps)[:-1], lengths - widths) / widths
     for k in np.flatnonzero(lengths <= longest // BEHIND):
         edges, jumps = (
             np.append(0, lengths[: k + 1]),
-            np.diff(plan[RESPONSE, : k + 1], prepend=0, append=0),
+            np.diff(windows["response"][: k + 1], prepend=0, append=0),
         )
-        plan[NORM, k] = math.sqrt(
+        windows["norm"][k] = math.sqrt(
             -jumps @ errors[abs(edges - edges[:, None])] @ jumps / (2 * errors[1])
         )
-    plan[WANDER] = np.sqrt(sums[lengths]) / lengths
-    return lengths, plan, math.sqrt(errors[1])
+    windows["sd"] = np.sqrt(sums[lengths]) / lengths
+    return windows, math.sqrt(errors[1])
 
 
 def _sum_variances(density: Floats) -> Floats:
@@ -185,8 +183,8 @@ def _sum_variances(density: Floats) -> Floats:
 
 
 def _set_thresholds(model: Model, errors: Floats, spectrum: Spectrum, budget: float) -> None:
-    plan, lengths = model.plan, model.lengths
-    tested = np.flatnonzero(plan[NORM])
+    windows, lengths = model.windows, model.windows["length"]
+    tested = np.flatnonzero(windows["norm"])
     freedom = np.maximum(spectrum.freedom(lengths.astype(float)), 4)
     sums, known = (
         prefix_sums(np.nan_to_num(errors).clip(-kernels.CLIP, kernels.CLIP)),
@@ -208,24 +206,25 @@ def _set_thresholds(model: Model, errors: Floats, spectrum: Spectrum, budget: fl
         for _ in range(4):
             score = max(-special.ndtri(min(rate / 2 / min(1, PEAKS * score**2 / length), 0.2)), 2)
         student = math.sqrt(freedom[k] * math.expm1(min(score**2 / (freedom[k] - 0.5), 50)))
-        plan[[DOWN, UP], k] = [student + np.interp(score, SCORES, side) for side in excess]
-        if k:  # Clipped errors cannot add up to much more, whatever their tail.
-            most = (
-                0.8
-                * kernels.CLIP
-                * (plan[RESPONSE, : k + 1] @ np.diff(lengths[: k + 1], prepend=0))
-                / plan[NORM, k]
-            )
-            plan[[DOWN, UP], k] = np.minimum(
-                plan[[DOWN, UP], k], max(most, student) if length > 16 else np.inf
-            )
+        thresholds = np.array([student + np.interp(score, SCORES, side) for side in excess])
+        if length > 16:  # Clipped errors cannot add up to much more, whatever their tail.
+            weight = _responses(windows, k) @ np.diff(lengths[: k + 1], prepend=0)
+            most = 0.8 * kernels.CLIP * weight / windows["norm"][k]
+            thresholds = np.minimum(thresholds, max(most, student))
+        windows["down"][k], windows["up"][k] = thresholds
+
+
+def _responses(windows: Windows, k: int) -> Floats:
+    """The step response over the k-th window, as a contiguous array for BLAS."""
+    return windows["response"][: k + 1].copy()
 
 
 def _scores(model: Model, sums: Floats, known: Flags, k: int, stride: int) -> Floats:
     """z of the windows of the k-th length that start on a known bin, at every `stride`-th."""
-    starts = np.arange(0, len(known) - model.lengths[k] + 1, stride)
-    edges = sums[starts[known[starts]] + np.append(0, model.lengths[: k + 1])[:, None]]
-    return model.plan[RESPONSE, : k + 1] @ np.diff(edges, axis=0) / model.plan[NORM, k]
+    windows, lengths = model.windows, model.windows["length"]
+    starts = np.arange(0, len(known) - lengths[k] + 1, stride)
+    edges = sums[starts[known[starts]] + np.append(0, lengths[: k + 1])[:, None]]
+    return _responses(windows, k) @ np.diff(edges, axis=0) / windows["norm"][k]
 
 
 def _with_recurring(normal: Floats, everything: Floats) -> Floats:
@@ -238,31 +237,34 @@ def _with_recurring(normal: Floats, everything: Floats) -> Floats:
 
 
 def _set_range(model: Model, residual: Floats, budget: float) -> None:
-    """The levels that are passed once in several budgets, if the peaks have an exponential tail."""
+    """The limits that are passed once in several budgets, if the peaks have an exponential tail."""
     known = residual[~np.isnan(residual)]
     blocks = known[: len(known) // BRIEF * BRIEF].reshape(-1, BRIEF)
     rarity = max(math.log(budget / (RANGE_SHARE * len(known))), 0)
-    for place, sign in ((kernels.LOWEST, -1), (kernels.HIGHEST, 1)):
+    limits = []
+    for sign in (-1, 1):
         peaks = np.sort((sign * blocks).max(axis=1))[::-1][: RANGE_PEAKS + 1]
         # Under that law, the gap below the k-th peak times k has the same mean for every k.
         scale = np.median(-np.diff(peaks) * np.arange(1, len(peaks))) / math.log(2)
         margin = max(
             scale * rarity, RANGE_MARGIN * np.ptp(known), 4 * math.sqrt(model.transform.floor)
         )
-        model.constants[place] = sign * (max((sign * known).max(), 0) + margin)
+        limits.append(sign * (max((sign * known).max(), 0) + margin))
+    model.constants[0].lowest, model.constants[0].highest = limits
 
 
 def _allow_for_recurring(model: Model, errors: Floats, budget: float) -> None:
     """Incidents are left out of the tails, so a burst that keeps coming would else always fire."""
-    known, plan = ~np.isnan(errors), model.plan
+    known, windows = ~np.isnan(errors), model.windows
     sums = prefix_sums(np.nan_to_num(errors).clip(-kernels.CLIP, kernels.CLIP))
-    for k in np.flatnonzero(plan[NORM]).tolist():
-        length = int(model.lengths[k])
+    for k in np.flatnonzero(windows["norm"]).tolist():
+        length = int(windows["length"][k])
         rank = SEVERAL + int(len(errors) / budget * (SINGLE_SHARE if k else 1))
         stride = max(length // kernels.LOOKS, 1)
         z = _scores(model, sums, known, k, stride) if k else errors[known]
-        for row, side in ((DOWN, -z), (UP, z)):
-            over = np.flatnonzero(side > plan[row, k])
+        for side, scores in zip(SIDES, (-z, z), strict=True):
+            over = np.flatnonzero(scores > windows[side][k])
             firsts = np.flatnonzero(np.diff(over, prepend=-len(errors)) * stride > length + BRIEF)
             if len(firsts) >= rank:
-                plan[row, k] = MARGIN * np.sort(np.maximum.reduceat(side[over], firsts))[-rank]
+                peaks = np.maximum.reduceat(scores[over], firsts)
+                windows[side][k] = MARGIN * np.sort(peaks)[-rank]

@@ -1,4 +1,4 @@
-"""`mrad.Monitor`."""
+"""`mrad.Monitor`: it feeds a detector, words its alerts, and decides when to fit it again."""
 
 import os
 from dataclasses import asdict, replace
@@ -6,30 +6,29 @@ from typing import Any
 
 import numpy as np
 
-from mrad._base.arrays import Floats, Ints
+from mrad._base.arrays import Floats
 from mrad._base.errors import InputError
 from mrad._base.warnings import warn
 from mrad.background.trend import LEAST_BINS
-from mrad.monitor import kernels, paper_method, storage
+from mrad.monitor import restoration, storage
+from mrad.monitor.adaptive import CHUNK, AdaptiveDetector
 from mrad.monitor.history import History, placed
-from mrad.monitor.kernels import ACCEPTED, BASE, END, NOW, ONSET, SCORE, SIGN
-from mrad.monitor.model import Model, fit_model
-from mrad.monitor.restoration import check_shapes, restored_model
-from mrad.monitor.settings import MOST_HISTORY, Length, Settings
+from mrad.monitor.kernels import ACCEPTED, QUIET
+from mrad.monitor.model import fit_model
+from mrad.monitor.paper_method import PaperDetector
+from mrad.monitor.settings import MOST_HISTORY, NEVER, Length, Settings
+from mrad.monitor.state import State
 from mrad.results.alert import Alert
 from mrad.results.event import Time
 from mrad.series import LARGEST_VALUE, as_series
 from mrad.series.clock import Clock
 
-# The cycles' level is worked out for this many bins at a time, on a grid that blocks do not move.
-CHUNK = 4096
 # A history that is still growing is fitted again each time it is longer by this share.
 GROWTH = 0.25
 # So is one that has raised this many times more incidents than its budget allows.
 TOO_MANY = 3
 # A fit to more bins than this is trusted for two incidents more.
 LONG_HISTORY = 1 << 14
-MOST_SCALES = 15
 
 
 class Monitor:
@@ -51,17 +50,14 @@ class Monitor:
         warm_up: Length | None = None,
     ) -> None:
         self.clock = clock
-        self._settings = Settings.of(
-            clock, method, false_alarm_every, accept_after, refit_every, warm_up
-        )
+        lengths = {"false_alarm_every": false_alarm_every, "accept_after": accept_after}
+        lengths |= {"refit_every": refit_every, "warm_up": warm_up}
+        self._settings = Settings.of(clock, method, lengths)
         self._history = History(self._settings.history, np.zeros(0), np.zeros(0, bool), 0)
-        self._model: Model | None = None
-        self._lengths: Ints = np.zeros(0, np.int64)
-        self._constants, self._rings = np.zeros(0), np.zeros((0, 0))
-        self._state = np.zeros(kernels.STATE_SIZE)
+        self._detector: AdaptiveDetector | PaperDetector | None = None
         self._due, self._fitted, self._resolved = self._settings.warm_up, 0, 0
         self._firing: Alert | None = None
-        self._chunk, self._baseline, self._one = -1, np.zeros((2, 0)), np.zeros(1)
+        self._one = np.zeros(1)
 
     @classmethod
     def fit(
@@ -93,7 +89,7 @@ class Monitor:
     @property
     def warming_up(self) -> int:
         """How many more bins it needs before it can alert; 0 once it can."""
-        return 0 if len(self._lengths) else self._due - self.bins
+        return 0 if self._detector else self._due - self.bins
 
     @property
     def firing(self) -> Alert | None:
@@ -103,21 +99,12 @@ class Monitor:
     @property
     def score(self) -> float:
         """The evidence at the last bin, as a share of what raises an alert."""
-        return float(self._state[SCORE])
+        return float(self._state.score) if self._detector else 0.0
 
     @property
     def parameters(self) -> dict[str, Any]:
         """What was learned. For `method="paper"`, the arguments that make `outlier_map` agree."""
-        if self._model or not len(self._lengths):
-            return {"hurst": self._model.hurst} if self._model else {}
-        hurst, mean, std, _ = self._constants.tolist()
-        return {
-            "hurst": hurst,
-            "mean": mean,
-            "std": std,
-            "scales": len(self._lengths),
-            "alpha": 1 / self._settings.budget,
-        }
+        return self._detector.parameters(self._settings.budget) if self._detector else {}
 
     def update(self, values: Any) -> list[Alert]:
         """Take one value or a block, with NaN for a missing bin, and give the new alerts."""
@@ -128,7 +115,8 @@ class Monitor:
             if not self._firing:
                 room = min(room, self._due - bins)
             part = block if len(block) <= room else block[:room]
-            taken, outcome = self._advance(part, bins)
+            detector = self._detector
+            taken, outcome = detector.advance(part, bins) if detector else (len(part), QUIET)
             self._history.extend(part if taken == len(part) else part[:taken])
             if outcome and self._firing:
                 alerts.append(self._resolve(self._firing, outcome == ACCEPTED))
@@ -152,14 +140,13 @@ class Monitor:
 
     def _retune(self, given: dict[str, Any]) -> None:
         """Take the settings that a restart gives. New thresholds come with the next bin."""
-        names = ("method", "false_alarm_every", "accept_after", "refit_every", "warm_up")
-        settings = Settings.of(self.clock, *(given[name] for name in names))
-        if settings != self._settings and len(self._lengths):
+        settings = Settings.of(self.clock, given["method"], given)
+        if settings != self._settings and self._detector:
             self._due = self.bins + 1
         self._settings = settings
 
     def _checked(self, values: Any) -> Floats:
-        if isinstance(values, float | int) and not abs(values) > LARGEST_VALUE:
+        if isinstance(values, (float, int)) and not abs(values) > LARGEST_VALUE:
             self._one[0] = values
             return self._one
         single = values is None or np.ndim(values) == 0
@@ -178,28 +165,20 @@ class Monitor:
             )
         return block
 
-    def _advance(self, values: Floats, first: int) -> tuple[int, int]:
-        if (model := self._model) is None:
-            if not len(self._lengths):
-                return len(values), kernels.QUIET
-            return paper_method.slide(
-                values, self._lengths, self._constants, self._rings, self._state
-            )
-        if first // CHUNK != self._chunk:
-            self._chunk = first // CHUNK
-            self._baseline = model.baseline(self.clock, self._chunk * CHUNK, CHUNK)
-        arrays = model.lengths, model.plan, model.constants, self._rings, self._state
-        return kernels.advance(values, self._baseline, first % CHUNK, *arrays)
+    @property
+    def _state(self) -> State:
+        assert self._detector
+        return self._detector.state[0]
 
     def _fire(self) -> Alert:
         now = self.bins
-        start = now - int(self._state[NOW] - self._state[ONSET])
+        start = now - int(self._state.now - self._state.onset)
         self._firing = Alert(
             status="firing",
             raised_bin=now - 1,
             start_bin=start,
             end_bin=None,
-            direction="up" if self._state[SIGN] > 0 else "down",
+            direction="up" if self._state.sign > 0 else "down",
             raised=self._time(now),
             start=self._time(start),
             end=None,
@@ -209,7 +188,7 @@ class Monitor:
 
     def _resolve(self, firing: Alert, accepted: bool) -> Alert:
         now = self.bins
-        end = now - int(self._state[NOW] - self._state[END])
+        end = now - int(self._state.now - self._state.end)
         alert = replace(
             firing,
             status="resolved",
@@ -221,12 +200,14 @@ class Monitor:
             **self._figures(firing.start_bin, end),
         )
         self._firing, span = None, self._history.span(firing.start_bin, end)
-        if self._model and accepted:
-            self._accept(self._model, span)
+        adaptive = self._detector if isinstance(self._detector, AdaptiveDetector) else None
+        if adaptive and accepted:
+            adaptive.accept(self._history, span)
+            self._due = now
         else:
             self._history.abnormal[span] = True
             self._resolved += 1
-            if self._model and self._alerts_too_often():
+            if adaptive and self._alerts_too_often():
                 self._due = now
         return alert
 
@@ -238,28 +219,13 @@ class Monitor:
         values = self._history.values[self._history.span(start, end)]
         if not (known := ~np.isnan(values)).any():
             return {}
-        expected = float(self._constants[paper_method.MEAN])
-        if model := self._model:
-            level = model.baseline(self.clock, end - len(values), len(values))[0, known]
-            mean = float(model.transform.inverse(level + self._state[BASE]).mean())
-            expected = max(mean + model.bias, model.transform.least)
+        assert self._detector
+        expected = self._detector.expected(end - len(values), known)
         return {"observed": float(values[known].mean()), "expected": expected}
 
     def _alerts_too_often(self) -> bool:
         allowed = (self.bins - self._fitted + 1) / self._settings.budget
         return self._resolved > 1 + TOO_MANY * allowed + 2 * (len(self._history) > LONG_HISTORY)
-
-    def _accept(self, model: Model, incident: slice) -> None:
-        """Move the past to the level that has lasted, and learn from both."""
-        history, transform = self._history, model.transform
-        stabilised = transform.forward(history.values)
-        residual = stabilised - model.baseline(self.clock, history.first, len(history))[0]
-        lately = residual[(incident.start + incident.stop) // 2 :]
-        before = slice(incident.start)
-        history.values[before] = transform.inverse(
-            stabilised[before] + np.nanmedian(lately) - self._state[BASE]
-        )
-        self._state[SIGN], self._due = 0, self.bins
 
     def _refit(self, strict: bool = False) -> None:
         """Learn from the history without its incidents. With too little, keep what was learned."""
@@ -268,48 +234,37 @@ class Monitor:
         if (known := np.flatnonzero(~np.isnan(normal))).size < LEAST_BINS:
             self._due = self.bins + LEAST_BINS
             return
-        wait, self._fitted, self._resolved = settings.refit_every or 2**62, self.bins, 0
+        wait, self._fitted, self._resolved = settings.refit_every or NEVER, self.bins, 0
+        kept, last = slice(known[0], None), self._detector
         if settings.method == "paper":
+            scales = len(last.lengths) if isinstance(last, PaperDetector) else None
             try:
-                self._fit_paper(normal[known[0] :])
+                self._detector = PaperDetector.fit(normal[kept], settings.budget, scales)
             except InputError:
                 if strict:
                     raise
                 wait = settings.warm_up
         else:
-            quiet = self._state[NOW] - self._state[END] if self._state[END] else None
-            kept, first = slice(known[0], None), history.first + int(known[0])
-            self._model, self._rings, self._state = fit_model(
+            first = history.first + int(known[0])
+            fitted = fit_model(
                 normal[kept], history.values[kept], self.clock, first, settings.budget
             )
-            self._lengths, self._constants = self._model.lengths, self._model.constants
-            self._chunk = -1
-            self._state[kernels.ACCEPT] = settings.accept_after
-            self._state[END] = 0 if quiet is None else max(self._state[NOW] - quiet, 0)
+            self._detector = AdaptiveDetector(self.clock, *fitted)
+            self._detector.take_over(last.state[0] if last else None, settings.accept_after)
             if len(normal[kept]) < min(history.limit, settings.history):
                 wait = min(wait, max(int(GROWTH * len(normal[kept])), LEAST_BINS))
         self._due = self.bins + wait
 
-    def _fit_paper(self, normal: Floats) -> None:
-        from mrad.paper.outliers import outlier_map
-        from mrad.paper.thresholds import threshold
-
-        scales = len(self._lengths) or min(len(normal).bit_length() - 1, MOST_SCALES)
-        fitted = outlier_map(normal, scales=1)
-        bound = threshold(1 / self._settings.budget, scales, fitted.hurst)
-        self._constants = np.array([fitted.hurst, fitted.mean, fitted.std, bound])
-        self._lengths, self._rings = 2 ** np.arange(scales), np.zeros((2, 1 << scales))
-        self._state[:] = 0
-
     def _stored(self) -> dict[str, Any]:
+        model, arrays = restoration.stored(self._detector)
         return {
             "clock": self.clock and asdict(self.clock),
             "settings": asdict(self._settings),
             "history": self._history.stored(),
-            "model": self._model and asdict(self._model),
+            "model": model,
             "firing": self._firing and asdict(self._firing),
             "schedule": [self._due, self._fitted, self._resolved],
-            "arrays": [self._lengths, self._constants, self._rings, self._state],
+            "arrays": arrays,
         }
 
     @classmethod
@@ -320,9 +275,9 @@ class Monitor:
             monitor._history = History(**stored["history"])
             monitor._firing = stored["firing"] and Alert(**stored["firing"])
             monitor._due, monitor._fitted, monitor._resolved = map(int, stored["schedule"])
-            monitor._lengths, monitor._constants, monitor._rings, monitor._state = stored["arrays"]
-            monitor._model = stored["model"] and restored_model(stored["model"])
-            check_shapes(monitor._model, *stored["arrays"])
-        except (KeyError, TypeError, ValueError, AttributeError) as error:
+            monitor._detector = restoration.restored(
+                stored["model"], stored["arrays"], monitor.clock
+            )
+        except (LookupError, TypeError, ValueError, AttributeError) as error:
             raise storage.damaged(path, error) from None
         return monitor

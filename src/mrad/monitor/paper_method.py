@@ -1,28 +1,79 @@
 """The paper's SWA, one bin at a time."""
 
 import math
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from mrad._base.arrays import Floats, Ints
+from mrad._base.arrays import Flags, Floats, Ints
 from mrad._base.kernels import kernel
-from mrad.monitor.kernels import END, FIRED, NOW, ONSET, QUIET, RESOLVED, SCORE, SIGN
+from mrad.monitor.kernels import FIRED, QUIET, RESOLVED
+from mrad.monitor.state import PAPER_CONSTANTS, STATE, One, PaperConstants, State, one
 
-HURST, MEAN, STD, THRESHOLD = range(4)
+# As many as `threshold` has by default.
+MOST_SCALES = 15
+
+
+@dataclass
+class PaperDetector:
+    """The rings hold prefix sums of the standardised series, and of its known bins."""
+
+    lengths: Ints
+    constants: One[PaperConstants]
+    rings: Floats
+    state: One[State]
+
+    @classmethod
+    def fit(cls, normal: Floats, budget: float, scales: int | None) -> "PaperDetector":
+        """It flags one bin in `budget`. With no `scales`, it has all that fit twice."""
+        from mrad.paper.outliers import outlier_map
+        from mrad.paper.thresholds import threshold
+
+        scales = scales or min(len(normal).bit_length() - 1, MOST_SCALES)
+        fitted = outlier_map(normal, scales=1)
+        bound = threshold(1 / budget, scales, fitted.hurst)
+        constants = one(
+            PAPER_CONSTANTS,
+            hurst=fitted.hurst,
+            location=fitted.mean,
+            scale=fitted.std,
+            threshold=bound,
+        )
+        return cls(2 ** np.arange(scales), constants, np.zeros((2, 1 << scales)), one(STATE))
+
+    def parameters(self, budget: float) -> dict[str, Any]:
+        constants = self.constants[0]
+        return {
+            "hurst": float(constants.hurst),
+            "mean": float(constants.location),
+            "std": float(constants.scale),
+            "scales": len(self.lengths),
+            "alpha": 1 / budget,
+        }
+
+    def advance(self, values: Floats, first: int) -> tuple[int, int]:
+        """Take bins until something happens. Gives their number, and what happened."""
+        return _slide(values, self.lengths, self.constants, self.rings, self.state)
+
+    def expected(self, first: int, known: Flags) -> float:
+        """The mean that any bins would have had with no incident."""
+        return float(self.constants[0].location)
 
 
 @kernel
-def slide(
-    values: Floats, lengths: Ints, model: Floats, rings: Floats, state: Floats
+def _slide(
+    values: Floats, lengths: Ints, fitted: One[PaperConstants], rings: Floats, current: One[State]
 ) -> tuple[int, int]:
-    """As `stepping.advance`. The rings hold prefix sums of the series and of its known bins."""
-    mask, hurst = rings.shape[1] - 1, model[HURST]
+    constants, state = fitted[0], current[0]
+    mask, hurst = rings.shape[1] - 1, constants.hurst
     whole = lengths**hurst
     for i in range(len(values)):
-        now, known = int(state[NOW]) + 1, not math.isnan(values[i])
-        total = rings[0, now - 1 & mask] + ((values[i] - model[MEAN]) / model[STD] if known else 0)
+        now, known = state.now + 1, not math.isnan(values[i])
+        standardised = (values[i] - constants.location) / constants.scale if known else 0
+        total = rings[0, now - 1 & mask] + standardised
         count = rings[1, now - 1 & mask] + known
-        rings[0, now & mask], rings[1, now & mask], state[NOW] = total, count, now
+        rings[0, now & mask], rings[1, now & mask], state.now = total, count, now
         best, window = 0.0, 1
         for k in range(len(lengths) if known else 0):
             length = lengths[k]
@@ -37,12 +88,12 @@ def slide(
             if abs(z) > abs(best):
                 best, window = z, length
         if known:
-            state[SCORE] = abs(best) / model[THRESHOLD]
-            flagged = abs(best) > model[THRESHOLD]
-            if flagged and not state[SIGN]:
-                state[SIGN], state[ONSET] = np.sign(best), now - window
+            state.score = abs(best) / constants.threshold
+            flagged = abs(best) > constants.threshold
+            if flagged and not state.sign:
+                state.sign, state.onset = 1 if best > 0 else -1, now - window
                 return i + 1, FIRED
-            if state[SIGN] and not flagged:
-                state[SIGN], state[END] = 0, now - 1
+            if state.sign and not flagged:
+                state.sign, state.end = 0, now - 1
                 return i + 1, RESOLVED
     return len(values), QUIET

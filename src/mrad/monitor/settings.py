@@ -1,5 +1,6 @@
 """A monitor's settings, in bins."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import timedelta
 
@@ -19,6 +20,8 @@ WARM_UP = 512
 # With one, the history is five weeks, so that a weekly cycle has a spread, within these bounds.
 HISTORY, LEAST_HISTORY, MOST_HISTORY = 1 << 16, 1 << 13, 1 << 19
 LEAST_BUDGET = 20
+# A number of bins that no stream reaches, and that a 64-bit integer holds.
+NEVER = 1 << 62
 
 
 @dataclass(frozen=True)
@@ -32,19 +35,14 @@ class Settings:
 
     @classmethod
     def of(
-        cls,
-        clock: Clock | None,
-        method: str,
-        budget: Length | None,
-        accept_after: Length | None,
-        refit_every: Length | None,
-        warm_up: Length | None,
+        cls, clock: Clock | None, method: str, lengths: Mapping[str, Length | None]
     ) -> "Settings":
+        """`lengths` holds the arguments of `Monitor` that are lengths, by name."""
         check_choice("method", method, METHODS)
         width = clock.bin_seconds if clock else None
 
-        def bins(name: str, given: Length | None, seconds: float, plain: int, least: int) -> int:
-            if given is None:
+        def bins(name: str, seconds: float, plain: int, least: int) -> int:
+            if (given := lengths[name]) is None:
                 return max(round(seconds / width), 4 * least) if width and seconds else plain
             if (count := round(bins_in(name, given, width))) < least:
                 hint = "a bare number counts bins, so give a time with its unit, as in 7d"
@@ -52,12 +50,12 @@ class Settings:
                 raise ParameterError(f"{name} must be at least {least} bins; {hint}")
             return count
 
-        refit = bins("refit_every", refit_every, DAY, REFIT_EVERY, LEAST_BINS)
+        refit = bins("refit_every", DAY, REFIT_EVERY, LEAST_BINS)
         return cls(
             method,
-            bins("false_alarm_every", budget, WEEK, BUDGET, LEAST_BUDGET),
-            bins("accept_after", accept_after, DAY, ACCEPT_AFTER, 8),
-            None if method == "paper" and refit_every is None else refit,
-            bins("warm_up", warm_up, 0, WARM_UP, LEAST_BINS),
+            bins("false_alarm_every", WEEK, BUDGET, LEAST_BUDGET),
+            bins("accept_after", DAY, ACCEPT_AFTER, 8),
+            None if method == "paper" and lengths["refit_every"] is None else refit,
+            bins("warm_up", 0, WARM_UP, LEAST_BINS),
             min(max(round(5 * WEEK / width), LEAST_HISTORY), MOST_HISTORY) if width else HISTORY,
         )
