@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import linalg
 
+from mrad.monitor.kernels import FAR, FLAP, HOLD, NEAR
+
 
 def fgn_covariance(n, hurst):
     lag = np.arange(n, dtype=float)
@@ -75,3 +77,58 @@ def conditional_mean(y, precision):
     pull = precision[missing][:, ~missing] @ y[~missing]
     filled[missing] = -np.linalg.solve(precision[missing][:, missing], pull)
     return filled
+
+
+def incident_opening(errors, clean, raw, sign, longest, windows):
+    """The onset, baseline and excess of an incident that began within the last `longest` bins."""
+    response = np.repeat(windows["response"], np.diff(windows["length"], prepend=0))
+    scores = [
+        sign * response[:length] @ errors[-length:] / np.linalg.norm(response[:length])
+        for length in range(1, longest + 1)
+    ]
+    length = 1 + int(np.argmax(scores))
+    before, baseline = clean[:-length], 0
+    for window in windows:
+        reach = min(window["length"] + 2 * length + HOLD, windows["length"][-1])
+        baseline += window["coefficient"] * window["length"] * before[-reach:].mean()
+    return len(before), baseline, (raw[-length:] - baseline).sum()
+
+
+def incident_following(raw, x, incident, windows, local_scale):
+    """The series with bin `x` added, and what that bin does to the incident.
+
+    That is None, "accepted", or the window length, size and sd by which it is resolved.
+    """
+    usual = raw[incident.onset :].mean()
+    if np.isnan(x):
+        return np.append(raw, usual), None
+    raw = np.append(raw, x)
+    heights = incident.sign * (raw[incident.onset :] - incident.baseline)
+    size, age, pause = abs(usual - incident.baseline), len(heights), incident.onset - incident.end
+    for window in windows[(windows["length"] >= HOLD) & (windows["norm"] > 0)]:
+        length, sd = window["length"], window["sd"] * local_scale
+        height = heights[-length:].mean()
+        after_firing = length <= age - incident.delay
+        near_baseline = height < size / 2 and height < NEAR * sd + size / 50
+        last_bin_too = heights[-1] < size / 2 + NEAR * windows["sd"][0]
+        far_below = size - height > FAR * sd
+        long_below = length >= max(age / 4, incident.delay / 2) and height < size / 3
+        held = pause > FLAP or length >= 2 * pause
+        if after_firing and near_baseline and last_bin_too and held and (far_below or long_below):
+            return raw, (length, size, sd)
+    return raw, "accepted" if age >= max(incident.accept_after, 3 * incident.delay) else None
+
+
+def incident_closing(clean, raw, incident, length, size, sd):
+    """The incident's end, and the series with the baseline in its place."""
+    now, clean = len(raw), clean.copy()
+    heights = incident.sign * (raw - incident.baseline)
+    threshold = min(size / 2, 2 * NEAR * sd + size / 25)
+    ends = [end for end in range(now - 1, incident.onset, -1) if end >= now - 3 * length]
+    end = max(ends, key=lambda end: (threshold - heights[end:]).sum(), default=now - 1)
+    after = np.clip(raw[end:].mean() - incident.baseline, -NEAR * sd, NEAR * sd)
+    inside = np.arange(incident.onset, end)
+    clean[inside] = incident.baseline + after * (now - end) / (now - inside)
+    if heights[end:].mean() <= -NEAR * sd:
+        clean[end:] = incident.baseline
+    return end, clean
