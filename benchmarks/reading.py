@@ -2,13 +2,14 @@
 
 import subprocess
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 import mrad
-from benchmarks.tables import main
+from benchmarks.tables import main, table
 from benchmarks.timing import best_seconds, measured
 from mrad.simulation.scenes import simulated_capture
 
@@ -49,27 +50,33 @@ def captures(folder, packets):
     )
 
 
-def table(folder, rows):
-    path = folder / "table.csv"
+def capture_ratios(quick):
+    with tempfile.TemporaryDirectory() as folder:
+        yield from captures(Path(folder), 50_000 if quick else 10**7)
+
+
+@table("case", "CPU time", "elapsed time", "target")
+def csv(quick):
+    """mrad finds the time format and gives it to Polars, so Polars alone is given it too."""
+    rows, layout = 50_000 if quick else 10**7, "%Y-%m-%d %H:%M:%S"
     times = np.datetime64("2026-01-01", "ms") + 1000 * np.arange(rows)
-    frame = pl.DataFrame(
-        {"time": times, "bytes": np.random.default_rng(0).integers(10**6, size=rows)}
-    )
-    frame.write_csv(path, datetime_format="%Y-%m-%d %H:%M:%S")
-    ours = best_seconds(lambda: mrad.read(path), 3)
-    theirs = best_seconds(lambda: pl.read_csv(path, try_parse_dates=True), 3)
+    sizes = np.random.default_rng(0).integers(10**6, size=rows)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "table.csv")
+        pl.DataFrame({"time": times, "bytes": sizes}).write_csv(path, datetime_format=layout)
+        # Every time is different, so Polars is faster without its cache of parsed ones.
+        parsed = pl.col("time").str.to_datetime(layout, cache=False)
+        readers = lambda: mrad.read(path), lambda: pl.read_csv(path).with_columns(parsed)
+        ratios = [
+            np.divide(*(best_seconds(reader, 3, clock) for reader in readers))
+            for clock in (time.process_time, time.perf_counter)
+        ]
     yield (
-        f"a CSV of {rows:,} rows: time over Polars' read and date parse",
-        f"{ours / theirs:.1f}",
+        f"a CSV of {rows:,} rows: time over Polars, given the time format",
+        *(f"{ratio:.1f}" for ratio in ratios),
         "at most 2",
     )
 
 
-def rows(quick):
-    with tempfile.TemporaryDirectory() as folder:
-        for part, size in ((captures, 10**7), (table, 10**7)):
-            yield from part(Path(folder), size // 200 if quick else size)
-
-
 if __name__ == "__main__":
-    main("reading", rows)
+    main("reading", capture_ratios, csv)

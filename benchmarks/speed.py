@@ -1,7 +1,9 @@
 """Time and memory: `python -m benchmarks.speed`."""
 
 import compileall
+import os
 import shutil
+import subprocess
 import sys
 import tempfile
 import time
@@ -13,7 +15,7 @@ from playwright.sync_api import sync_playwright
 import mrad
 from benchmarks import backgrounds, rivals
 from benchmarks.reading import write_capture
-from benchmarks.tables import main, table
+from benchmarks.tables import TARGETS, main, table
 from benchmarks.timing import best_seconds, measured
 from tests import naive
 from tests.browser import launch
@@ -27,16 +29,33 @@ def noise(bins):
     )
 
 
-def ratios(quick):
-    y = noise(10**5 if quick else 10**7)
-    ours = best_seconds(lambda: mrad.outlier_map(y, 0.8, 15, mean=0, std=1).statistic)
+def statistic_seconds(bins):
+    """Prints the CPU time of the paper's statistic, of a cumulative sum, and of a NumPy loop."""
+    y = noise(bins)
+    for work, repeats in (
+        (lambda: mrad.outlier_map(y, 0.8, 15, mean=0, std=1).statistic, 5),
+        (y.cumsum, 5),
+        (lambda: naive.sliding_statistic(y, 0.8, 15), 2),
+    ):
+        print(best_seconds(work, repeats, time.process_time))
+
+
+@table(*TARGETS)
+def statistic(quick):
+    """NumPy has one thread, so mrad is held to one. Numba reads that limit as it is imported."""
+    code = f"from benchmarks import speed; speed.statistic_seconds({10**5 if quick else 10**7})"
+    limits = {"NUMBA_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    printed = subprocess.check_output([sys.executable, "-c", code], env=os.environ | limits)
+    ours, cumsum, loop = map(float, printed.split())
     yield (
         "the paper's statistic, 10^7 bins, over one `np.cumsum`",
-        f"{ours / best_seconds(y.cumsum):.1f}",
+        f"{ours / cumsum:.1f}",
         "at most 2",
     )
-    loop = best_seconds(lambda: naive.sliding_statistic(y, 0.8, 15), 1)
-    yield "a NumPy loop over scales, over the same", f"{loop / ours:.0f}", "at least 4"
+    yield "a NumPy loop over scales, over the paper's statistic", f"{loop / ours:.0f}", "at least 4"
+
+
+def start_up(quick):
     # An install has bytecode, as the libraries do. A checkout may be kept from writing its own.
     compileall.compile_dir(Path(mrad.__file__).parent, quiet=1)
     commands = (
@@ -118,4 +137,4 @@ def report(quick):
 
 
 if __name__ == "__main__":
-    main("speed", ratios, beside_peers, scaling, report)
+    main("speed", statistic, start_up, beside_peers, scaling, report)

@@ -5,14 +5,17 @@ import sys
 import time
 
 
-def best_seconds(work, repeats=5):
-    """The fastest of several runs, after one that warms caches."""
+def best_seconds(work, repeats=5, clock=time.perf_counter):
+    """The fastest of several runs, after one that warms caches.
+
+    With `clock=time.process_time` it is the CPU time of all threads, which other load moves less.
+    """
     work()
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         work()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times)
 
 
