@@ -8,11 +8,13 @@ import numpy as np
 import mrad
 from benchmarks import backgrounds, nab
 from benchmarks.parallel import each
-from benchmarks.tables import main
-from benchmarks.timing import measured
+from benchmarks.tables import TARGETS, main, table
+from benchmarks.timing import best_seconds, measured
 from mrad.series import as_series
 
 TRAINING, STREAM = 2**16, 2**17
+# Bins of five minutes in a week, which is the default budget.
+WEEK = 2016
 OTHERS = (
     "plus white noise",
     "Poisson, mean 0.1",
@@ -20,10 +22,9 @@ OTHERS = (
     "lognormal",
     "Student-t marginal, 3 df",
     "plus Student-t noise, 3 df",
-    "daily cycle",
-    "daily cycle, counts",
     "5% missing, scattered",
 )
+CYCLES = "daily cycle", "daily cycle, counts"
 
 
 def firings(monitor, values):
@@ -31,18 +32,40 @@ def firings(monitor, values):
 
 
 def false_alarms(name, hurst, budget, seed):
-    series = as_series(backgrounds.simulated(name, TRAINING + STREAM, hurst, seed))
-    monitor = mrad.Monitor.fit(
-        mrad.Series(series.values[:TRAINING], series.clock), budget, refit_every=STREAM + 1
-    )
-    return len(firings(monitor, series.values[TRAINING:])) * budget / STREAM
+    """With no clock, the stream ends before a fit is due by the schedule."""
+    values = backgrounds.simulated(name, TRAINING + STREAM, hurst, seed)
+    monitor = mrad.Monitor.fit(values[:TRAINING], budget)
+    return len(firings(monitor, values[TRAINING:])) * budget / STREAM
+
+
+def weekly_alarms(name, hurst, weeks, seed):
+    """With a clock and every default: five weeks of history, daily fits, and a budget of a week."""
+    values = as_series(backgrounds.simulated(name, (5 + weeks) * WEEK, hurst, seed)).values
+    monitor = mrad.Monitor.fit(mrad.Series(values[: 5 * WEEK], backgrounds.FIVE_MINUTES))
+    return len(firings(monitor, values[5 * WEEK :])) / weeks
+
+
+def mean_of(trials):
+    return f"{np.mean(trials):.2f} ± {np.std(trials, ddof=1) / len(trials) ** 0.5:.2f}"
 
 
 def ratio(name, hurst, budget, count):
-    trials = each(false_alarms, [(name, hurst, budget, seed) for seed in range(count)])
-    return f"{np.mean(trials):.2f} ± {np.std(trials) / count**0.5:.2f}"
+    return mean_of(each(false_alarms, [(name, hurst, budget, seed) for seed in range(count)]))
 
 
+@table("simulated background", "false alarms a week", "target")
+def daily_refits(quick):
+    cases = [("fGn", hurst) for hurst in (0.6, 0.75, 0.9)] + [(n, 0.8) for n in (*OTHERS, *CYCLES)]
+    weeks, count = (1, 2) if quick else (5, 8)
+    for name, hurst in cases[-1 if quick else 0 :]:
+        figure = mean_of(each(weekly_alarms, [(name, hurst, weeks, s) for s in range(count)]))
+        if name == "fGn":
+            yield f"fGn, H = {hurst}", figure, "0.4 to 1.5"
+        else:
+            yield name, figure, "at most 2"
+
+
+@table(*TARGETS)
 def rates(quick):
     for hurst in (0.6, 0.75, 0.9):
         figures = [
@@ -100,6 +123,7 @@ def delay_trial(hurst, size, bound, seed):
     return min(ours, default=np.inf), min(theirs, default=np.inf)
 
 
+@table(*TARGETS)
 def delays(quick):
     for hurst, size in ((0.8, 1), (0.9, 2)):
         bound = sliding_threshold(hurst, 1 if quick else 8)
@@ -113,9 +137,17 @@ def delays(quick):
         )
 
 
+@table("detector", "NAB standard score")
 def numenta(quick):
-    runs = each(nab.run_file, [(name,) for name in nab.names()[: 2 if quick else None]])
-    yield "NAB standard score", f"{nab.standard_score(runs):.1f}", "above 51.9"
+    scores = dict(nab.PEERS)
+    for label, budget in (
+        ("**mrad, default budget**", None),
+        (f"mrad, a budget of {nab.TUNED_BUDGET:,} bins chosen on these files", nab.TUNED_BUDGET),
+    ):
+        runs = each(nab.run_file, [(name, budget) for name in nab.names()[: 1 if quick else None]])
+        scores[label] = nab.standard_score(runs)
+    for label in sorted(scores, key=scores.get, reverse=True):
+        yield label, f"{scores[label]:.1f}"
 
 
 _LONG = """
@@ -127,38 +159,58 @@ for _ in range(int(sys.argv[1])):
 """
 
 
+def rate(work, values):
+    """Values in a second of CPU time."""
+    start = time.process_time()
+    work(values)
+    return len(values) / (time.process_time() - start)
+
+
+def real_rate(path, days):
+    """Trained on five weeks of a one-minute series, and fed the days after it value by value."""
+    training = mrad.read(path.parents[1] / "check" / path.name, column="value")[0]
+    values = mrad.read(path, column="value")[0].values[: days * 1440].tolist()
+    monitor = mrad.Monitor.fit(training)
+    return rate(lambda xs: [*map(monitor.update, xs)], values)
+
+
+@table("case", "values a second", "over FOCuS", "target")
 def speed(quick):
     from changepoint_online import Focus, Gaussian
 
-    def rate(work, values):
-        start = time.perf_counter()
-        work(values)
-        return len(values) / (time.perf_counter() - start)
+    def focus():
+        detector = Focus(Gaussian())
+        return [(detector.update(x), detector.statistic()) for x in few]
+
+    def row(case, ours, target):
+        return case, f"{float(f'{ours:.2g}'):,.0f}", f"{ours / theirs:.2g}", target
 
     values = mrad.fgn(2**15 if quick else 2**21, 0.8, 0)
-    monitor, focus, few = (
-        mrad.Monitor.fit(mrad.fgn(TRAINING, 0.8, 1)),
-        Focus(Gaussian()),
-        values[:50_000].tolist(),
-    )
+    monitor, few = mrad.Monitor.fit(mrad.fgn(TRAINING, 0.8, 1)), values[:50_000].tolist()
     monitor.update([0.0, 50.0, *[0.0] * 9])
-    theirs = rate(lambda xs: [(focus.update(x), focus.statistic()) for x in xs], few)
-    yield (
-        "single values: speed over FOCuS",
-        f"{rate(lambda xs: [*map(monitor.update, xs)], few) / theirs:.1f}",
-        "at least 1",
+    theirs = len(few) / best_seconds(focus, 2, time.process_time)
+    paths = sorted((backgrounds.DATA / "labelled" / "aiops" / "tune").glob("*.parquet"))
+    real = each(
+        real_rate, [(path, 1 if quick else 3) for path in paths[: 1 if quick else None : 2]]
     )
+    for name, figure in (("median", np.median(real)), ("slowest", min(real))):
+        yield row(f"real one-minute series, daily refits: the {name} of {len(real)}", figure, "")
+    single = len(few) / best_seconds(lambda: [*map(monitor.update, few)], 2, time.process_time)
+    yield row("simulated, no clock: single values, between refits", single, "at least 1")
+    blocks = rate(monitor.update, values)
+    yield row("simulated, no clock: blocks, with a refit each 2^20 bins", blocks, "at least 20")
+
+
+@table(*TARGETS)
+def memory(quick):
+    sizes = (1, 2) if quick else (3, 100)
+    short, long = (measured([sys.executable, "-c", _LONG, str(size)])[1] for size in sizes)
     yield (
-        "blocks, with refits: speed over FOCuS",
-        f"{rate(monitor.update, values) / theirs:.0f}",
-        "at least 20",
+        f"peak memory after {sizes[0]} and {sizes[1]} million bins",
+        f"{short:.0f} and {long:.0f} MB",
+        "flat",
     )
-    if not quick:
-        short, long = (
-            measured([sys.executable, "-c", _LONG, millions])[1] for millions in ("3", "100")
-        )
-        yield "peak memory after 3 and 100 million bins", f"{short:.0f} and {long:.0f} MB", "flat"
 
 
 if __name__ == "__main__":
-    main("monitor", rates, delays, numenta, speed)
+    main("monitor", daily_refits, rates, delays, numenta, speed, memory)

@@ -10,7 +10,19 @@ from benchmarks.backgrounds import DATA
 
 FOLDER = DATA / "labelled" / "nab"
 FALSE_WEIGHT = 0.11
-BUDGET = 4000
+# The best of a few budgets that were tried on these same files.
+TUNED_BUDGET = 4000
+# Standard scores on these 24 files, recomputed from the results for each file that NAB publishes.
+# Each detector's threshold was optimised on NAB's whole corpus.
+PEERS = {
+    "ARTime": 67.3,
+    "Numenta HTM": 66.5,
+    "CAD OSE": 60.0,
+    "KNN CAD": 54.7,
+    "Random Cut Forest": 51.9,
+    "Twitter ADVec": 33.9,
+    "windowed Gaussian": 24.3,
+}
 
 
 def sigmoid(position):
@@ -44,7 +56,7 @@ def windows_of(name, frame):
     return [tuple(np.searchsorted(times, np.array(span, times.dtype)).tolist()) for span in spans]
 
 
-def run_file(name, budget=BUDGET):
+def run_file(name, budget=None):
     """Rows are fed as they come, with no training, on a clock of their usual spacing."""
     frame = read_file(name)
     times = frame["timestamp"].dt.epoch("ns").to_numpy()

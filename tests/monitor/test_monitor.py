@@ -177,11 +177,13 @@ def test_bad_use_names_its_cause():
         mrad.Monitor().update([1, np.inf])
 
 
-@pytest.mark.parametrize(
-    ("name", "most"), [("fGn", 1.5), ("plus Student-t noise, 3 df", 2), ("daily cycle, counts", 2)]
-)
+@pytest.mark.parametrize(("name", "most"), [("fGn", 1.5), ("plus Student-t noise, 3 df", 2)])
 def test_the_budget_holds(name, most):
     assert 0.4 <= benchmark.false_alarms(name, 0.8, 2000, 0) <= most
+
+
+def test_the_budget_holds_on_a_daily_cycle_with_daily_refits():
+    assert 0.4 <= benchmark.weekly_alarms("daily cycle, counts", 0.8, 20, 0) <= 2
 
 
 def test_nab_scoring_on_its_own_extremes():
