@@ -9,7 +9,7 @@ import numpy as np
 import mrad
 from benchmarks import backgrounds, scoring
 from benchmarks.parallel import each
-from benchmarks.tables import main, table
+from benchmarks.tables import main, share, table
 from benchmarks.timing import best_seconds
 from mrad.results.event import covered
 from mrad.series import as_series
@@ -20,11 +20,6 @@ COUNT = 600
 
 def alarms(name, bins, hurst, seed):
     return bool(mrad.detect(backgrounds.simulated(name, bins, hurst, seed)).events)
-
-
-def share(trials):
-    mean = np.mean(trials)
-    return f"{mean:.1%} ± {100 * np.sqrt(mean * (1 - mean) / len(trials)):.1f}"
 
 
 def clean_fgn(quick):

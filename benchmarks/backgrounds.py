@@ -1,5 +1,7 @@
 """Simulated backgrounds with no anomaly, and the public data."""
 
+import warnings
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -76,8 +78,16 @@ def real(name):
     return mrad.read(DATA / "backgrounds" / f"{name}.csv")[0]
 
 
-def labelled():
-    """Microsoft's series, each with its experts' label for every bin."""
-    for path in sorted((DATA / "labelled" / "microsoft").glob("*.csv")):
-        traffic = mrad.read(path, column=["Value", "Label"])
-        yield path.stem, traffic["Value"], traffic["Label"].values > 0
+LABELLED = ("aiops/tune", "aiops/check", "bgp", "microsoft")
+
+
+@cache
+def labelled(name="microsoft"):
+    """Each series of a labelled set: its name, its values, and its label for every bin."""
+    cases = []
+    for path in sorted((DATA / "labelled" / name).iterdir()):
+        columns = ["Value", "Label"] if name == "microsoft" else ["value", "label"]
+        with warnings.catch_warnings(action="ignore", category=mrad.InputWarning):
+            values, labels = mrad.read(path, column=columns)
+        cases.append((path.stem, values, labels.values > 0))
+    return cases

@@ -10,13 +10,14 @@ import json
 from pathlib import Path
 
 import numpy as np
+from scipy import fft
 
 import mrad.detection.significance
 from benchmarks.parallel import each
 from mrad._base.arrays import prefix_sums
 from mrad.background.local_scale import Spread
 from mrad.background.precision import Whitener
-from mrad.background.tails import SHORT_OCTAVES
+from mrad.detection.evidence import SHORT_OCTAVES
 from mrad.detection.scan.search import best_windows, score
 from mrad.detection.significance.calibration import peak_shape
 from mrad.noise.fractional import spectral_density
@@ -36,6 +37,12 @@ def model(bins, hurst):
     return Whitener(np.append(0, 1 / density))
 
 
+def draw(whitener, random):
+    """Gaussian noise with the whitener's covariance."""
+    spread = np.sqrt(1 / np.where(whitener.weights > 0, whitener.weights, np.inf))
+    return fft.idct(spread * random.standard_normal(whitener.bins), norm="ortho")
+
+
 def maxima(octave, hurst, count, seed=0):
     bins, random = 1 << octave, np.random.default_rng([seed, octave, int(100 * hurst)])
     whitener = model(bins, hurst)
@@ -43,7 +50,7 @@ def maxima(octave, hurst, count, seed=0):
     floors = np.where(np.arange(octave + 1) < SHORT_OCTAVES, np.inf, np.sqrt(1.25 * octave))
     found = []
     for _ in range(count):
-        sums = prefix_sums(whitener.precision(whitener.draw(random)))
+        sums = prefix_sums(whitener.precision(draw(whitener, random)))
         windows = best_windows(sums, whitener, even, floors)
         found.append(max((abs(score(sums, whitener, *w)) for w in windows), default=0))
     return np.array(found)

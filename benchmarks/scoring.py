@@ -17,12 +17,19 @@ def found(events, start, end, direction="up"):
     return any(e.direction == direction and overlap(e, start, end) >= 0.5 for e in events)
 
 
+def joined_runs(flags):
+    """Starts and ends of the runs in `flags`, with runs up to 5 bins apart as one."""
+    starts, ends = runs(flags)
+    apart = starts[1:] - ends[:-1] > WIDENING
+    return np.append(starts[:1], starts[1:][apart]), np.append(ends[:-1][apart], ends[-1:])
+
+
 def event_counts(events, labels):
     """(true events, events, labelled runs found, labelled runs).
 
     An event longer than a tenth of the series is false and finds nothing.
     """
-    starts, ends = runs(labels)
+    starts, ends = joined_runs(labels)
     hits = np.array(
         [
             (e.start_bin < ends + WIDENING) & (starts - WIDENING < e.end_bin)

@@ -2,10 +2,36 @@
 
 import argparse
 import re
+import sys
+import warnings
 from pathlib import Path
+
+import numpy as np
+
+import mrad
 
 DOCS = Path(__file__).parents[1] / "docs"
 TARGETS = ("case", "measured", "target")
+
+_broken = []
+
+
+def at_least(name, value, floor):
+    """`value`. If it is under its `floor`, the benchmark fails once its tables are written."""
+    if not value >= floor:
+        _broken.append(f"{name} is {value:.3g}, and must be at least {floor:.3g}")
+    return value
+
+
+def at_most(name, value, ceiling):
+    if not value <= ceiling:
+        _broken.append(f"{name} is {value:.3g}, and must be at most {ceiling:.3g}")
+    return value
+
+
+def share(trials):
+    """The share of trials that are true, and its standard error."""
+    return f"{np.mean(trials):.1%} ± {100 * np.std(trials) / len(trials) ** 0.5:.1f}"
 
 
 def line(cells):
@@ -30,6 +56,7 @@ def main(name, *parts):
         "--quick", action="store_true", help="a small run that leaves the docs alone"
     )
     options, shared = parser.parse_args(), []
+    warnings.simplefilter("ignore", mrad.FitWarning)
     for part in (part for part in parts if part.__name__ in (options.parts or [part.__name__])):
         header = getattr(part, "header", TARGETS)
         lines = [line(header), line(["---"] * len(header))]
@@ -42,6 +69,8 @@ def main(name, *parts):
             publish(f"{name}: {part.__name__}", lines)
     if not options.quick and not options.parts:
         publish(name, shared)
+    if _broken:
+        sys.exit("\n".join(_broken))
 
 
 def table(*header):

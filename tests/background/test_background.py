@@ -4,19 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import signal, stats
+from scipy import signal
 
 import mrad
-from benchmarks.backgrounds import FIVE_MINUTES, day, simulated
+from benchmarks.backgrounds import FIVE_MINUTES, day
+from mrad.background.cycles.seasonality import Cycle, cycle_level
+from mrad.background.model import find_cycles
 from mrad.background.precision import Whitener
-from mrad.background.seasonality import Cycle, cycle_level, find_cycles
 from mrad.background.spectrum import fit_spectrum
 from mrad.background.transform import fit_transform
 from mrad.background.trend import stuck_bins, trend
-from mrad.detection.events.merge import group_candidates
 from mrad.detection.fit import learn
-from mrad.detection.scan.candidates import Candidate
-from mrad.detection.significance.empirical_null import fit_null
 from mrad.detection.significance.leverage import Leverage
 
 BINS = 2**14
@@ -25,19 +23,18 @@ WHITE = np.random.default_rng(1).standard_normal(BINS)
 
 
 @pytest.mark.parametrize(
-    ("y", "power", "two_sided"),
+    ("y", "power"),
     [
-        (100 + NOISE, 1, False),
-        (NOISE + 60 * (np.arange(BINS) % 999 == 0), 1, False),
-        (np.exp(NOISE), 0, False),
-        (np.random.default_rng(0).poisson(300 + 200 * day(BINS)).astype(float), 0.5, False),
-        (np.sinh(1.5 * NOISE), 1, True),
+        (100 + NOISE, 1),
+        (NOISE + 60 * (np.arange(BINS) % 999 == 0), 1),
+        (np.exp(NOISE), 0),
+        (np.random.default_rng(0).poisson(300 + 200 * day(BINS)).astype(float), 0.5),
     ],
-    ids=["Gaussian", "spikes", "lognormal", "Poisson", "two-sided"],
+    ids=["Gaussian", "spikes", "lognormal", "Poisson"],
 )
-def test_the_transform_steadies_the_spread_and_inverts(y, power, two_sided):
+def test_the_transform_steadies_the_spread_and_inverts(y, power):
     transform = fit_transform(y, y)
-    assert (transform.power, transform.two_sided) == (power, two_sided)
+    assert transform.power == power
     wide = np.append(y, [-1e3, 1e6])
     np.testing.assert_allclose(transform.inverse(transform.forward(wide)), wide, 1e-9, 1e-9)
 
@@ -75,32 +72,13 @@ def test_cycles_are_found_with_their_profile(level, clock, periods):
     assert np.std(cycle_level(cycles, clock, BINS) - level) < 0.15
 
 
-def test_tails_are_gaussian_on_gaussian_noise_whatever_events_it_holds():
-    y = NOISE + 15 * np.isin(np.arange(BINS), np.random.default_rng(0).integers(BINS, size=20))
-    tails = learn(mrad.Series(y)).background.tails
-    assert max(tails.height(level, 5).max() for level in range(8)) < 5.8
-
-
-def test_tails_follow_students():
-    y = simulated("plus Student-t noise, 3 df", 2**16, 0.6, 0)
-    evidence = learn(mrad.Series(y))
-    exact = stats.t.isf(stats.norm.sf(4.5), 3) / 1.8
-    assert evidence.background.tails.height(0, 4.5) == pytest.approx([exact] * 2, rel=0.4)
-
-
 def test_spread_rises_in_a_restless_spell_and_at_a_restless_hour():
     at = np.arange(BINS)
     restless = ((at > 4000) & (at < 6000)) | (at % 288 < 24)
     series = mrad.Series(5 * day(BINS) + WHITE * np.where(restless, 3, 1), FIVE_MINUTES)
-    calm, spell, hour = learn(series).spread.at(0, np.array([10_000, 5000, 288 * 40 + 12]))
+    calm, spell, hour = learn(series).scan.spread.at(0, np.array([10_000, 5000, 288 * 40 + 12]))
     assert calm == 1
     assert min(spell, hour) > 1.5
-
-
-def test_a_crowd_needs_many_marginal_candidates():
-    assert fit_null(np.full(40, 30.0), 5, BINS).expected(6, BINS) == 0
-    heights = 5 + np.random.default_rng(0).exponential(1, 2000)
-    assert fit_null(heights, 5, BINS).expected(7, BINS) == pytest.approx(2000 / np.e**2, rel=0.2)
 
 
 def test_stuck_stretches_and_steady_climbs():
@@ -109,21 +87,6 @@ def test_stuck_stretches_and_steady_climbs():
     np.testing.assert_array_equal(np.flatnonzero(stuck_bins(y)), np.arange(100, 200))
     assert trend(NOISE) == 0
     assert np.diff(trend(np.cumsum(5 + WHITE))) == pytest.approx(5, rel=0.01)
-
-
-@pytest.mark.parametrize(
-    ("candidates", "spans"),
-    [
-        ([(0, 100, 3, 20), (100, 140, 2, 12)], [(0, 140)]),
-        ([(0, 900, 3, 20), (400, 401, 9, 12)], [(0, 900), (400, 401)]),
-        ([(0, 900, 3, 20), (300, 600, -3, -15)], [(0, 300), (600, 900)]),
-        ([(0, 100, 90, 600), (100, 110, -2, -7)], [(0, 100)]),
-    ],
-    ids=["joined", "nested", "cancelled", "echo"],
-)
-def test_grouping(candidates, spans):
-    candidates = [Candidate(*candidate) for candidate in candidates]
-    assert [(group.start, group.end) for group in group_candidates(candidates, candidates)] == spans
 
 
 @pytest.mark.parametrize("length", [1, 7, 20, 48, 60])
@@ -139,5 +102,4 @@ def test_leverage_is_that_of_a_regression_on_the_phases(length):
     phases = np.tile(np.eye(period), (turns, 1))
     fitted = phases @ np.linalg.lstsq(phases, window)[0]
     expected = fitted @ window / (window @ window)
-    marked = leverage.marked(Candidate(100, 100 + length, 1.0))
-    assert marked.leverage == pytest.approx(expected, abs=0.005)
+    assert leverage.of(100, 100 + length) == pytest.approx(expected, abs=0.005)

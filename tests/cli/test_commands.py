@@ -27,7 +27,7 @@ def test_paper_method_on_bellcore(cli, data):
     assert (series["name"], series["bins"], series["bin_seconds"]) == ("packets", 31428, 0.1)
     assert series["total"] == pl.read_csv(path)["packets"].sum()
     assert all(e["start"] == pytest.approx(e["start_bin"] / 10) for e in series["events"])
-    assert "strongest" in cli("detect", path, "--method", "paper").out
+    assert "worst" in cli("detect", path, "--method", "paper").out
     assert cli("map", path).status == 0
     assert Path("map.png").read_bytes().startswith(b"\x89PNG")
 

@@ -42,7 +42,7 @@ SHAPES = {
     "shift down": (box(3000, 3100, -1e4), 3000, 3100),
     "step up": (box(6000, BINS, 3), 6000, BINS),
     "ramp up": (box(3000, 3600, (STEP - 3000) / 75), 3000, 3600),
-    "burst up": (box(3000, BINS, 15 * np.exp(-np.abs(STEP - 3000) / 100)), 3000, 3250),
+    "burst up": (box(3000, BINS, 15 * np.exp(-np.abs(STEP - 3000) / 100)), 3000, 3200),
 }
 
 
@@ -72,7 +72,6 @@ def test_an_outage_under_a_daily_cycle(seed):
     "boxes",
     [
         [(2000, 2400, 4), (2400, 2800, -4)],
-        [(2000, 2400, 4), (2400, 2800, 10)],
         [(2000, 2400, 4), (2550, 2950, 4)],
         [(2000, 4000, 3), (3000, 3001, 10)],
         [(2000, 2500, 1e5), (6000, 6300, 2.5)],
@@ -80,7 +79,7 @@ def test_an_outage_under_a_daily_cycle(seed):
         [(at, at + 1, 9) for at in range(500, 8000, 700)],
         [(at, at + 100, 4) for at in range(500, 8000, 1300)],
     ],
-    ids=["up-down", "two levels", "close", "nested", "huge", "huge spike", "spikes", "shifts"],
+    ids=["up-down", "close", "nested", "huge", "huge spike", "spikes", "shifts"],
 )
 def test_several_events(boxes, seed):
     events = found(noise(seed) + sum(box(*b) for b in boxes))
@@ -94,6 +93,12 @@ def test_a_flood_with_noise_of_its_own_is_one_event(seed):
     assert spans(found(50 + 3 * noise(seed) + box(4000, 4600, own))) == [(4000, 4600)]
 
 
+def test_an_attack_that_grows_is_one_event_from_its_first_bin():
+    for seed in SEEDS:
+        (event,) = found(noise(seed) + box(2000, 2400, 4) + box(2400, 2800, 10))
+        assert (event.start_bin, event.end_bin) == pytest.approx((2000, 2800), abs=10)
+
+
 def test_a_spell_of_pulses_is_one_event():
     y = noise(0)
     y[4000:4400:40] += 12
@@ -103,7 +108,7 @@ def test_a_spell_of_pulses_is_one_event():
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_swell_with_no_edge_on_a_smooth_background(seed):
     smooth = np.convolve(noise(seed, 0.6), np.exp(-np.arange(60) / 10), "same")
-    (event,) = found(smooth / smooth.std() + 9 * np.exp(-(((STEP - 4000) / 60) ** 2)))
+    (event,) = mrad.detect(smooth / smooth.std() + 9 * np.exp(-(((STEP - 4000) / 60) ** 2))).events
     assert event.direction == "up"
     assert overlap(event, 3920, 4080) > 0.5
 

@@ -60,3 +60,15 @@ def thinned(values: Floats, most: int = 1 << 16) -> Floats:
     sample = values[:: len(values) // most | 1]
     sample = sample[~np.isnan(sample)]
     return sample if len(sample) > most // 16 else values[~np.isnan(values)]
+
+
+def evenly(count: int) -> Floats:
+    """Numbers that fill the unit interval evenly, in any stretch of them: golden-ratio steps."""
+    return np.arange(count) * (5**0.5 - 1) / 2 % 1
+
+
+def best_run(values: Floats) -> tuple[int, int]:
+    """The start and end of the stretch with the greatest sum; empty if no value is positive."""
+    totals = prefix_sums(values)
+    end = int(np.argmax(totals - np.minimum.accumulate(totals)))
+    return end - int(np.argmin(totals[end::-1])), end

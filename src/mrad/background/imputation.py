@@ -7,11 +7,12 @@ from mrad._base.arrays import Flags, Floats, Ints, bridged, runs
 from mrad.background.precision import Whitener
 
 # The fill stops when what is left could add no more than about this to any z squared.
-TOLERANCE = 0.02
-MOST_STEPS = 200
+TOLERANCE = 0.5
+# A straight line is a good start, and the first few steps remove what a window could notice.
+MOST_STEPS = 12
 
 
-def predicted(values: Floats, whitener: Whitener, guess: Floats | None = None) -> Floats:
+def predicted(values: Floats, whitener: Whitener) -> Floats:
     """`values` with each missing bin at its conditional mean, where P times the series is zero.
 
     Conjugate gradients, preconditioned in each gap by a tridiagonal likeness of P.
@@ -20,7 +21,7 @@ def predicted(values: Floats, whitener: Whitener, guess: Floats | None = None) -
     if not missing.any():
         return values
     at = np.flatnonzero(missing)
-    filled = bridged(values) if guess is None else np.where(missing, guess, values)
+    filled = bridged(values)
     factors = lapack.dpttrf(*_likeness(missing, at, whitener))[:2]
     residual = -whitener.precision(filled)[at]
     direction = lapack.dpttrs(*factors, residual)[0]
@@ -37,12 +38,6 @@ def predicted(values: Floats, whitener: Whitener, guess: Floats | None = None) -
         left, before = residual @ steered, left
         direction = steered + left / before * direction
     return filled
-
-
-def imitated(values: Floats, whitener: Whitener) -> Floats:
-    """`values` with a seeded conditional draw in each gap: as rough as the rest, for fitting."""
-    noise = whitener.draw(np.random.default_rng(0))
-    return predicted(values - noise, whitener) + noise
 
 
 def _likeness(missing: Flags, at: Ints, whitener: Whitener) -> tuple[Floats, Floats]:

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from mrad._base.arrays import Flags, Floats, Ints
 from mrad._base.kernels import kernel
+from mrad.background.cycles.seasonality import Cycle
 from mrad.background.precision import Whitener, window_energy
-from mrad.background.seasonality import Cycle
 from mrad.series.clock import Clock
 
 # The spread on each side of a window is the median over this many blocks of this many scores.

@@ -36,11 +36,6 @@ class Whitener:
         coefficients *= self.weights
         return fft.idct(coefficients, norm="ortho", overwrite_x=True)
 
-    def draw(self, random: np.random.Generator) -> Floats:
-        """Gaussian noise with this covariance."""
-        spread = np.sqrt(1 / np.where(self.weights > 0, self.weights, np.inf))
-        return fft.idct(spread * random.standard_normal(self.bins), norm="ortho")
-
     def energy(self, start: int, end: int) -> float:
         """b'Pb for the window b from `start` to `end`."""
         return window_energy(self.energies, self.weights[0], start, end)

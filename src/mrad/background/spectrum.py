@@ -116,8 +116,9 @@ def fit_spectrum(values: Floats, floor: float = 0.0, skip: int = 0) -> Spectrum:
 
     `floor` is the variance of white noise that is taken to be present whatever the data say.
     """
-    bins = len(values)
-    squares = fft.dct(values, norm="ortho")[1 + skip :]
+    # An awkward length would cost more than all the rest, and a few bins fewer cost nothing.
+    bins = fft.prev_fast_len(len(values), real=True)
+    squares = fft.dct(values[:bins], norm="ortho")[1 + skip :]
     squares *= squares
     steps = np.arange(math.log(bins / (1 + skip)) / math.log(BAND_RATIO) - 0.5)
     firsts = np.unique(((1 + skip) * BAND_RATIO**steps).astype(np.int64))

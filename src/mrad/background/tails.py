@@ -1,237 +1,110 @@
-"""How heavy the tails of z are at each scale, and the normal score that a z deserves."""
+"""How often a series' ordinary fluctuations reach a given height.
+
+One side of their law is taken as Student's t, with unknown scale and degrees of freedom. The
+largest values are censored: they count as ranks and not as heights. A few events then cannot
+raise the threshold over themselves, while a tail that is heavy throughout still does.
+"""
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from mrad._base.arrays import Flags, Floats
-from mrad.background.local_scale import Spread, centred_scores
-from mrad.background.precision import Whitener
+from mrad._base.arrays import Floats, evenly, thinned
 
-# Windows under 2^SHORT_OCTAVES bins average too little to tame a power-law tail.
-SHORT_OCTAVES = 2
-MOST_SCORES = 1 << 17
-# The tail is read from this share of the scores outwards. Of n scores the largest
-# LEFT_OUT * sqrt(n) are left out, so that real events do not raise the threshold over themselves.
-COMMON = 0.1
-LEFT_OUT = 0.6
-# They are read too, down to this rank, until a gap exceeds the heaviest tail's by this many sd.
-LEAST_RANK, GAP_SD = 2.5, 2.0
-HEAVIEST = 1 / 3
-# Scores this many times beyond that tail are events, and do not count even as ranks.
-APART = 1.6
-# Normal scores at which a tail is tabulated, and the one near which thresholds lie.
-SCORES = np.linspace(0, 12, 97)
-TYPICAL = 5.0
-_HEIGHTS = np.append(np.geomspace(1, 16, 48), np.geomspace(18, 1e9, 48))
-# A short window's tail: how much steeper than Gaussian it is, and its power-law index.
-EXCESSES = np.concatenate([[0], np.geomspace(0.03, 300, 42)])
-INDICES = np.array([0, 0.1, 0.2, 0.335])
-INDEX_ODDS = np.array([[4, 3, 2, 2], [4, 2, 0.5, 0.1]])
-GAUSSIAN_ODDS = 30.0
-# A long window's tail departs from the finer scale's only on this many standard errors.
-STANDARD_ERRORS = 2.5
+# Of n independent values, this times sqrt(n) are censored.
+CENSORED = 0.5
+# The tail is read from this share of the values outwards, or from 8 times the censored share.
+OUTER = 0.2
+# With fewer independent values than this there is no tail to fit.
+LEAST_VALUES = 12
+# The tails of a window's sum are read only from this many windows that do not overlap.
 LEAST_WINDOWS = 128
-# A few near-spikes side by side pass for a longer window, so it inherits this share of the short
-# windows' excess, up to a limit: anything taller is explained as a spike.
-INHERITED, MOST_INHERITED = 0.6, 6.0
-# What it inherits from single bins falls by this factor an octave, as clusters that long are rare.
-CLUSTER_DECAY = 0.55
-# What it inherits from pairs and triples lasts as skew does, so less of it is allowed.
-MOST_LASTING = 1.8
-# No one power steadies both the finest scale and the coarse ones, so a `curved` scale leaves skew.
-CURVED_SURPLUS = 0.3
+# One over the degrees of freedom, from Gaussian to Cauchy.
+INDICES = np.array([1e-4, 0.04, 0.08, 0.12, 0.16, 0.2, 0.25, 0.3, 0.36, 0.45, 0.55, 0.7, 1.0])
+# A tail is light below this index. A contrast with a median looks a little heavier than it is.
+LIGHT = 0.1
+# The Gaussian's prior odds against each of the others. They keep its power in a short series.
+GAUSSIAN_ODDS = 30.0
+# A sum of light and heavy noise shows its full weight only beyond the data, so the index that
+# predicts is this many times the one that fits.
+HEAVIER = 1.3
 
 
 @dataclass(frozen=True)
-class Tails:
-    """`heights[octave, side]` is the z that is as rare as each of `SCORES` is for a Gaussian.
+class Tail:
+    """The posterior predictive law of `count` values, as a mixture of Student's t.
 
-    Side 0 is down and side 1 is up.
+    Each component has a share in `weights`, its `freedom` and its `scales`. `index` is one over
+    the likeliest degrees of freedom.
     """
 
-    heights: Floats
+    count: int
+    index: float
+    weights: Floats
+    freedom: Floats
+    scales: Floats
 
-    def normal(self, octave: int, z: Floats) -> Floats:
-        """The standard normal scores with the same tail probabilities as `z`."""
-        down, up = self.heights[min(octave, len(self.heights) - 1)]
-        return np.where(z < 0, -_inverted(down, -z), _inverted(up, z))
+    def exceedances(self, heights: Floats) -> Floats:
+        """How many values above each height a series as long has, on average."""
+        chances = special.ndtr(-normal_score(heights[:, None] / self.scales, self.freedom))
+        return 2 * self.count * chances @ self.weights
 
-    def height(self, octave: int, score: float) -> Floats:
-        """The z, down and up, that has a normal `score`."""
-        sides = self.heights[min(octave, len(self.heights) - 1)]
-        return np.array([np.interp(score, SCORES, side) for side in sides])
-
-
-def _inverted(heights: Floats, z: Floats) -> Floats:
-    return np.interp(z, heights, SCORES) * np.sqrt(np.maximum(z / heights[-1], 1))
-
-
-class Scores(NamedTuple):
-    """Every window's z: prefix `sums` of P times a series, its local spread, and its known bins."""
-
-    sums: Floats
-    whitener: Whitener
-    spread: Spread
-    known: Flags
+    def height(self, exceedances: float) -> float:
+        """The height that is exceeded so often."""
+        heights = self.scales.min() * np.geomspace(0.5, 1e7, 200)
+        rarities = -np.log(np.maximum(self.exceedances(heights), 1e-300))
+        return float(np.interp(-math.log(exceedances), rarities, heights))
 
 
-def fit_tails(
-    scores: Scores, peaks: list[tuple[int, int, float]], freedom: Floats, curved: bool
-) -> Tails:
-    """Tails from `scores`, which lack the short candidates, and their (octave, bin, z).
+def normal_score(height: Floats, freedom: Floats | float) -> Floats:
+    """The normal score that is about as rare as `height` is under Student's t (Wallace, 1959)."""
+    return np.sqrt(freedom * np.log1p(height**2 / freedom))
 
-    A spike lights every window that holds it, but it is explained as a spike, so it counts at its
-    own octave only. `freedom` is that of each octave's variance, as in Student's t.
+
+def student_height(score: Floats | float, freedom: Floats | float) -> Floats:
+    """The inverse of `normal_score`."""
+    return np.sqrt(freedom * np.expm1(np.minimum(score**2 / freedom, 300)))
+
+
+def tail_indices(z: Floats, independent: float) -> Floats:
+    """One over the degrees of freedom, down and up, of scores that should be standard normal.
+
+    Each is read from the rarest quantile that is not censored, less two of its standard errors,
+    by the first term of Fisher's expansion of Student's t. A Gaussian series then loses no power.
     """
-    sums, whitener, spread, known = scores
-    bins, count = len(known), np.count_nonzero(known)
-    heights = np.empty((len(freedom), 2, len(SCORES)))
-    surplus = clusters = np.zeros(2)
-    for octave, degrees in enumerate(freedom):
-        length = 1 << octave
-        if octave and count >= length:
-            surplus *= _averaging(whitener, length)
-        if count / length >= LEAST_WINDOWS or octave < SHORT_OCTAVES:
-            stride = max(length // 8, bins // MOST_SCORES) | 1
-            z = centred_scores(sums, whitener, known, length, stride)
-            for own, at, peak in peaks if octave < SHORT_OCTAVES else ():
-                if own == octave and at % stride < length:
-                    z[at // stride] = peak
-            z /= spread.at(octave, np.arange(0, bins, stride))
-            z = np.sort(z[~np.isnan(z)])
-            independent = len(z) * min(1, stride / max(length / 2, 1))
-            if octave < SHORT_OCTAVES:
-                heights[octave] = short_tails(z, independent, octave)
-                if octave:  # Neighbours stray together no more often than one does alone.
-                    heights[octave] = np.minimum(
-                        heights[octave], np.maximum(heights[0], 1.5 * SCORES)
-                    )
-                excess = Tails(heights).height(octave, TYPICAL) - TYPICAL
-                excess = np.maximum(np.maximum(excess, excess.max() / 2) - 1, 0)
-                if octave:
-                    surplus = np.minimum(INHERITED * excess, MOST_LASTING)
-                    # A short sample can lack the pairs of near-spikes that a heavy tail will give.
-                    paired = SCORES + CLUSTER_DECAY * clusters[:, None] * (SCORES / TYPICAL) ** 2
-                    heights[octave] = np.maximum(heights[octave], paired)
-                else:
-                    clusters = np.minimum(INHERITED * excess, MOST_INHERITED)
-                continue
-            if independent >= LEAST_WINDOWS:
-                surplus = np.array(
-                    [
-                        _long(side, independent, s)
-                        for side, s in zip((-z, z[::-1]), surplus, strict=True)
-                    ]
-                )
-        student = np.sqrt(degrees * np.expm1(np.minimum(SCORES**2 / max(degrees - 0.5, 1), 50)))
-        clusters = clusters * CLUSTER_DECAY
-        extra = np.maximum(np.maximum(surplus, clusters), CURVED_SURPLUS * curved)
-        heights[octave] = student + extra[:, None] * (student / TYPICAL) ** 2
-    return Tails(heights)
+    share = CENSORED / math.sqrt(independent)
+    normal = -float(special.ndtri(share))
+    error = math.sqrt(2 * math.pi * share / independent) * math.exp(normal**2 / 2)
+    excess = np.quantile(z, [share, 1 - share]) * (-1, 1) - normal - 2 * error
+    return np.clip(4 * excess / (normal**3 + normal), 0, 1)
 
 
-def _averaging(whitener: Whitener, length: int) -> float:
-    """The share of its skewness that a window keeps when its length doubles to `length`."""
-    lengths = np.concatenate([[0], 2 ** np.arange(length.bit_length())])
-    energies = np.maximum.accumulate(whitener.energies[np.minimum(lengths, whitener.bins // 2)])
-    cubes = np.cumsum(np.diff(energies) ** 1.5 / np.sqrt(np.diff(lengths))) / energies[1:] ** 1.5
-    return float(min(cubes[-1] / cubes[-2], 1))
+def fit_tail(positive: Floats, independent: float, step: float) -> Tail | None:
+    """The tail of values that are known to within a rounding `step`; None if they are too few."""
+    if independent < LEAST_VALUES:
+        return None
+    rarest = CENSORED / math.sqrt(independent)
+    shares = np.geomspace(min(max(OUTER, 8 * rarest), 0.6), rarest, 5)
+    sample = thinned(positive)
+    # Spread over their step, tied counts show the slope of their tail.
+    sample = sample + step * evenly(len(sample))
+    heights = np.quantile(sample, 1 - shares)
+    counts = -np.diff([1, *shares, 0]) * independent
 
-
-def _rungs(independent: float, count: int) -> Floats:
-    """Tail probabilities, from common to as rare as a few events cannot reach."""
-    rarest = LEFT_OUT / math.sqrt(independent)
-    return np.geomspace(min(max(COMMON, 8 * rarest), 0.4), min(rarest, 0.1), count)
-
-
-def _ladder(falling: Floats, independent: float, shares: Floats) -> tuple[Floats, Floats, Floats]:
-    """Heights of z down the tail, a Gaussian's at the same ranks, and the data between rungs."""
-    ranks = shares * (len(falling) + 1) - 1
-    heights = np.interp(ranks, np.arange(len(falling)), falling)
-    return heights, -special.ndtri(shares), -np.diff(shares) * independent
-
-
-def _long(falling: Floats, independent: float, inherited: float) -> float:
-    """How far the z as rare as TYPICAL lies beyond it, if the tail is at worst exponential."""
-    heights, scores, counts = _ladder(falling, independent, _rungs(independent, 5)[1:])
-    slope = (heights[-1] - heights[0]) / (scores[-1] - scores[0])
-    lever = (TYPICAL**2 - scores[-1] ** 2) / (scores[0] + scores[-1])
-    seen = heights[-1] - scores[-1] + (slope - 1) * lever
-    error = (1 + inherited / lever) * (1 + lever) * math.sqrt((1 / counts).sum()) / len(counts)
-    belief = np.clip(abs(seen - inherited) / error - STANDARD_ERRORS + 1, 0, 1)
-    return float(inherited + belief * max(seen - inherited, 0))
-
-
-def short_tails(ordered: Floats, independent: float, octave: int) -> Floats:
-    """The posterior predictive tails, down and up, over a family of curves from Gaussian to Pareto.
-
-    The two sides are alike with even prior odds, so each learns from the other.
-    """
-    if len(ordered) < 16:
-        return np.tile(SCORES * (1 + SCORES / TYPICAL), (2, 1))
-    sides = [_family(falling, independent) for falling in (-ordered, ordered[::-1])]
-    prior = np.tile(INDEX_ODDS[octave], (len(EXCESSES), 1))
-    prior[0] *= GAUSSIAN_ODDS
-    prior /= prior.sum()
-    alike = prior * sides[0][1] * sides[1][1]
-    totals = [(prior * fit).sum() for _, fit in sides]
-    odds = [
-        alike + prior * fit * total for (_, fit), total in zip(sides, totals[::-1], strict=True)
-    ]
-    return np.array([_predictive(curves, o) for (curves, _), o in zip(sides, odds, strict=True)])
-
-
-def _family(falling: Floats, independent: float) -> tuple[Floats, Floats]:
-    """Curves of slope 1 + excess * x * (tail probability)^-index, and each one's likelihood."""
-    shares = _rungs(independent, 6)
-    middle = -float(special.ndtri(shares).mean())
-    falling, shares = _read_further(falling, independent, shares)
-    heights, scores, counts = _ladder(falling, independent, shares)
-    rarity = special.log_ndtr(-middle) - special.log_ndtr(-SCORES)
-    growth = SCORES / middle * np.exp(np.outer(INDICES, rarity))
-    bends = (np.cumsum(growth, axis=1) - growth / 2) * SCORES[1]
-    at_rungs = np.array([np.interp(scores, SCORES, bend) for bend in bends])
-    # The sd is 1, but a heavy tail takes much of it from the body.
-    body = float(np.clip((falling[len(falling) // 8] - falling[-len(falling) // 8]) / 2.3, 0.3, 1))
-    curves = body * (SCORES + EXCESSES[:, None, None] * bends)
-    rungs = body * (scores + EXCESSES[:, None, None] * at_rungs)
-    # The gap between two order statistics is close to a gamma variable.
-    expected, seen = np.diff(rungs), np.diff(heights)
-    logs = -(np.minimum(counts, 200) * (np.log(expected) + seen / expected)).sum(axis=2)
-    return curves + (heights[2] - rungs[:, :, 2])[:, :, None], np.exp(logs - logs.max())
-
-
-def _read_further(falling: Floats, independent: float, shares: Floats) -> tuple[Floats, Floats]:
-    """The scores without any group that no tail could give, and rungs among the largest left."""
-    step, rank = len(falling) / independent, shares[-1] * independent
-    anchor = max(float(_ladder(falling, independent, shares)[0][-1]), 1)
-
-    def limit(ranks: Floats) -> Floats:
-        room = np.log(rank / ranks) + GAP_SD * np.sqrt(np.maximum(1 / ranks - 1 / rank, 0))
-        return anchor * np.exp(HEAVIEST * room)
-
-    ranks = np.arange(1, int(rank * step / 2) + 1) / step
-    beyond = np.flatnonzero((falling[: len(ranks)] > APART * limit(ranks)) & (ranks > LEAST_RANK))
-    further = rank / 2.0 ** np.arange(1, max(int(math.log2(rank / LEAST_RANK)), 0) + 1)
-    if len(beyond):
-        falling = falling[beyond[-1] + 1 :]
-    heights = _ladder(falling, independent, further / independent)[0]
-    return falling, np.append(
-        shares, further[np.logical_and.accumulate(heights <= limit(further))] / independent
-    )
-
-
-def _predictive(curves: Floats, odds: Floats) -> Floats:
-    likely = odds > 1e-7 * odds.sum()
-    grid = _HEIGHTS
-    chances = special.ndtr([-np.interp(grid, curve, SCORES) for curve in curves[likely]])
-    normal = -special.ndtri(odds[likely] @ chances / odds[likely].sum())
-    rising = normal < SCORES[-1] - 0.01
-    heights = np.exp(np.interp(SCORES, normal[rising], np.log(grid[rising])))
-    body = SCORES < 3
-    heights[body] = np.minimum(heights, SCORES * np.interp(3, SCORES, heights) / 3)[body]
-    return np.maximum(heights, SCORES)
+    freedom = 1 / INDICES[:, None]
+    errors = np.linspace(-6, 6, 25) * (1 + INDICES[:, None]) / math.sqrt(independent)
+    scales = heights[1] / student_height(-special.ndtri(shares[1] / 2), freedom) * np.exp(errors)
+    scores = normal_score(heights / scales[..., None], freedom[..., None])
+    beyond = 2 * special.ndtr(-scores)
+    between = -np.diff(beyond, prepend=1, append=0)
+    logs = np.log(np.maximum(between, 1e-300)) @ counts
+    logs[0] += math.log(GAUSSIAN_ODDS)
+    weights = np.exp(logs - logs.max())
+    likely = weights > 1e-8
+    # The heavier law takes over where the data end.
+    heavier = np.broadcast_to(freedom / HEAVIER, scales.shape)[likely]
+    reach = student_height(scores[..., -1][likely], heavier)
+    index = float(INDICES[np.argmax(weights.sum(axis=1))])
+    return Tail(len(positive), index, weights[likely] / weights.sum(), heavier, heights[-1] / reach)

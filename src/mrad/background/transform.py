@@ -14,14 +14,9 @@ MEMORIES = (1, 2, 4, 16)
 # Errors are Student's t with these degrees of freedom, so that a few events have little say.
 FREEDOM = 8
 POWERS = (0.0, 0.25, 0.5, 0.75)
-# Such an origin is tried only if values reach this many times as far up as down.
-SKEWED = 1.6
-# Where asinh bends, in robust sd.
-TWO_SIDED_WIDTHS = (1.5, 3.0)
 # Of n values, this times sqrt(n) at each extreme are left out: no curve is chosen to hide events.
 LEFT_OUT = 0.3
-# A curve must gain this much log-likelihood, and this much more for each bin. An origin other
-# than zero must gain as much again.
+# A curve must gain this much log-likelihood, and this much more for each bin.
 CURVE_COST, CURVE_COST_A_BIN = 4.0, 0.001
 # Counts with a median this low, or values this often at their least, are too coarse to judge.
 SMALL_COUNT, SPARSE_SHARE = 4, 0.25
@@ -38,8 +33,8 @@ class Transform:
     """Box-Cox with exponent `power` of (y - origin) / unit, and a straight line below `knee`.
 
     `floor` is the variance, on the new scale, that the data's resolution alone accounts for.
-    `least` is 0 for data that are never negative. If `two_sided`, the spread grows away from
-    `origin` in both directions, and the curve is asinh.
+    `least` is 0 for data that are never negative. If `two_sided`, the curve is asinh; no fit
+    chooses that, but a monitor's saved model may have it.
     """
 
     power: float
@@ -53,6 +48,11 @@ class Transform:
     @property
     def curved(self) -> bool:
         return self.power < 1 or self.two_sided
+
+    @property
+    def step(self) -> float:
+        """The data's resolution, on the new scale."""
+        return math.sqrt(self.floor / ROUNDING_VARIANCE)
 
     def forward(self, values: Floats) -> Floats:
         scaled = (values - self.origin) / self.unit
@@ -73,10 +73,9 @@ class Transform:
         return self.origin + self.unit * (curved + (values - upper) * self.knee ** (1 - self.power))
 
     def log_slope(self, values: Floats) -> Floats:
-        scaled = (values - self.origin) / self.unit
-        if self.power == 1:
-            return -self.two_sided * np.log1p(scaled**2) / 2 - math.log(self.unit)
-        return (self.power - 1) * np.log(np.maximum(scaled, self.knee)) - math.log(self.unit)
+        """Of a Box-Cox curve."""
+        scaled = np.maximum((values - self.origin) / self.unit, self.knee or 1)
+        return (self.power - 1) * np.log(scaled) - math.log(self.unit)
 
     def _curve(self, scaled: Floats) -> Floats:
         return (scaled**self.power - 1) / self.power if self.power else np.log(scaled)
@@ -92,31 +91,22 @@ def fit_transform(values: Floats, everything: Floats) -> Transform:
     unit = max(high - low, step)
     straight = Transform(1.0, middle, unit, 0.0, ROUNDING_VARIANCE * (step / unit) ** 2, least)
 
-    def curve(power: float, origin: float) -> Transform:
-        typical = np.median(sample[sample > origin]) - origin
+    def curve(power: float) -> Transform:
+        typical = np.median(sample[sample > 0])
         offset = max(OFFSET_SHARE * typical, ANSCOMBE_OFFSET * step)
         unit = typical + offset
-        plain = Transform(power, origin - offset, unit, (low - origin + offset) / unit, 0.0, least)
+        plain = Transform(power, -offset, unit, (low + offset) / unit, 0.0, least)
         rise = float(np.diff(plain.forward(np.array([middle, middle + step])))[0])
         return replace(plain, floor=ROUNDING_VARIANCE * rise**2)
 
     if high <= low:
         return straight
     if quartile <= low or (step == 1 and lowest >= 0 and middle <= SMALL_COUNT):
-        return curve(0.5, 0.0) if low == 0 or (step == 1 and 0 < low <= SMALL_COUNT) else straight
+        return curve(0.5) if low == 0 or (step == 1 and 0 < low <= SMALL_COUNT) else straight
     stretches = _stretches(values, step)
     cost = CURVE_COST + CURVE_COST_A_BIN * stretches.size
     options = [(0.0, straight)]
-    options += [(cost, curve(power, 0.0)) for power in POWERS if low >= 0]
-    skewed = high - middle > SKEWED * (middle - sample[len(sample) // 100])
-    if skewed and (
-        low < 0 or low > 0.1 * middle
-    ):  # Spread may vanish at some level other than zero.
-        options += [(2 * cost, curve(power, low - 0.05 * (middle - low))) for power in POWERS[::2]]
-    for width in TWO_SIDED_WIDTHS:
-        unit = width * (middle - quartile) / 0.674 + step
-        floor = ROUNDING_VARIANCE * (step / unit) ** 2
-        options.append((cost / 2, Transform(1.0, middle, unit, 0.0, floor, least, True)))
+    options += [(cost, curve(power)) for power in POWERS if low >= 0]
     return max(options, key=lambda option: _likelihood(option[1], stretches) - option[0])[1]
 
 

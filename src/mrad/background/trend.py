@@ -25,12 +25,24 @@ def trend(values: Floats) -> Floats | float:
 
 def stuck_bins(values: Floats) -> Flags:
     """Runs of one value far longer than the series' others: an outage, or a service not yet on."""
-    starts, ends = runs(values[1:] == values[:-1])
-    lengths, stuck = ends + 1 - starts, np.zeros(len(values), bool)
-    usual = np.sort(lengths)[-5] if len(lengths) >= 5 else 1
+    return _rare_runs(values, values[1:] == values[:-1], 1)
+
+
+def interpolated_bins(values: Floats) -> Flags:
+    """Sloping straight lines far longer than the series' others, to single precision."""
+    steps = np.diff(values)
+    straight = np.abs(np.diff(steps)) <= 4 * np.finfo(np.float32).eps * np.abs(values[1:-1])
+    sloping = np.abs(steps[1:]) > 4 * np.finfo(np.float32).eps * np.abs(values[1:-1])
+    return _rare_runs(values, straight & sloping, 2)
+
+
+def _rare_runs(values: Floats, alike: Flags, lag: int) -> Flags:
+    starts, ends = runs(alike)
+    lengths, rare = ends + lag - starts, np.zeros(len(values), bool)
+    usual = np.sort(lengths)[-5] if len(lengths) >= 5 and lag == 1 else 1
     for index in np.flatnonzero(lengths >= max(STUCK_BINS, STUCK_RATIO * usual)):
-        stuck[starts[index] : ends[index] + 1] = True
-    return stuck & (np.count_nonzero(~stuck & ~np.isnan(values)) >= LEAST_BINS)
+        rare[starts[index] : ends[index] + lag] = True
+    return rare & (np.count_nonzero(~rare & ~np.isnan(values)) >= LEAST_BINS)
 
 
 def flattened(residual: Floats, stuck: Flags) -> Floats:

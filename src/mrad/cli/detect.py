@@ -26,6 +26,9 @@ def run(
     min_effect: Annotated[
         str | None, Option(metavar="SIZE", help="Drop smaller events: like 500, or 30%.")
     ] = None,
+    min_severity: Annotated[
+        str, Option(metavar="minor|major|critical", help="Drop lesser events.")
+    ] = "minor",
     train: options.Train = None,
     fdr: Annotated[
         bool, Option("--fdr", help="Make alpha the share of reported series that are clean.")
@@ -62,6 +65,7 @@ def run(
             direction=direction,
             min_duration=min_duration,
             min_effect=min_effect,
+            min_severity=min_severity,
             fdr=fdr,
             jobs=jobs,
             scheduler=scheduler,

@@ -6,25 +6,27 @@ import numpy as np
 from scipy import fft
 
 from mrad._base.arrays import runs
-from mrad._base.units import DAY, WEEK, format_quantity
-from mrad.background.seasonality import Cycle
+from mrad._base.units import DAY, WEEK
+from mrad.background.cycles.days import daily_cycle, day_numbers
+from mrad.background.cycles.seasonality import Cycle
+from mrad.background.tails import LIGHT
 from mrad.detection.evidence import Evidence
 from mrad.results.event import Event, covered
 from mrad.series import Series
 
-# A tail is worth a word if a normal score of 5 needs this many times the z.
-HEAVY = 1.25
+# A working day is quiet if its swing is under this share of the usual one.
+QUIET = 0.5
 # Beyond these shares, too little of a series is normal and known to trust what was learned.
 MOST_ABNORMAL, MOST_MISSING = 0.3, 0.5
-MANY_EVENTS = 20
-# A counter rises in this share of its changes, and wraps or resets in the rest.
-RISING = 0.98
+# A running total rises in nearly every bin. A count that grows fast falls in more than these.
+FALLING = 0.02
 # Once events are removed, whitened bins that correlate more than this show a pattern not modelled.
 MOST_CORRELATION = 0.25
 
 
-def notes(evidence: Evidence) -> list[str]:
-    background, series = evidence.background, evidence.series
+def notes(evidence: Evidence, series: Series, zone: str | None) -> list[str]:
+    """`series` is as it was given, and `zone` the one whose clock changes it follows."""
+    background = evidence.background
     spectrum = background.spectrum
     if spectrum.bent:
         lines = [
@@ -37,22 +39,42 @@ def notes(evidence: Evidence) -> list[str]:
         ]
     names = ", ".join(cycle_name(cycle, series) for cycle in background.cycles)
     lines.append(f"Cycles: {names or 'none found'}.")
-    down, up = background.tails.height(0, 5.0) / 5
-    if max(down, up) < HEAVY:
+    if zone:
+        lines.append(
+            f"Clock: the daily cycle moves by an hour when the clocks change in {zone}, and that "
+            "is taken as normal. Give the local zone with --timezone."
+        )
+    if quiet := _quiet_days(evidence):
+        lines.append(f"Quiet days, taken as holidays: {quiet}.")
+    if filled := evidence.series.missing_bins - series.missing_bins:
+        lines.append(f"Gaps: {filled:,} bins lie on straight lines, and are taken as missing.")
+    down, up = (side.tail.index if side.tail else 0 for side in background.fluctuations[0])
+    if max(down, up) < LIGHT:
         lines.append("Tails: close to Gaussian.")
     else:
         lines.append(
-            f"Tails: heavy {'upwards' if up > down else 'downwards'}; one bin must stray "
-            f"{format_quantity(round(max(down, up), 1))} times as far as under Gaussian noise."
+            f"Tails: heavy {'upwards' if up >= down else 'downwards'}, like Student's t with "
+            f"{1 / max(down, up):.0f} degrees of freedom."
         )
     if (power := background.transform.power) < 1:
         scale = {0: "logarithms", 0.5: "square roots"}.get(power, f"values to the power {power:g}")
         lines.append(f"Spread: grows with the level, so {scale} are compared.")
-    if background.transform.two_sided:
-        lines.append("Spread: grows at high and low levels alike, so extremes are drawn in.")
-    if background.drifts:
+    if background.drifts or evidence.baseline.climbs:
         lines.append("Drift: the level moves slowly throughout, and that is taken as normal.")
+    if not evidence.fits_well:
+        lines.append("Size: the noise is not fGn, so changes too small to see are not reported.")
     return lines
+
+
+def _quiet_days(evidence: Evidence) -> str:
+    """The first few dates, other than weekends, on which the daily cycle all but stayed away."""
+    baseline, clock = evidence.baseline, evidence.series.clock
+    daily = daily_cycle(baseline.cycles, clock)
+    if daily is None or clock is None or clock.relative:
+        return ""
+    days = np.unique(day_numbers(daily, clock, len(baseline.swings))[baseline.swings < QUIET])
+    dates = [str(day) for day in days.astype("datetime64[D]") if np.is_busday(day)]
+    return ", ".join(dates[:5]) + (f" and {len(dates) - 5} more" if len(dates) > 5 else "")
 
 
 def cycle_name(cycle: Cycle, series: Series) -> str:
@@ -68,9 +90,7 @@ def fit_warnings(evidence: Evidence, events: list[Event], trained: bool) -> list
     """Reasons to doubt the false-alarm rate."""
     series, found = evidence.series, []
     share = covered((event for event in events if event.kind != "step"), len(series)).mean()
-    if len(events) >= MANY_EVENTS + math.sqrt(len(series)) / 10 or (
-        share > MOST_ABNORMAL and len(events) > 3
-    ):
+    if len(events) > math.sqrt(len(series)) or (share > MOST_ABNORMAL and len(events) > 3):
         remedy = (
             "the training trace may be unlike it" if trained else "try --train with a calm period"
         )
@@ -83,7 +103,7 @@ def fit_warnings(evidence: Evidence, events: list[Event], trained: bool) -> list
             remedy = f"most are one hole from {since}, so a row's date may be wrong"
         found.append(f"{missing:.0%} of its bins are missing; {remedy}")
     steps = np.diff(series.values[: 1 << 12])
-    if np.sum(steps > 0) > max(RISING * np.sum(np.abs(steps) > 0), len(steps) / 2):
+    if np.sum(steps > 0) > max(np.sum(steps < 0) / FALLING, len(steps) / 2):
         found.append("it only rises; if it is a running total, test its increases instead")
     if not trained and (lag := _pattern(evidence)):
         found.append(
@@ -95,7 +115,7 @@ def fit_warnings(evidence: Evidence, events: list[Event], trained: bool) -> list
 
 def _pattern(evidence: Evidence) -> int | None:
     """The lag, if any, at which what the model leaves is still strongly correlated."""
-    rest = evidence.rest[: 1 << 15]
+    rest = evidence.scan.rest.filled[: 1 << 15]
     if len(rest) < 1024 or evidence.series.missing_bins > len(evidence.series) / 5:
         return None
     weights = evidence.background.spectrum.cosine_weights(len(rest))
@@ -103,5 +123,5 @@ def _pattern(evidence: Evidence) -> int | None:
     size = fft.next_fast_len(2 * len(white), real=True)
     lags = fft.irfft(np.abs(fft.rfft(white, size)) ** 2, size)[: len(white) // 4]
     lag = 2 + int(np.argmax(lags[2:]))
-    varies = np.var(rest) > evidence.background.transform.floor
+    varies = np.nanvar(evidence.residual) > evidence.background.transform.floor
     return lag if varies and lags[lag] > MOST_CORRELATION * lags[0] else None

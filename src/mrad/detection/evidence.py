@@ -3,108 +3,132 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import NamedTuple
 
 import numpy as np
 
-from mrad._base.arrays import Floats
-from mrad.background.local_scale import Spread
+from mrad._base.arrays import Flags, Floats, prefix_sums
+from mrad.background.local_scale import Spread, centred_scores
+from mrad.background.model import Background, Baseline
 from mrad.background.precision import Whitener
-from mrad.background.seasonality import Cycle
 from mrad.background.spectrum import Spectrum
-from mrad.background.tails import SHORT_OCTAVES, Tails
-from mrad.background.transform import Transform
-from mrad.detection.scan.candidates import Candidate
-from mrad.detection.significance.calibration import Calibration
-from mrad.detection.significance.empirical_null import EmpiricalNull, length_class
+from mrad.background.tails import LEAST_WINDOWS, LIGHT, normal_score, tail_indices
+from mrad.detection.scan.candidates import Window
+from mrad.detection.scan.excursions import Levels
+from mrad.detection.scan.pursuit import View, pursue
+from mrad.detection.significance.calibration import Calibration, calibrate
 from mrad.series import Series
 
-# Spikes this many bins apart are separate evidence.
-APART = 8
-# More spikes than this may as well be a misjudged tail, and lower the threshold no further.
-MOST_STEPS_UP = 16
+# A window with a p-value below this is left out of the fit. It is far above any alpha in use,
+# because a long shift inflates the spectrum and so looks weaker than it is.
+SUSPECT = 0.5
+# Shorter windows average too little to be Gaussian, and are judged by their level alone.
+SHORT_OCTAVES = 2
+
+
+class Calm(NamedTuple):
+    """A series without its suspects, its local `spread`, and the bins that nothing is amiss in."""
+
+    view: View
+    spread: Spread
+    normal: Flags
 
 
 @dataclass(frozen=True)
-class Background:
-    """Normal traffic: `transform(y)` is `mean` plus `cycles` plus noise with this `spectrum`.
+class Scan:
+    """The `windows` that stand out in the normal scores of `view`, and the `rest` without them.
 
-    It was learned from `bins` bins. If it `drifts`, its slowest swings carry no evidence.
+    z has Student's t law. `freedom` is what the error in the spectrum leaves it in each octave, and
+    `indices` what its measured tails, down and up, add to one over that.
     """
 
-    transform: Transform
-    mean: float
-    cycles: list[Cycle]
-    spectrum: Spectrum
-    drifts: bool
-    phase_spreads: list[list[Floats]]
-    greatest_spreads: Floats
-    tails: Tails
-    nulls: tuple[EmpiricalNull, ...]
-    bins: int
+    view: View
+    spread: Spread
+    calibration: Calibration
+    freedom: Floats
+    indices: Floats
+    windows: list[Window]
+    rest: View
+
+    @classmethod
+    def of(cls, view: View, calm: Calm, spectrum: Spectrum, known: int, alpha: float) -> "Scan":
+        calibration = calibrate(known, view.whitener.smoothness)
+        octaves = np.arange(len(view.filled).bit_length())
+        floor = calibration.critical(max(alpha, SUSPECT))
+        found = pursue(view, calm.spread, np.where(octaves < SHORT_OCTAVES, np.inf, floor))
+        freedom = np.maximum(spectrum.freedom(1.4 * 2.0**octaves), 1)
+        return cls(view, calm.spread, calibration, freedom, _tail_indices(calm), *found)
+
+    @property
+    def whitener(self) -> Whitener:
+        return self.view.whitener
+
+    def degrees(self, octave: int) -> Floats:
+        """The degrees of freedom of z, down and up."""
+        return 1 / (self.indices[octave] + 1 / self.freedom[octave])
+
+    def normal(self, octave: int, z: Floats) -> Floats:
+        """Standard normal scores, allowing for the error in the spectrum and for the tails."""
+        down, up = self.degrees(octave)
+        return np.sign(z) * normal_score(z, np.where(z < 0, down, up))
+
+    def exceedances(self, window: Window, tails: bool = False) -> float:
+        """How many windows as strong a clean series has, if Gaussian or with these `tails`."""
+        octave, z = (window.end - window.start).bit_length() - 1, np.array(window.z)
+        if octave < SHORT_OCTAVES:
+            return math.inf
+        score = self.normal(octave, z) if tails else normal_score(z, self.freedom[octave])
+        return self.calibration.exceedances(float(score))
+
+    def suspects(self, limit: float = SUSPECT) -> list[Window]:
+        return [w for w in self.windows if self.exceedances(w) <= -math.log1p(-limit)]
+
+
+def _tail_indices(calm: Calm) -> Floats:
+    """Each octave's own, or half the last one's, as averaging halves the excess kurtosis."""
+    (view, spread, known), bins = calm, len(calm.normal)
+    indices = np.zeros((bins.bit_length(), 2))
+    for octave in range(1, len(indices)):
+        indices[octave] = indices[octave - 1] / 2
+        if (length := 1 << octave) * LEAST_WINDOWS <= bins:
+            stride = max(length // 4, bins >> 15) | 1
+            z = centred_scores(view.sums, view.whitener, known, length, stride)
+            z /= spread.at(octave, np.arange(0, bins, stride))
+            z = z[~np.isnan(z)]
+            if (independent := len(z) * min(2 * stride / length, 1)) >= LEAST_WINDOWS:
+                indices[octave] = np.maximum(indices[octave], tail_indices(z, independent))
+    return indices
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """`residual` is the transformed series less `baseline`, its mean and cycles.
+    """`residual` is the transformed series less its `baseline`, and `scores` its normal scores.
 
-    `sums` are the prefix sums of P times the residual, and `rest` is it without the `candidates`.
-    With one of the `sides` only, p-values are for events in a direction chosen beforehand.
+    The `normal` bins are those that the noise was fitted to. `levels` holds the contrasts at every
+    scale, and the `scan` saw the scores without their tall excursions.
     """
-
-    # A candidate with a p-value below this is left out of the fit. It is far above any alpha
-    # in use, because a long shift inflates the spectrum and so looks weaker than it is.
-    SUSPECT: ClassVar[float] = 0.5
 
     series: Series
     background: Background
-    baseline: Floats
+    baseline: Baseline
     residual: Floats
-    whitener: Whitener
-    spread: Spread
-    calibration: Calibration
-    sums: Floats
-    rest: Floats
-    candidates: list[Candidate]
-    sides: int = 2
+    scores: Floats
+    normal: Flags
+    levels: Levels
+    scan: Scan
 
-    def normal(self, candidate: Candidate) -> float:
-        """A candidate's standard normal score, allowing for spread, cycles and tails."""
-        height = np.array(candidate.height * (1 - candidate.leverage))
-        return float(self.background.tails.normal(candidate.octave, height))
+    @property
+    def has_light_tails(self) -> bool:
+        """Whether single bins stray from their surroundings about as Gaussian ones do."""
+        return all(side.tail and side.tail.index < LIGHT for side in self.levels.norms[0])
 
-    def p_value(self, candidate: Candidate) -> float:
-        """The chance that a series with no anomaly has a candidate as striking."""
-        null = self.background.nulls[length_class(candidate.octave)]
-        exceedances = max(
-            self._stepped_up.get(candidate) or self._exceedances(candidate),
-            null.expected(abs(candidate.height), self.calibration.bins)
-            * (candidate.bins <= null.reach),
-        )
-        return -math.expm1(-exceedances * self.sides / 2)
-
-    def _exceedances(self, candidate: Candidate) -> float:
-        return self.calibration.exceedances(candidate.octave, self.normal(candidate))
+    @property
+    def fits_well(self) -> bool:
+        """Whether the noise is fGn, or near enough."""
+        return self.has_light_tails and not self.background.spectrum.bent
 
     @cached_property
-    def _stepped_up(self) -> dict[Candidate, float]:
-        """Simes's step-up over separate spikes: the k-th strongest may expect k times as many.
-
-        The chance of any event in a clean series is the same, and under a heavy tail a dozen
-        spikes are plain together though each alone could be chance.
-        """
-        taken, spikes = np.zeros(len(self.series), bool), {}
-        for candidate in self.candidates:
-            if (
-                candidate.octave < SHORT_OCTAVES
-                and not taken[candidate.start : candidate.end].any()
-            ):
-                spikes[candidate] = self._exceedances(candidate)
-                taken[max(candidate.start - APART, 0) : candidate.end + APART] = True
-        order = sorted(spikes, key=spikes.__getitem__)
-        ranks = np.minimum(np.arange(1, len(order) + 1), MOST_STEPS_UP)
-        shared = np.array([spikes[candidate] for candidate in order]) / ranks
-        return dict(zip(order, np.minimum.accumulate(shared[::-1])[::-1].tolist(), strict=True))
-
-    def suspects(self, limit: float = SUSPECT) -> list[Candidate]:
-        return [candidate for candidate in self.candidates if self.p_value(candidate) <= limit]
+    def sums(self) -> Floats:
+        """The prefix sums of P times the scores, with the excursions back in."""
+        whole = np.where(np.isnan(self.scores), self.scan.view.filled, self.scores)
+        return prefix_sums(self.scan.whitener.precision(whole))

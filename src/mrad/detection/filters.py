@@ -7,6 +7,7 @@ from mrad._base.errors import ParameterError
 from mrad._base.units import parse_duration
 from mrad._base.validation import check_choice, check_number
 from mrad.results.event import Event
+from mrad.results.severity import SEVERITIES
 from mrad.series import Series
 
 DIRECTIONS = ("both", "up", "down")
@@ -20,6 +21,7 @@ class Filters:
     bins: float
     change: float
     share: float
+    severity: str
 
     @classmethod
     def of(
@@ -28,12 +30,14 @@ class Filters:
         direction: str,
         min_duration: int | str | timedelta | None,
         min_effect: float | str | None,
+        min_severity: str,
     ) -> "Filters":
         check_choice("direction", direction, DIRECTIONS)
+        check_choice("min_severity", min_severity, SEVERITIES)
         bins = (
             0 if min_duration is None else bins_in("min_duration", min_duration, series.bin_seconds)
         )
-        return cls(direction, bins, *_effect(min_effect))
+        return cls(direction, bins, *_effect(min_effect), min_severity)
 
     @property
     def sides(self) -> int:
@@ -44,6 +48,7 @@ class Filters:
         return (
             self.direction in ("both", event.direction)
             and event.bins >= self.bins * (1 - 1e-9)
+            and SEVERITIES.index(event.severity) >= SEVERITIES.index(self.severity)
             and abs(event.observed - event.expected) >= least
         )
 

@@ -11,13 +11,20 @@ from mrad._base.validation import check_choice, check_fraction
 from mrad._base.warnings import warn
 from mrad.background.trend import LEAST_BINS
 from mrad.detection import diagnostics
-from mrad.detection.comparison import compare
 from mrad.detection.events.description import describe
-from mrad.detection.events.expected import expected_level
+from mrad.detection.events.merge import merge
+from mrad.detection.events.recurrence import fold_recurring
+from mrad.detection.events.trains import merge_trains
+from mrad.detection.events.visibility import visible
 from mrad.detection.filters import Filters
-from mrad.detection.fit import learn
+from mrad.detection.fit import compare, learn
+from mrad.detection.preparation import daylight_saving_zone, in_zone, without_interpolation
 from mrad.detection.score_map import AdaptiveMap, BlankMap
+from mrad.detection.significance.judgement import judge
+from mrad.detection.significance.trials import find_candidates
 from mrad.results.detection import Detection
+from mrad.results.event import Event
+from mrad.results.severity import severity
 from mrad.series import Series, as_given, as_series, check_alike
 
 METHODS = ("adaptive", "paper")
@@ -32,27 +39,48 @@ def detect(
     direction: str = "both",
     min_duration: int | str | timedelta | None = None,
     min_effect: float | str | None = None,
+    min_severity: str = "minor",
 ) -> Detection:
     """Find the events in a series. `alpha` is the chance of any event in a clean series.
 
     What is normal is learned from `y` itself, or from `train`. `direction` is "up", "down" or
     "both". `min_duration` is in bins, or like "5m". `min_effect` is in the series' unit, or like
-    "30%". With `method="paper"`, `alpha` is the share of clean bins that are flagged.
+    "30%". `min_severity` is "minor", "major" or "critical". With `method="paper"`, `alpha` is the
+    share of clean bins that are flagged.
+
+    >>> y = 100 + 10 * mrad.fgn(20_000, hurst=0.8, seed=0)
+    >>> y[8_000:9_000] += 40
+    >>> [(event.kind, event.severity) for event in mrad.detect(y).events]
+    [('shift', 'major')]
     """
     given, alpha = as_given(y), check_fraction("alpha", alpha)
     series = given.complete()
     training = None if train is None else as_series(train)
     check_choice("method", method, METHODS)
-    filters = Filters.of(series, direction, min_duration, min_effect)
+    filters = Filters.of(series, direction, min_duration, min_effect, min_severity)
     if method == "paper":
         from mrad.detection.paper_method import paper_detection
 
         result = paper_detection(series, alpha, training)
     else:
         result = _adaptive(series, alpha, training, filters.sides)
-    return replace(
-        result, series=given, events=[event for event in result.events if filters.admit(event)]
-    )
+    events = list(filter(filters.admit, _rated(result)))
+    return replace(result, series=given, events=events)
+
+
+def _rated(result: Detection) -> list[Event]:
+    """The usual level is the mean expected one, or the mean size of a series that changes sign."""
+    if not result.events:
+        return []
+    series, usual = result.series, float(np.abs(result.expected).mean())
+    if np.nanmin(series.values) < 0:
+        usual = max(usual, float(np.nanmedian(np.abs(series.values))))
+
+    def rated(event: Event) -> Event:
+        change = abs(event.observed - event.expected) / usual if usual else np.inf
+        return replace(event, severity=severity(event.kind, change, event.bins, series.bin_seconds))
+
+    return list(map(rated, result.events))
 
 
 def _adaptive(series: Series, alpha: float, training: Series | None, sides: int) -> Detection:
@@ -60,25 +88,20 @@ def _adaptive(series: Series, alpha: float, training: Series | None, sides: int)
     if training is not None:
         series.require(2, "a comparison")
         check_alike(training, series)
-        evidence = compare(series, learn(training).background, alpha)
     elif (level := np.nanmin(series.values)) == np.nanmax(series.values):
         flat, notes = np.full(len(series), level), [f"Every bin holds {level:g}."]
         return Detection(series, "adaptive", alpha, [], None, flat, BlankMap(series), notes, [])
-    else:
-        evidence = learn(series, alpha)
-    evidence = replace(evidence, sides=sides)
-    events = describe(evidence, alpha)
-    warned = diagnostics.fit_warnings(evidence, events, trained=training is not None)
+    parts = [series] if training is None else [series, training]
+    zone = daylight_saving_zone(parts)
+    tested, *trace = (in_zone(without_interpolation(part), zone) for part in parts)
+    evidence = compare(tested, learn(trace[0]).background, alpha) if trace else learn(tested, alpha)
+    evidence = replace(evidence, series=replace(tested, clock=series.clock))
+    significant = judge(evidence, find_candidates(evidence, alpha, bool(trace)), alpha, sides)
+    events, expected = describe(evidence, merge(evidence, significant))
+    events = fold_recurring(merge_trains(series, visible(evidence, events)))
+    warned = diagnostics.fit_warnings(evidence, events, trained=bool(trace))
     for message in warned:
         warn(message, FitWarning)
-    return Detection(
-        series,
-        "adaptive",
-        alpha,
-        events,
-        evidence.background.spectrum.coarse_hurst,
-        expected_level(evidence, events),
-        AdaptiveMap(evidence, events),
-        diagnostics.notes(evidence),
-        warned,
-    )
+    hurst, scores = evidence.background.spectrum.coarse_hurst, AdaptiveMap(evidence, events)
+    notes = diagnostics.notes(evidence, series, zone)
+    return Detection(series, "adaptive", alpha, events, hurst, expected, scores, notes, warned)

@@ -5,9 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from mrad._base.arrays import Floats, bridged, prefix_sums
+from mrad._base.arrays import Floats, prefix_sums
 from mrad.background.local_scale import centred_scores
-from mrad.detection.evidence import Evidence
+from mrad.background.tails import student_height
+from mrad.detection.evidence import SHORT_OCTAVES, Evidence
+from mrad.detection.significance.calibration import SHARES
 from mrad.results.event import Event, covered
 from mrad.results.scale_map import ScaleMap
 from mrad.series import Series
@@ -23,43 +25,42 @@ class AdaptiveMap(ScaleMap):
     """
 
     def __init__(self, evidence: Evidence, events: list[Event]) -> None:
-        self._excess = None
-        if events:
-            inside = covered(events, len(evidence.rest))
-            self._excess = bridged(np.where(inside, evidence.residual - evidence.rest, 0))
-        self.series = evidence.series
-        self.windows = tuple(
-            1 << octave for octave in range(max(len(self.series).bit_length() - 1, 1))
-        )
-        self._sums, self._whitener = evidence.sums, evidence.whitener
-        self._spread, self._tails = evidence.spread, evidence.background.tails
-        self.background, self._calibration = evidence.background, evidence.calibration
+        self.series, self.background = evidence.series, evidence.background
+        octaves = range(max(len(self.series).bit_length() - 1, 1))
+        self.windows = tuple(1 << octave for octave in octaves)
+        self._scores, self._scan, self._events = evidence.scores, evidence.scan, events
 
     @cached_property
-    def _parts(self) -> tuple[Floats, Floats | None]:
+    def _parts(self) -> tuple[Floats, Floats]:
         """Prefix sums of P times the series without its events, and of those events."""
-        if self._excess is None:
-            return self._sums, None
-        return self._sums - prefix_sums(self._whitener.precision(self._excess)), prefix_sums(
-            self._excess
-        )
+        scan, inside = self._scan, covered(self._events, len(self.series))
+        whole = np.where(np.isnan(self._scores), scan.view.filled, self._scores)
+        excess = np.where(inside, whole - scan.rest.filled, 0)
+        return prefix_sums(scan.whitener.precision(whole - excess)), prefix_sums(excess)
 
     def row(self, scale: int) -> Floats:
-        known = ~np.isnan(self.series.values)
+        known, whitener = ~np.isnan(self.series.values), self._scan.whitener
         length, (sums, totals) = self.windows[scale], self._parts
-        z = centred_scores(sums, self._whitener, known, length)
-        if totals is not None:
-            gain = math.sqrt(self._whitener.energies[length]) / length
-            z[length // 2 :][: len(z) + 1 - length] += gain * (totals[length:] - totals[:-length])
-        z /= self._spread.at(scale, np.arange(len(z)))
-        return self._tails.normal(scale, z)
+        z = centred_scores(sums, whitener, known, length)
+        gain = math.sqrt(whitener.energies[length]) / length
+        z[length // 2 :][: len(z) + 1 - length] += gain * (totals[length:] - totals[:-length])
+        z /= self._scan.spread.at(scale, np.arange(len(z)))
+        return self._scan.normal(scale, z)
 
     def smallest_rise(self, bins: int, alpha: float) -> float:
-        """The rise from the usual level that is found four times in five if it lasts `bins`."""
-        octave, usual = bins.bit_length() - 1, self.background.mean
-        z = self._tails.height(octave, self._calibration.critical(octave, alpha))[1] + POWER_MARGIN
-        ends = usual + np.array([0, z / math.sqrt(self._whitener.energies[bins])])
-        return float(np.diff(self.background.transform.inverse(ends))[0])
+        """About the least rise that is found four times in five if it lasts `bins`."""
+        background, scan = self.background, self._scan
+        octave, single = bins.bit_length() - 1, background.fluctuations[0][1]
+        if octave < SHORT_OCTAVES:
+            rise = single.tail.height(alpha * SHARES.level / 4) if single.tail else single.ordinary
+            rise += POWER_MARGIN * float(np.diff(background.marginal.inverse(np.arange(2.0)))[0])
+        else:
+            z = student_height(scan.calibration.critical(alpha), scan.degrees(octave)[1])
+            size = (z + POWER_MARGIN) / math.sqrt(scan.whitener.energies[bins])
+            rise = float(np.diff(background.marginal.inverse(np.array([0, size])))[0])
+        return float(
+            np.diff(background.transform.inverse(background.mean + np.array([0, rise])))[0]
+        )
 
     def caption(self) -> str:
         return "Each window against what its surroundings predict"

@@ -57,6 +57,7 @@ def detect_all(
     direction: str = "both",
     min_duration: int | str | timedelta | None = None,
     min_effect: float | str | None = None,
+    min_severity: str = "minor",
     fdr: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -77,6 +78,7 @@ def detect_all(
         "direction": direction,
         "min_duration": min_duration,
         "min_effect": min_effect,
+        "min_severity": min_severity,
     }
     with (
         collecting() as warned,

@@ -7,11 +7,15 @@ import numpy as np
 from scipy import fft, special
 
 from mrad._base.arrays import Flags, Floats, Ints, prefix_sums, runs
-from mrad.background.seasonality import Cycle
-from mrad.background.spectrum import Spectrum
-from mrad.background.tails import LEAST_WINDOWS, SCORES, short_tails
+from mrad.background.cycles.seasonality import Cycle, cycle_level
+from mrad.background.spectrum import Spectrum, fit_spectrum
+from mrad.background.tails import LEAST_WINDOWS, Tail, fit_tail, student_height, tail_indices
 from mrad.background.transform import Transform
+from mrad.background.trend import LEAST_BINS
 from mrad.detection.fit import learn
+from mrad.detection.scan.candidates import inside
+from mrad.detection.significance.judgement import judge
+from mrad.detection.significance.trials import find_candidates
 from mrad.monitor import kernels
 from mrad.monitor.state import CONSTANTS, STATE, WINDOW, Constants, One, State, Windows, one
 from mrad.series import Series
@@ -86,7 +90,15 @@ def fit_model(
         own[0] if own else np.ones(len(c.profile))
         for c, own in zip(cycles, background.phase_spreads, strict=True)
     ]
-    windows, sigma = _predictor(background.spectrum, len(normal))
+    # Anomalies that the history held from the start are left out too, unless they reach its end.
+    found = judge(evidence, find_candidates(evidence, 0.05, False), 0.05, 2)
+    past = (c for c in found if c.end < len(normal) and c.bins < len(normal) / 4)
+    anomalous = inside((c for c in past if c.found_by != "spread"), len(normal))
+    seasons = background.mean + cycle_level(background.cycles, evidence.series.clock, len(normal))
+    calm = (transform.forward(normal) - seasons)[evidence.normal & ~anomalous]
+    calm = calm if len(calm) >= LEAST_BINS // 2 else evidence.levels.values
+    spectrum = fit_spectrum(calm, transform.floor)
+    windows, sigma = _predictor(spectrum, len(normal))
     constants = one(
         CONSTANTS,
         power=transform.power,
@@ -98,7 +110,7 @@ def fit_model(
         lowest=-np.inf,
         highest=np.inf,
     )
-    bias = float(np.nanmean(normal - transform.inverse(evidence.baseline))) * transform.curved
+    bias = float(np.nanmean(normal - transform.inverse(seasons))) * transform.curved
     model = Model(
         transform,
         background.mean,
@@ -110,14 +122,10 @@ def fit_model(
         constants,
     )
 
-    # Anomalies that the history held from the start are left out too, unless they reach its end.
-    normal = normal.copy()
-    for candidate in evidence.suspects(0.05):
-        if candidate.end < len(normal) and candidate.bins < len(normal) / 4:
-            normal[candidate.start : candidate.end] = np.nan
+    normal = np.where(anomalous, np.nan, normal)
     seasonal = model.seasonal(clock, first, len(normal))
     errors, rings, state = _replayed(model, normal, seasonal)
-    _set_thresholds(model, errors[0], background.spectrum, budget)
+    _set_thresholds(model, errors[0], spectrum, budget)
     recurring = _with_recurring(normal, everything)
     _set_range(model, transform.forward(recurring) - seasonal[:, 0], budget)
     if not np.array_equal(normal, everything, equal_nan=True):
@@ -190,23 +198,27 @@ def _set_thresholds(model: Model, errors: Floats, spectrum: Spectrum, budget: fl
         prefix_sums(np.nan_to_num(errors).clip(-kernels.CLIP, kernels.CLIP)),
         ~np.isnan(errors),
     )
-    excess = np.zeros((2, len(SCORES)))
+    single = errors[known]
+    tails = [fit_tail(side, len(side), 0) for side in (-single[single < 0], single[single > 0])]
+    indices = np.array([tail.index if tail else 0.0 for tail in tails])
     shares = lengths**TILT * (1 - SINGLE_SHARE) / (lengths[tested[1:]] ** TILT).sum() / OWN_SHARE
     for k in tested.tolist():
         length = int(lengths[k])
-        if length & length - 1 == 0:
-            excess *= math.sqrt(0.5)
-            z, independent = errors[known], known.sum() / max(length / 2, 1)
-            if k and independent >= LEAST_WINDOWS:
+        if k and length & length - 1 == 0:
+            indices /= 2
+            if (independent := known.sum() / (length / 2)) >= LEAST_WINDOWS:
                 z = _scores(model, sums, known, k, max(length // 4, len(errors) // MOST_SCORES) | 1)
-            if not k or (independent >= LEAST_WINDOWS and len(z) >= LEAST_WINDOWS):
-                excess = short_tails(np.sort(z), min(independent, len(z)), min(k, 1)) - SCORES
+                if len(z) >= LEAST_WINDOWS:
+                    indices = np.maximum(indices, tail_indices(z, min(independent, len(z))))
         rate = (shares[k] if k else SINGLE_SHARE) / budget
         score = 4.0
         for _ in range(4):
             score = max(-special.ndtri(min(rate / 2 / min(1, PEAKS * score**2 / length), 0.2)), 2)
-        student = math.sqrt(freedom[k] * math.expm1(min(score**2 / (freedom[k] - 0.5), 50)))
-        thresholds = np.array([student + np.interp(score, SCORES, side) for side in excess])
+        student = float(student_height(score, freedom[k] - 0.5))
+        if k:
+            thresholds = student_height(score, 1 / (indices + 1 / (freedom[k] - 0.5)))
+        else:
+            thresholds = student + np.array([_excess(tail, score) for tail in tails])
         if length > 16:  # Clipped errors cannot add up to much more, whatever their tail.
             weight = _responses(windows, k) @ np.diff(lengths[: k + 1], prepend=0)
             most = 0.8 * kernels.CLIP * weight / windows["norm"][k]
@@ -217,6 +229,13 @@ def _set_thresholds(model: Model, errors: Floats, spectrum: Spectrum, budget: fl
 def _responses(windows: Windows, k: int) -> Floats:
     """The step response over the k-th window, as a contiguous array for BLAS."""
     return windows["response"][: k + 1].copy()
+
+
+def _excess(tail: Tail | None, score: float) -> float:
+    """How much higher than a normal `score` a side's values reach equally often."""
+    if tail is None:  # Too few to tell, so their tail is taken to be exponential.
+        return score
+    return max(tail.height(2 * tail.count * special.ndtr(-score)) - score, 0)
 
 
 def _scores(model: Model, sums: Floats, known: Flags, k: int, stride: int) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mrad._base.arrays import Floats
-from mrad.background.seasonality import Cycle
+from mrad.background.cycles.seasonality import Cycle
 from mrad.background.transform import Transform
 from mrad.monitor.adaptive import AdaptiveDetector
 from mrad.monitor.model import Model

@@ -129,6 +129,8 @@ def _change(verdict: Verdict, event: Event) -> str:
     ratio = event.observed / event.expected if amounts else None
     if event.kind == "outage":
         return "stopped"
+    if event.kind == "spread":
+        return "swung far more than usual"
     if ratio and 3 <= ratio < 1e6:
         return f"rose to {format_quantity(round(ratio, 1))} times its level"
     verb = "rose" if event.direction == "up" else "fell"
@@ -141,7 +143,7 @@ def _incidents(findings: Findings) -> str:
     places = {title: index for index, title in enumerate(findings.details)}
     cards = [_card(incident, places) for incident in findings.incidents[:MOST_INCIDENTS]]
     if (more := len(findings.incidents) - len(cards)) > 0:
-        cards.append(f"<li>{more:,} weaker incidents are in the JSON and the CSV.</li>")
+        cards.append(f"<li>{more:,} lesser incidents are in the JSON and the CSV.</li>")
     return "".join(cards)
 
 
@@ -164,7 +166,9 @@ def _card(incident: Incident, places: dict[str, int]) -> str:
             *(format_quantity(v / verdict.bin_seconds) for v in (event.observed, event.expected))
         )
     others = f" · seen in {_safe(text.titles(incident))}" if len(incident.events) > 1 else ""
-    lines = [f"<p>{facts} · {kind} · p {'' if ';' in p_value else '= '}{p_value}{others}</p>"]
+    chance = f"p {'' if ';' in p_value else '= '}{p_value}"
+    lines = [f"<p>{incident.severity} · {facts} · {kind} · {chance}{others}</p>"]
+    lines += [f"<p>{_safe(line)}</p>" for line in text.pattern(incident)]
     if (found := incident.attribution) and event.kind != "outage":
         lines.append(f"<p>{_safe(text.who(found))}</p>")
         button = '<button class="copy">Copy filter</button>'

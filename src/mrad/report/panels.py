@@ -64,7 +64,7 @@ def cell_edges(result: Detection, cells: int) -> tuple[Ints, int]:
     if bins <= cells:
         return np.arange(bins + 1), 1
     stride = -(-2 * bins // cells)
-    events = sorted(result.events, key=lambda event: event.p_value)[: cells // 256]
+    events = sorted(result.events, key=lambda event: -abs(event.impact))[: cells // 256]
     reach = min(cells // (8 * max(len(events), 1)), MOST_AROUND)
     near = [
         np.arange(at - reach, at + reach + 1) for e in events for at in (e.start_bin, e.end_bin)

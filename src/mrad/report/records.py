@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from mrad.report.text import who
 from mrad.results.detection import Verdict
 from mrad.results.findings import Findings
+from mrad.results.incident import Incident
 
 if TYPE_CHECKING:
     import polars as pl
@@ -24,19 +25,24 @@ def document(findings: Findings) -> dict[str, Any]:
         "notes": findings.notes,
         "warnings": findings.warnings,
         "errors": findings.errors,
-        "incidents": [
-            {
-                "start": incident.start,
-                "end": incident.end,
-                "p_value": incident.p_value,
-                "events": [
-                    {"series": places[id(verdict)], "event": verdict.events.index(event)}
-                    for verdict, event in incident.events
-                ],
-            }
-            for incident in findings.incidents
-        ],
+        "incidents": [_incident_record(incident, places) for incident in findings.incidents],
         "series": [series_record(verdict) for verdict in findings.series],
+    }
+
+
+def _incident_record(incident: Incident, places: dict[int, int]) -> dict[str, Any]:
+    moved = incident.reroute
+    return {
+        "start": incident.start,
+        "end": incident.end,
+        "p_value": incident.p_value,
+        "severity": incident.severity,
+        "impact": incident.impact,
+        "reroute": moved and {"from": places[id(moved[0])], "to": places[id(moved[1])]},
+        "events": [
+            {"series": places[id(verdict)], "event": verdict.events.index(event)}
+            for verdict, event in incident.events
+        ],
     }
 
 
@@ -58,7 +64,7 @@ def series_record(verdict: Verdict) -> dict[str, Any]:
         "hurst": verdict.hurst,
         "notes": verdict.notes,
         "warnings": verdict.warnings,
-        "events": [plain(event) for event in verdict.events],
+        "events": [plain(event) | {"impact": event.impact} for event in verdict.events],
     }
 
 
@@ -91,10 +97,13 @@ def event_frame(findings: Findings) -> "pl.DataFrame":
         "incident": pl.Int64,
         "who": pl.String,
         "filter": pl.String,
+        "severity": pl.String,
+        "impact": pl.Float64,
+        "repeats": pl.Int64,
     }
     rows: list[dict[str, Any]] = [
         vars(event)
-        | {"series": verdict.title, "incident": number}
+        | {"series": verdict.title, "incident": number, "impact": event.impact}
         | dict(zip(("earliest_start", "latest_start"), event.start_interval, strict=True))
         | {"who": event.attribution and who(event.attribution)}
         | {"filter": event.attribution and event.attribution.filter}

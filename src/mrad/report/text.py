@@ -7,7 +7,7 @@ from mrad.report.escapes import printable
 from mrad.results.detection import Verdict
 from mrad.results.event import Attribution, Culprit, Event
 from mrad.results.findings import Findings
-from mrad.results.incident import Incident, extent
+from mrad.results.incident import Incident
 from mrad.series import Named
 
 # More than these scroll the answer off a screen; JSON and CSV hold them all.
@@ -20,18 +20,16 @@ def summary(findings: Findings) -> str:
     count = counted(len(incidents), "incident" if several else "event")
     lines = [f"{subject(findings.series)}: {count} at {rate(findings)}"]
     shown = incidents[:MOST_ROWS]
-    if len(findings.series) <= MOST_SERIES:  # One traffic reads as a story, a fleet as a ranking.
-        shown.sort(key=lambda incident: extent(*incident.events[0])[0])
     if shown:
-        rows = [(*event_cells(*i.events[0]), *[titles(i)] * several) for i in shown]
-        header, *cells = table([(*COLUMNS, *["series"] * several), *rows])
+        rows = [(i.severity, *event_cells(*i.events[0]), *[titles(i)] * several) for i in shown]
+        header, *cells = table([("severity", *COLUMNS, *["series"] * several), *rows])
         lines += ["", header]
         for line, incident in zip(cells, shown, strict=True):
-            lines.append(line)
+            lines += [line, *(f"    {remark}" for remark in pattern(incident))]
             if (found := incident.attribution) and incident.lead.kind != "outage":
                 lines += [f"    {who(found)}", f"    filter: {found.filter}"]
     if len(shown) < len(incidents):
-        lines.append(f"These are the {len(shown)} strongest; --json or --csv gives all.")
+        lines.append(f"These are the {len(shown)} worst; --json or --csv gives all.")
     lines += ["", *findings.notes]
     for verdict in findings.series if len(findings.series) <= MOST_SERIES else ():
         lines += [f"{verdict.title}: {' '.join(verdict.notes)}"] if several else verdict.notes
@@ -67,6 +65,16 @@ def titles(incident: Incident) -> str:
     )
 
 
+def pattern(incident: Incident) -> list[str]:
+    """What the lead event alone does not tell."""
+    lines = []
+    if moved := incident.reroute:
+        lines.append(f"reroute: traffic moved from {moved[0].title} to {moved[1].title}")
+    if repeats := incident.lead.repeats:
+        lines.append(f"recurring: the largest of {repeats + 1:,} small events like it")
+    return lines
+
+
 def who(found: Attribution) -> str:
     """Such as "from 192.0.2.7 (98%); to 10.0.0.0/24 (100%); port 22 (97%); tcp (100%)"."""
 
@@ -98,7 +106,7 @@ def event_cells(series: Named, event: Event) -> tuple[str, ...]:
 
 
 def kind(event: Event) -> str:
-    return event.kind if event.kind == "outage" else f"{event.kind} {event.direction}"
+    return event.kind if event.kind in ("outage", "spread") else f"{event.kind} {event.direction}"
 
 
 def when(series: Named, index: int) -> str:

@@ -45,6 +45,8 @@ class Event:
 
     `observed` and `expected` are means per bin in the input's unit. `p_value` is corrected for
     the search over time and scale. The intervals hold the earliest and latest plausible start.
+    `severity` is "minor", "major" or "critical". An event that stands for a recurring pattern has
+    the number of others like it in `repeats`.
     """
 
     start: Time
@@ -59,6 +61,13 @@ class Event:
     start_interval: tuple[Time, Time]
     start_bin_interval: tuple[int, int]
     attribution: Attribution | None = None
+    severity: str = "minor"
+    repeats: int = 0
+
+    @property
+    def impact(self) -> float:
+        """The volume gained or, if negative, lost: (observed - expected) times the bins."""
+        return (self.observed - self.expected) * self.bins
 
     @property
     def bins(self) -> int:

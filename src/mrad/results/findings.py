@@ -36,7 +36,7 @@ class Findings:
 
     @cached_property
     def incidents(self) -> list[Incident]:
-        """The most significant first."""
+        """The worst first: by severity, and then by volume."""
         return group_incidents(self.series)
 
     def summary(self) -> str:

@@ -1,6 +1,6 @@
-"""Events that coincide in several series are one incident."""
+"""Events that begin together in several series are one incident."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,20 +8,33 @@ import numpy as np
 
 from mrad.results.detection import Verdict
 from mrad.results.event import Attribution, Event, Time
+from mrad.results.severity import SEVERITIES
 
-# Up to this many series with the same labels are measures of one traffic: any overlap joins them.
+# Up to this many series with the same labels are measures of one traffic, each in its own unit.
+# More than that are the columns of a table of links, and are taken to share a unit.
 MEASURES = 8
-# Events of unrelated series must share this much of their joint extent.
-COINCIDING = 0.3
+# Onsets are together within this many bins, or this share of the shorter event. Measures of one
+# traffic see the same cause, so for them the share is of the longer.
+TOGETHER_BINS, TOGETHER_SHARE = 2, 0.1
 # Among events this certain, the one that changed most leads.
 CERTAIN = 1e-9
+# A fall and a rise are a reroute if neither moved this many times the other's traffic.
+BALANCED = 2.0
+# Counts of one traffic that differ in kind, so that none can flow into another.
+_KINDS = frozenset(("packets", "bytes", "flows", "syn"))
+
+Sighting = tuple[Verdict, Event]
 
 
 @dataclass(frozen=True)
 class Incident:
-    """`events` holds each event with its series, the one that leads first."""
+    """`events` holds each event with its series, the one that leads first.
 
-    events: tuple[tuple[Verdict, Event], ...]
+    With `one_unit` the series are in the same unit whatever their names.
+    """
+
+    events: tuple[Sighting, ...]
+    one_unit: bool = False
 
     @property
     def series(self) -> Verdict:
@@ -47,44 +60,91 @@ class Incident:
     def attribution(self) -> Attribution | None:
         return self.lead.attribution
 
+    @property
+    def severity(self) -> str:
+        """That of its worst event."""
+        return max((event.severity for _, event in self.events), key=SEVERITIES.index)
+
+    @property
+    def impact(self) -> float:
+        """The volume gained or lost, added up over the events in the lead's unit and direction."""
+        return sum(
+            event.impact
+            for verdict, event in self.events
+            if event.direction == self.lead.direction
+            and (self.one_unit or verdict.name == self.series.name)
+        )
+
+    @property
+    def reroute(self) -> tuple[Verdict, Verdict] | None:
+        """The series that lost most and the one that gained most, if the traffic only moved."""
+        name = self.series.name
+        alike = [(v, e) for v, e in self.events if v.name == name or not {v.name, name} & _KINDS]
+        changes = np.array([event.observed - event.expected for _, event in alike])
+        gained, lost = changes[changes > 0].sum(), -changes[changes < 0].sum()
+        source, target = alike[int(changes.argmin())][0], alike[int(changes.argmax())][0]
+        moved = 0 < gained < BALANCED * lost < BALANCED**2 * gained and source is not target
+        return (source, target) if moved else None
+
 
 def extent(verdict: Verdict, event: Event) -> tuple[float, float]:
     """In seconds, or bins without a clock; half a bin wider each way, so that neighbours meet."""
-    origin, step = (
-        (verdict.clock.start_ns / 1e9, verdict.clock.bin_seconds) if verdict.clock else (0, 1)
-    )
+    origin, step = verdict.clock.start_ns / 1e9 if verdict.clock else 0, verdict.bin_seconds or 1
     return origin + (event.start_bin - 0.5) * step, origin + (event.end_bin + 0.5) * step
 
 
 def group_incidents(verdicts: Sequence[Verdict]) -> list[Incident]:
-    """The incidents, most significant first. Each gathers round its lead."""
+    """The incidents, worst first: by severity, and then by volume."""
     traffics = Counter(tuple(verdict.labels.items()) for verdict in verdicts)
-    numbers = {
-        labels: number for number, labels in enumerate(traffics) if traffics[labels] <= MEASURES
-    }
-    pairs = [(verdict, event) for verdict in verdicts for event in verdict.events]
-    pairs.sort(key=lambda pair: (max(pair[1].p_value, CERTAIN), -round(_effect(pair[1]), 2)))
-    groups: list[list[tuple[Verdict, Event]]] = []
-    leads = np.zeros((3, len(pairs)))
-    for verdict, event in pairs:
+    one_unit = max(traffics.values(), default=0) > MEASURES
+    sightings = [(verdict, event) for verdict in verdicts for event in verdict.events]
+    if one_unit or len(traffics) > 1 == len({verdict.name for verdict in verdicts}):
+        sightings.sort(key=lambda sighting: -abs(sighting[1].impact))
+    else:
+        sightings.sort(key=lambda s: (max(s[1].p_value, CERTAIN), -round(_effect(s[1]), 2)))
+    numbers = {labels: n for n, labels in enumerate(traffics) if traffics[labels] <= MEASURES}
+    incidents = [Incident(tuple(group), one_unit) for group in _gathered(sightings, numbers)]
+
+    # Volumes in different units are compared as multiples of all the traffic in that unit.
+    totals = defaultdict[str, float](float)
+    for verdict in verdicts:
+        totals["" if one_unit else verdict.name] += abs(verdict.total)
+
+    def rank(incident: Incident) -> tuple[int, float]:
+        total = totals["" if one_unit else incident.series.name] or 1
+        return -SEVERITIES.index(incident.severity), -abs(incident.impact) / total
+
+    return sorted(incidents, key=rank)
+
+
+def _gathered(
+    sightings: list[Sighting], traffics: dict[tuple[tuple[str, str], ...], int]
+) -> list[list[Sighting]]:
+    """Each sighting joins the earlier one that it began with and resembles most, or leads anew."""
+    groups: list[list[Sighting]] = []
+    leads = np.zeros((3, len(sightings)))
+    for verdict, event in sightings:
         start, end = extent(verdict, event)
-        traffic = numbers.get(tuple(verdict.labels.items()), np.nan)
+        traffic = traffics.get(tuple(verdict.labels.items()), np.nan)
         starts, ends, owners = leads[:, : len(groups)]
-        shared = (np.minimum(ends, end) - np.maximum(starts, start)) / (
-            np.maximum(ends, end) - np.minimum(starts, start)
+        shorter, longer = (f(ends - starts, end - start) for f in (np.minimum, np.maximum))
+        related = owners == traffic
+        slack = np.maximum(
+            TOGETHER_SHARE * np.where(related, longer, shorter),
+            TOGETHER_BINS * (verdict.bin_seconds or 1),
         )
-        fitting = np.flatnonzero(shared > np.where(owners == traffic, 1e-9, COINCIDING))
+        shared = (np.minimum(ends, end) - np.maximum(starts, start)) / longer
+        fitting = np.flatnonzero(
+            (np.abs(starts - start) <= slack) & (shared > np.where(related, 0, TOGETHER_SHARE))
+        )
         # The detector has already told the lead apart from the other events of its series.
-        homes = (
-            i
-            for i in fitting[np.argsort(-shared[fitting], kind="stable")]
-            if groups[i][0][0] is not verdict
-        )
-        if (home := next(homes, None)) is None:
+        best_first = fitting[np.argsort(-shared[fitting], kind="stable")]
+        home = next((i for i in best_first if groups[i][0][0] is not verdict), None)
+        if home is None:
             leads[:, len(groups)] = start, end, traffic
             groups.append([])
         groups[-1 if home is None else home].append((verdict, event))
-    return sorted((Incident(tuple(group)) for group in groups), key=lambda i: i.p_value)
+    return groups
 
 
 def _effect(event: Event) -> float:

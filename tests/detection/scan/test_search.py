@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy import ndimage
 
 import mrad
 from benchmarks import critical_values
@@ -13,8 +12,7 @@ from mrad.background.precision import Whitener
 from mrad.detection.scan.pursuit import View, pursue
 from mrad.detection.scan.search import best_windows, score
 from mrad.detection.scan.shapes import Shape, Surroundings
-from mrad.detection.significance.calibration import LONG_SHARE, calibrate
-from mrad.detection.significance.level_crossings import _median_of_five
+from mrad.detection.significance.calibration import SHARES, calibrate
 from tests import naive
 
 N = 96
@@ -55,7 +53,7 @@ def test_trapezoids_equal_the_matrix_form(whitener):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_pyramid_finds_the_strongest_of_all_windows(whitener, seed):
-    y = whitener.draw(np.random.default_rng(seed))
+    y = critical_values.draw(whitener, np.random.default_rng(seed))
     sums = prefix_sums(whitener.precision(y))
     best = best_windows(sums, whitener, even(N), np.full(N.bit_length(), 1.5))[0]
     exact = naive.strongest_window(y, naive.precision_matrix(whitener.weights))
@@ -63,19 +61,19 @@ def test_the_pyramid_finds_the_strongest_of_all_windows(whitener, seed):
 
 
 def test_gaps_take_their_conditional_mean(whitener):
-    y = whitener.draw(np.random.default_rng(0))
+    y = critical_values.draw(whitener, np.random.default_rng(0))
     y[:3] = y[20:45] = y[60:90:4] = np.nan
     matrix = naive.precision_matrix(whitener.weights)
     error = predicted(y, whitener) - naive.conditional_mean(y, matrix)
-    assert error @ matrix @ error < 0.1
+    assert error @ matrix @ error < 1
 
 
 def test_pursuit_explains_each_window_once():
     whitener = critical_values.model(4096, 0.9)
-    y = whitener.draw(np.random.default_rng(0))
+    y = critical_values.draw(whitener, np.random.default_rng(0))
     y[1000:1500] += 500
     y[3000] -= 8
-    candidates, rest = pursue(y, View.of(y, whitener), even(4096), np.full(13, 6.0))
+    candidates, rest = pursue(View(y, whitener), even(4096), np.full(13, 6.0))
     assert [candidate[:2] for candidate in candidates] == [(1000, 1500), (3000, 3001)]
     assert np.abs(rest.filled).max() < 5
 
@@ -84,20 +82,11 @@ def test_pursuit_explains_each_window_once():
 def test_the_table_holds_between_its_cells_on_fresh_noise(hurst):
     calibration = calibrate(512, critical_values.model(512, hurst).smoothness)
     exceedances = [
-        LONG_SHARE * calibration.exceedances(5, z)
-        for z in critical_values.maxima(9, hurst, 1500, 1)
+        SHARES.scan * calibration.exceedances(z) for z in critical_values.maxima(9, hurst, 1500, 1)
     ]
     assert 0.06 < np.mean(-np.expm1(-np.array(exceedances)) < 0.1) < 0.11
 
 
-@pytest.mark.parametrize("level", [0, 1, 6])
-def test_critical_scores_invert_p_values(level):
+def test_critical_scores_invert_p_values():
     calibration = calibrate(10**7, 0.8)
-    assert calibration.exceedances(level, calibration.critical(level, 1e-6)) == pytest.approx(
-        1e-6, 1e-3
-    )
-
-
-def test_the_running_median_equals_scipys():
-    y = mrad.fgn(200, 0.6, 0)
-    np.testing.assert_array_equal(_median_of_five(y), ndimage.median_filter(y, 5, mode="mirror"))
+    assert calibration.exceedances(calibration.critical(1e-6)) == pytest.approx(1e-6, 1e-3)

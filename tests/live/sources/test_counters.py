@@ -65,8 +65,13 @@ def test_rows_without_times(tmp_path):
 
 
 def test_a_gauge_is_told_by_its_values_and_is_not_held_back():
-    stretches = polled(TIMES[:20], RISES[:20], 1, name="open_count")
+    stretches = polled(TIMES[:20], RISES[:20], 1, name="open_files")
     assert np.concatenate([series.values for series in stretches]).tolist() == RISES[:20].tolist()
+
+
+def test_a_metric_named_as_a_counter_is_one_even_while_it_stands_still():
+    stretches = polled(TIMES[:20], np.full(20, 7), 1, name="errors_total")
+    assert np.concatenate([series.values for series in stretches])[1:].tolist() == [0] * 19
 
 
 def test_a_counter_that_stood_still_at_first_gets_a_warning():
@@ -80,7 +85,7 @@ def test_a_counter_that_stood_still_at_first_gets_a_warning():
 
 @pytest.mark.parametrize(
     ("name", "listed", "counter"),
-    [("a_total", None, True), ("a", None, False), ("a", ["a"], True), ("a_total", [], False)],
+    [("a_total", None, True), ("a", None, False), ("a", ["a"], True), ("a", [], False)],
 )
 def test_a_resumed_monitor_gets_what_it_learned_from(name, listed, counter):
     context = Context(Memory(10, counters=listed), resumed=frozenset([name]))

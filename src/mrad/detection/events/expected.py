@@ -1,30 +1,58 @@
-"""The level that a series would have had with no event, for drawing."""
+"""The level that a series would have had with no event."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from mrad._base.arrays import Flags, Floats, block_means, bridged, moving_mean
+from mrad._base.arrays import Flags, Floats, Ints, block_means, bridged, moving_mean, thinned
 from mrad.detection.evidence import Evidence
-from mrad.results.event import Event, covered
 
-# The expected level follows wander slower than one part in this many of the series.
+# The drawn level follows wander slower than one part in this many of the series.
 WANDER_SHARE = 64
+# Each side of an event is read over half its length, and over at least this many bins.
+LEAST_FLANK = 5
 
 
-def expected_level(evidence: Evidence, events: list[Event]) -> Floats:
-    """Cycles and slow wander, passing through each event at the level that it reports."""
-    transform, bins = evidence.background.transform, len(evidence.series)
-    inside = covered(events, bins)
-    width = max(bins // WANDER_SHARE, 8)
-    level = transform.inverse(evidence.baseline + _smoothed(evidence.residual, inside, width))
-    if transform.curved:  # Back on the input's scale that is a median; a mean lies higher.
-        level += _smoothed(evidence.series.values - level, inside, 4 * width)
-    for event in sorted(events, key=lambda event: event.bins):
-        span = slice(event.start_bin, event.end_bin)
-        level[span] += event.expected - level[span].mean()
-    return np.maximum(level, transform.least, out=level)
+@dataclass(frozen=True)
+class Expectation:
+    """Reads levels from the `normal` bins alone, so that none follows the traffic into an event.
 
+    `wander` is their slow part, and `deviations` are evenly spaced quantiles of the rest.
+    """
 
-def _smoothed(values: Floats, hidden: Flags, width: int) -> Floats:
-    block = width // 256 + 1
-    means = block_means(np.where(hidden, np.nan, values) if hidden.any() else values, block)
-    return np.repeat(bridged(moving_mean(means, width // block)), block)[: len(values)]
+    evidence: Evidence
+    abnormal: Flags
+    normal: Ints
+    wander: Floats
+    deviations: Floats
+
+    @classmethod
+    def of(cls, evidence: Evidence, abnormal: Flags) -> "Expectation":
+        residual = np.where(abnormal, np.nan, evidence.residual)
+        normal = np.flatnonzero(~np.isnan(residual))
+        width = max(len(residual) // WANDER_SHARE, 8)
+        block = width // 256 + 1
+        means = bridged(moving_mean(block_means(residual, block), width // block))
+        wander = np.repeat(means, block)[: len(residual)]
+        sample = thinned(residual - wander) if len(normal) else np.zeros(1)
+        return cls(
+            evidence, abnormal, normal, wander, np.quantile(sample, (np.arange(200) + 0.5) / 200)
+        )
+
+    def between_flanks(self, start: int, end: int, nested: bool) -> Floats:
+        """The residual's straight line across a stretch. A `nested` one is set against its host."""
+        bins = self.evidence.levels.at if nested else self.normal
+        first, last = np.searchsorted(bins, [start, end])
+        reach = max((end - start) // 2, LEAST_FLANK)
+        flanks = bins[max(first - reach, 0) : first], bins[last : last + reach]
+        levels = [float(np.median(self.evidence.residual[f])) for f in flanks if len(f)] or [0.0]
+        return np.linspace(levels[0], levels[-1], end - start)
+
+    def mean(self, stabilised: Floats) -> Floats:
+        """Back in the input's unit a level is a median, so noise is added first (Duan, 1983)."""
+        transform = self.evidence.background.transform
+        if not transform.curved:
+            return np.maximum(transform.inverse(stabilised), transform.least)
+        grid = np.linspace(stabilised.min(), stabilised.max(), min(len(stabilised), 256))
+        means = transform.inverse(grid[:, None] + self.deviations).mean(axis=1)
+        return np.maximum(np.interp(stabilised, grid, means), transform.least)

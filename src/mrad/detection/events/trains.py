@@ -6,7 +6,8 @@ from scipy import special
 from mrad.results.event import Event, Extent, make_event
 from mrad.series import Series
 
-LEAST_PULSES = 6
+# This many events are a pattern, and no longer several.
+MANY = 6
 # A train has no gap longer than this share of the series, and spans at most the second share.
 LONGEST_GAP, LONGEST_SPAN = 0.02, 0.1
 # The chance that events scattered evenly over the series would bunch as tightly.
@@ -20,7 +21,7 @@ def merge_trains(series: Series, events: list[Event]) -> list[Event]:
         spikes = [e for e in events if e.kind == "spike" and e.direction == direction]
         gaps = np.flatnonzero(np.diff([e.start_bin for e in spikes]) > LONGEST_GAP * bins) + 1
         for first, stop in zip([0, *gaps], [*gaps, len(spikes)], strict=True):
-            if stop - first < LEAST_PULSES:
+            if stop - first < MANY:
                 continue
             bunch = spikes[first:stop]
             share = (bunch[-1].end_bin - bunch[0].start_bin) / bins

@@ -1,48 +1,64 @@
-"""The unit in which a series is explained: one window, or one stretch that is cut out."""
+"""The units in which a series is explained, before they are judged."""
 
+import math
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from mrad._base.arrays import Floats
+from mrad._base.arrays import Flags, Floats
 
 
-class Candidate(NamedTuple):
-    """`size` added to a window, and its z once all stronger candidates are removed.
+class Span(Protocol):
+    @property
+    def start(self) -> int: ...
+    @property
+    def end(self) -> int: ...
 
-    `height` is z against the local spread, and `octave` that of the window's length: 0 for
-    1 bin, 1 for 2 or 3, 2 for 4 to 7. A `cut` candidate has no simple shape, and is removed whole.
-    `leverage` is the share of `height` that is owed to the error of the fitted cycles.
-    """
+
+class Window(NamedTuple):
+    """`size` added to the normal scores of some bins, and its `z` against the local spread."""
 
     start: int
     end: int
     size: float
     z: float = 0.0
-    height: float = 0.0
-    octave: int = 0
-    cut: bool = False
-    leverage: float = 0.0
+
+
+class Candidate(NamedTuple):
+    """A stretch that lies `size` from its surroundings, on the variance-stabilised scale.
+
+    `prominence` is that over the ordinary fluctuations of its own length, and `found_by` is
+    "level", "scan" or "spread". Each test gives the number of such stretches that a clean series
+    would have, over the test's share of alpha. `by_tail` tests the level and `by_scan` the whitened
+    window, each against the series' own tails. `by_body` and `by_gaussian_scan` do the same as if
+    those tails were Gaussian.
+    """
+
+    start: int
+    end: int
+    size: float
+    found_by: str
+    prominence: float = 0.0
+    by_tail: float = math.inf
+    by_body: float = math.inf
+    by_scan: float = math.inf
+    by_gaussian_scan: float = math.inf
 
     @property
     def bins(self) -> int:
         return self.end - self.start
 
 
-def removed(values: Floats, candidates: Iterable[Candidate], bridge: bool = False) -> Floats:
-    """`values` without the candidates. A cut one leaves missing bins or a straight `bridge`."""
+def removed(values: Floats, windows: Iterable[Window]) -> Floats:
     values = values.copy()
-    for candidate in candidates:
-        start, end = candidate.start, candidate.end
-        if not candidate.cut:
-            values[start:end] -= candidate.size
-        elif bridge:
-            sides = (
-                values[start - 1 if start else end],
-                values[end if end < len(values) else start - 1],
-            )
-            values[start:end] = np.linspace(*sides, end - start + 2)[1:-1]
-        else:
-            values[start:end] = np.nan
+    for window in windows:
+        values[window.start : window.end] -= window.size
     return values
+
+
+def inside(spans: Iterable[Span], bins: int) -> Flags:
+    flags = np.zeros(bins, bool)
+    for span in spans:
+        flags[span.start : span.end] = True
+    return flags

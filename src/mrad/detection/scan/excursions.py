@@ -1,122 +1,141 @@
-"""The extent of a tall event that no single window fits.
+"""Tall events, which are plain from their level whatever their shape.
 
-A real outage falls over a few bins and recovers over many. On a smooth series, windows then pair
-its steepest bin with any other edge, however far away. But a tall event is plain from its level:
-it lasts until the series returns to where it was.
+Each is found at the scale where it stands out from its surroundings, and traced bin by bin until
+the series is back where it was.
 """
 
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
 import numpy as np
+from scipy import special
 
-from mrad._base.arrays import Floats
+from mrad._base.arrays import Floats, Ints, best_run, thinned
 from mrad._base.kernels import kernel
+from mrad.background.contrasts import SURROUNDINGS, Contrast, contrasts
+from mrad.background.fluctuation import Fluctuation, find_peaks, fit_fluctuation
+from mrad.detection.scan.candidates import Candidate
 
-# The series has returned when it is within this share of the jump from its former level.
-RETURNED = 1 / 3
-# A slope goes on while the change over one of these lags exceeds this many sd.
-LAGS = (1, 2, 4)
-SLOPE_SD = 3.0
-# A window whose inside is back at normal for this share of its length joins two events.
-LULL_SHARE = 0.3
-# So does one that is back at normal within this many bins of an edge.
-NEAR_EDGE = 32
-# An excursion towards the usual level counts as this many times longer than one away from it.
-TOWARDS_NORMAL = 4
+# An excursion is worth a test from this many times the ordinary height of its scale.
+NOTABLE = 1.5
+# It is tall if it is this many sd of a single bin. Anything lower has no clear edges.
+TALL = 3.0
+# It lasts while it is above this share of its height, unless noise reaches that high.
+FOOT = 0.1
+# A lull does not end it if it is under this share of the excursion so far.
+LULL = 0.1
 
-
-def wander(values: Floats, least: float) -> Floats:
-    """The robust sd of the change over each of `LAGS`, and never under `least`."""
-    stride = len(values) // 8192 + 1
-    changes = (np.abs(values[lag::stride] - values[:-lag:stride]) for lag in LAGS)
-    return np.array([max(np.quantile(change, 0.8) / 1.28, least) for change in changes])
+Norms = list[tuple[Fluctuation, Fluctuation]]
 
 
-def holds(values: Floats, start: int, end: int, size: float) -> bool:
-    """Whether the inside of a window stays away from the line that joins its two sides."""
-    sides = [
-        side.mean()
-        for side in (values[max(start - 3, 0) : start], values[end : end + 3])
-        if len(side)
-    ]
-    if len(sides) < 2:
-        return True
-    heights = (values[start:end] - np.linspace(sides[0], sides[1], end - start)) / size
-    opening = (values[start : min(start + NEAR_EDGE, end)] - sides[0]) / size
-    closing = (values[max(end - NEAR_EDGE, start) : end] - sides[1]) / size
-    return all(np.mean(part < RETURNED) < LULL_SHARE for part in (heights, opening, closing))
+@dataclass(frozen=True)
+class Levels:
+    """The known `values` of a series, the bin that each is `at`, and their scales.
 
+    `norms` has each scale's fluctuations, down and up. `step` is the values' resolution.
+    """
 
-def trace(
-    values: Floats, start: int, end: int, sign: float, noise: Floats
-) -> tuple[int, int, int, float]:
-    """The excursion at the stronger edge of a window: start, end, bins near its peak, and sign."""
-    entry, leave = _edge(values, start, 1, sign, noise), _edge(values, end, -1, sign, noise)
-    (jump, foot, top, inwards), (other_jump, other_foot, _, _) = sorted(
-        [entry, leave], reverse=True
-    )
-    if jump <= 0:
-        return start, end, end - start, sign
-    bounds = {1: len(values), -1: -1}
-    if other_jump > RETURNED * jump:
-        # Both edges are real. One side may be another event, so the nearer side is normal.
-        base = sign * max(sign * values[foot], sign * values[other_foot])
-        last = _return(values, top, inwards, other_foot, base, sign * other_jump)
-    else:
-        last = _return(values, top, inwards, bounds[inwards], values[foot], sign * jump)
-    # A jump starts an event or ends one of the other sign: whichever is over sooner.
-    back = _return(values, foot, -inwards, bounds[-inwards], values[top], -sign * jump)
+    values: Floats
+    at: Ints
+    scales: list[Contrast]
+    norms: Norms
+    step: float
 
-    def length(near: int, far: int, base: int) -> float:
-        bins = abs(far - near) + 1 if 0 < far < len(values) - 1 else len(values) + (far < near)
-        return bins * (TOWARDS_NORMAL if 2 * abs(values[near]) < abs(values[base]) else 1)
+    @classmethod
+    def of(cls, values: Floats, centre: float, step: float, norms: Norms | None = None) -> "Levels":
+        """With the `norms` of a training trace, only the scales that both have are used."""
+        at = np.flatnonzero(~np.isnan(values))
+        scales = list(contrasts(values[at], centre))
+        if norms is None:
+            norms = []
+            for scale in scales:
+                finest = min(side.ordinary for side in norms[0]) if norms else 0
+                least = max(step, finest / math.sqrt(scale.width))
+                norms.append(
+                    (
+                        fit_fluctuation(-scale.values, step, least),
+                        fit_fluctuation(scale.values, step, least),
+                    )
+                )
+        shared = min(len(scales), len(norms)) - 1
+        return cls(
+            values[at], at, [*scales[:shared], scales[-1]], [*norms[:shared], norms[-1]], step
+        )
 
-    single = other_jump <= RETURNED * jump or abs(last - top) > NEAR_EDGE
-    if single and length(foot, back, top) < length(top, last, foot):
-        foot, top, last, inwards, sign = top, foot, back, -inwards, -sign
-    beyond = last + inwards
-    if 0 <= beyond < len(values):
-        beyond = _slope_end(values, beyond, inwards, -sign, noise)
-    first, stop = min(foot, beyond) + 1, max(foot, beyond)
-    heights = sign * (values[first:stop] - values[foot])
-    return first, stop, max(int(np.sum(heights > heights.max() / 2)), 1), sign
+    def ordinary(self, index: int) -> float:
+        """A scale's ordinary height. The eye takes in both sides, so it is the greater."""
+        return max(side.ordinary for side in self.norms[index])
 
+    def prominence(self, start: int, end: int, sign: float) -> float:
+        """A stretch's median contrast over the ordinary height, at its best scale."""
+        first, last = np.searchsorted(self.at, [start, end])
+        best = 0.0
+        for index, scale in enumerate(self.scales):
+            if scale.width <= last - first:
+                within = sign * scale.values[first // scale.cell : last // scale.cell]
+                best = max(best, float(np.median(within)) / self.ordinary(index))
+        return best
 
-def _edge(
-    values: Floats, edge: int, inwards: int, sign: float, noise: Floats
-) -> tuple[float, int, int, int]:
-    """The whole jump at an edge, the last bin outside its slope, and the first at its top."""
-    inside = edge - (inwards < 0)
-    if not 0 < edge < len(values):
-        return 0.0, inside, inside, inwards
-    foot = _slope_end(values, inside - inwards, -inwards, -sign, noise)
-    top = _slope_end(values, inside, inwards, sign, noise)
-    return float(sign * (values[top] - values[foot])), foot, top, inwards
+    def excursions(self, share: float) -> Iterator[Candidate]:
+        """Those that are prominent or unlikely. Together their tests spend `share` of alpha."""
+        noise = float(np.quantile(np.abs(thinned(self.scales[0].values)), 0.68))
+        # Half goes to single bins, since under a heavy tail their threshold is the most sensitive.
+        weights = 1 / np.arange(1, len(self.scales) + 1) ** 2
+        for index, (scale, weight) in enumerate(zip(self.scales, weights, strict=True)):
+            for sign, side in zip((-1, 1), self.norms[index], strict=True):
+                values, own = sign * scale.values, share * weight / weights.sum() / 2
+                ordinary = self.ordinary(index)
+                peaks = find_peaks(values)
+                peaks = peaks[values[peaks] > max(ordinary, TALL * noise)]
+                heights = values[peaks]
+                by_tail = self._by_tail(scale, side, heights) / own
+                by_body = side.by_body(heights, len(values)) / own
+                for i in np.flatnonzero((by_tail < 1) | (heights > NOTABLE * ordinary)):
+                    traced = self._traced(index, int(peaks[i]), sign * heights[i], noise)
+                    if traced:
+                        tests = heights[i] / ordinary, by_tail[i], by_body[i]
+                        yield Candidate(*traced, "level", *map(float, tests))
+
+    def _by_tail(self, scale: Contrast, side: Fluctuation, heights: Floats) -> Floats:
+        if side.tail is None and scale.width == 1:  # It all but never moves, so rounding is all.
+            return len(scale.values) * special.ndtr(-2 * heights / side.ordinary)
+        return side.by_tail(heights, len(scale.values))
+
+    def _traced(
+        self, index: int, peak: int, height: float, noise: float
+    ) -> tuple[int, int, float] | None:
+        """The start, end and mean height of the excursion around a peak.
+
+        None if it is only the normal level next to a tall event, which fills its surroundings.
+        """
+        scale, sign, size = self.scales[index], math.copysign(1, height), abs(height)
+        usual = scale.usual[peak]
+        for wider in self.scales[index + 1 : index + 4]:
+            if sign * (wider.usual[peak * scale.cell // wider.cell] - usual) > size / 2:
+                return None
+        ordinary = max(TALL * noise, self.ordinary(index))
+        foot = usual + sign * np.clip(ordinary, FOOT * size, size / 2)
+        first = max(peak * scale.cell - (scale.width - scale.cell) // 2, 0)
+        first = min(first, len(self.values) - 1)
+        begin, last = best_run(np.sign(sign * (self.values[first : first + scale.width] - foot)))
+        last = max(last - 1, begin)
+        start = _edge(self.values, first + begin, -1, foot, sign, last - begin)
+        end = _edge(self.values, first + last, 1, foot, sign, first + last - start)
+        if scale is not self.scales[-1] and end - start > SURROUNDINGS * scale.cell:
+            return None
+        mean = float(self.values[start : end + 1].mean() - usual)
+        return int(self.at[start]), int(self.at[end]) + 1, mean
 
 
 @kernel
-def _slope_end(values: Floats, at: int, step: int, sign: float, noise: Floats) -> int:
-    going = True
-    while going:
-        going = False
-        for index in range(len(noise)):
-            ahead = at + (step << index)
-            if (
-                0 <= ahead < len(values)
-                and sign * (values[ahead] - values[at]) > SLOPE_SD * noise[index]
-            ):
-                going = sign * (values[at + step] - values[at]) > 0
-        if going:
-            at += step
-    return at
-
-
-@kernel
-def _return(values: Floats, top: int, step: int, bound: int, base: float, jump: float) -> int:
-    """The last bin of an excursion: where the running sum of its excess peaks, before a lull."""
-    total, best, last = 0.0, 0.0, top
-    for at in range(top, bound, step):
-        total += min(max((values[at] - base) / jump - RETURNED, -1.0), 1.0)
-        if total > best:
-            best, last = total, at
-        elif best - total > max(1.0, best / 10):
+def _edge(values: Floats, at: int, step: int, foot: float, sign: float, length: int) -> int:
+    """The last bin from `at` on up to which most bins lie beyond `foot`, before any long lull."""
+    total, best, last = 0, 0, at
+    for place in range(at + step, len(values) if step > 0 else -1, step):
+        total += 1 if sign * (values[place] - foot) > 0 else -1
+        if total >= best:
+            best, last = total, place
+        elif best - total > 1 + LULL * (length + best):
             break
     return last

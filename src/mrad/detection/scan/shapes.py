@@ -7,7 +7,6 @@ import numpy as np
 
 from mrad._base.arrays import Floats, Ints, prefix_sums
 from mrad.background.precision import Whitener
-from mrad.detection.scan.candidates import Candidate
 
 # A soft edge must add this much to z squared. Noise adds it to about one sharp edge in 200.
 SOFT_EDGE_COST = 14.0
@@ -66,13 +65,6 @@ class Surroundings:
         energy = across + (rising + falling) / 2 + whitener.weights[0] * area**2 / whitener.bins
         return np.where(energy > 1e-6 * whitener.energies[1], energy, np.inf)
 
-    def explained(self, steps: list[Candidate]) -> float:
-        """The z squared of several flat levels together, to compare with one shape's."""
-        edges = np.array([(step.start, step.end) for step in steps]) - self.first
-        gram = [np.diff(self._whitener.response(a, b, edges))[:, 0] for a, b in edges]
-        evidence = np.diff(self._sums[edges])[:, 0]
-        return float(evidence @ np.linalg.lstsq(np.array(gram), evidence)[0])
-
     def _mean(self, least: Lengths, one: Lengths, other: Lengths) -> Floats:
         """The mean energy at lags `least` + i + j, for i below `one` and j below `other`."""
         table = self._twice_summed
@@ -97,11 +89,8 @@ class Surroundings:
         shapes = (box, ramp, burst, hump)
         return max(shapes, key=lambda s: s.z**2 - cost * ((s.rise > 1) + (s.fall > 1)))
 
-    def onset(self, shape: Shape, temper: float = 1.0) -> tuple[int, int]:
-        """The central posterior interval of the start, under a flat prior.
-
-        `temper` is how many times less the evidence is worth than under a Gaussian background.
-        """
+    def onset(self, shape: Shape) -> tuple[int, int]:
+        """The central posterior interval of the start, under a flat prior."""
         limit = shape.end - shape.fall + 1
         starts = np.arange(self.first, limit)
         rises: list[Lengths] = [1]
@@ -111,7 +100,7 @@ class Surroundings:
             peaks = np.linspace(peak - shape.rise / 2, peak + shape.rise / 2, GRID).astype(np.int64)
             rises = [np.clip(peak - starts, 1, limit - starts) for peak in (peak, *peaks)]
         z = np.array([self.scores(starts, shape.end, rise, shape.fall) for rise in rises])
-        fits = np.maximum(np.sign(shape.z) * z, 0) ** 2 / (2 * temper**2)
+        fits = np.maximum(np.sign(shape.z) * z, 0) ** 2 / 2
         mass = np.cumsum(np.exp(fits - fits.max()).sum(axis=0))
         tail = (1 - CONFIDENCE) / 2
         earliest, latest = starts[np.searchsorted(mass, mass[-1] * np.array([tail, 1 - tail]))]

@@ -5,17 +5,23 @@ import math
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
+from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from mrad._base.arrays import Floats
-from mrad.background.tails import SHORT_OCTAVES
 
-# The shares of alpha spent on windows of 1 bin and of 2 or 3 bins. Under a power-law tail the
-# threshold falls steeply with the share, while a long window's hardly notices the loss.
-SHORT_SHARES = (0.25, 0.2)
-LONG_SHARE = 1 - sum(SHORT_SHARES)
+
+class Shares(NamedTuple):
+    """The shares of alpha. The scan has the most, since a faint shift needs all its power."""
+
+    scan: float = 0.55
+    level: float = 0.3
+    plateau: float = 0.1
+    spread: float = 0.05
+
+
+SHARES = Shares()
 # Peaks of a two-parameter Gaussian field above s number about s^k exp(-s^2 / 2), with k from -1
 # for independent scores to 3 for Brownian ones.
 PEAK_POWER = 2
@@ -31,19 +37,13 @@ class Calibration:
     bins: int
     log_peaks: float
 
-    def exceedances(self, octave: int, score: float) -> float:
-        """How many candidates as striking a clean series has, on average."""
-        score = abs(score)
-        if octave < SHORT_OCTAVES:
-            return 2 * (self.bins << octave) * special.ndtr(-score) / SHORT_SHARES[octave]
-        return math.exp(self.log_peaks + peak_shape(max(score, 2))) / LONG_SHARE
+    def exceedances(self, score: float) -> float:
+        """How many windows as striking a clean series has on average, over the scan's share."""
+        return math.exp(self.log_peaks + peak_shape(max(abs(score), 2))) / SHARES.scan
 
-    def critical(self, octave: int, alpha: float) -> float:
+    def critical(self, alpha: float) -> float:
         """The normal score whose p-value is `alpha`."""
-        rate = -math.log1p(-alpha)
-        if octave < SHORT_OCTAVES:
-            return -float(special.ndtri(rate * SHORT_SHARES[octave] / (2 * (self.bins << octave))))
-        score, depth = 5.0, self.log_peaks - math.log(rate * LONG_SHARE)
+        score, depth = 5.0, self.log_peaks - math.log(-math.log1p(-alpha) * SHARES.scan)
         for _ in range(12):
             score = math.sqrt(max(2 * (depth + PEAK_POWER * math.log(score)), 4))
         return score

@@ -9,10 +9,9 @@ import numpy as np
 from scipy import fft
 
 from mrad._base.arrays import Floats
+from mrad.background.cycles.seasonality import Cycle
 from mrad.background.precision import Whitener
-from mrad.background.seasonality import Cycle
 from mrad.background.spectrum import Spectrum
-from mrad.detection.scan.candidates import Candidate
 
 # That of two periods, the fewest that are fitted.
 MOST_LEVERAGE = 0.5
@@ -33,11 +32,10 @@ class Leverage:
         variances = known * spectrum.at(lines[::stride])
         self._weights = 2 * stride / (variances * np.sin(self._angles) ** 2)
 
-    def marked(self, candidate: Candidate) -> Candidate:
-        """`candidate` with the share of its whitened energy that lies at the cycles' harmonics."""
-        shared = float(self._weights @ np.sin(self._angles * candidate.bins) ** 2)
-        leverage = shared / self._whitener.energy(candidate.start, candidate.end)
-        return candidate._replace(leverage=min(leverage, MOST_LEVERAGE))
+    def of(self, start: int, end: int) -> float:
+        """The share of a window's whitened energy that lies at the cycles' harmonics."""
+        shared = float(self._weights @ np.sin(self._angles * (end - start)) ** 2)
+        return min(shared / self._whitener.energy(start, end), MOST_LEVERAGE)
 
 
 def _harmonics(cycle: Cycle) -> Floats:

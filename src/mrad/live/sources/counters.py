@@ -20,11 +20,15 @@ READINGS = 256
 class Counters:
     """Gives the increases of a counter, and the values of any other series.
 
-    `choice` is that of --counter. Without one, a new series that may be a counter is held back
-    until it has enough readings to tell. The verdict then stands, since its monitor learns from it.
+    `choice` is that of --counter. Without one, a name with one of the `suffixes` is a counter's.
+    Any other new series that may be a counter is held back until it has enough readings to tell.
+    The verdict then stands, since its monitor learns from it.
     """
 
-    def __init__(self, context: Context, choice: bool | None) -> None:
+    def __init__(
+        self, context: Context, choice: bool | None, suffixes: tuple[str, ...] = ()
+    ) -> None:
+        self._suffixes = suffixes
         self._context, self._memory, self._choice = context, context.memory, choice
         self._verdicts: dict[str, bool] = {}
         self._held: dict[str, list[Samples]] = {}
@@ -63,9 +67,11 @@ class Counters:
         self._recent = {title: rows for title, rows in self._recent.items() if title in titles}
 
     def _foregone(self, samples: Samples) -> bool | None:
-        """The verdict, if an option, the training input or the saved state gives it."""
+        """The verdict, if an option, the name, the training input or the saved state gives it."""
         if self._choice is not None:
             return self._choice
+        if samples.name.endswith(self._suffixes):
+            return True
         if {samples.name, samples.title} & set(self._memory.counters or ()):
             return True
         if self._trained_on_counter and self._memory.table.measures <= 1:

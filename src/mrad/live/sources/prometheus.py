@@ -23,7 +23,7 @@ STEP, LATE = 60 * NANOSECONDS, 30.0
 MOST_WAIT, TIMEOUT = 5.0, 30.0
 # After a longer absence than this many bins, the rest are left missing.
 MOST_BINS = 1 << 17
-# A state that lists no counters has monitors that learned the increases of metrics named so.
+# By convention these metrics are counters, even while they stand still.
 SUFFIXES = ("_total", "_count", "Octets")
 
 
@@ -45,11 +45,7 @@ class PrometheusFeed(Feed):
         self._url, self._options, self._query = url, options, options.query
         self._name, self._memory = f"Prometheus at {prometheus.shown(url)}", context.memory.polling
         self._step = self._memory.step = self._memory.step or options.step or STEP
-        if options.counter is None and context.memory.counters is None:
-            context.memory.counters = sorted(
-                title for title in context.resumed if title.partition("{")[0].endswith(SUFFIXES)
-            )
-        self._counters = Counters(context, options.counter)
+        self._counters = Counters(context, options.counter, SUFFIXES)
         self._progress: dict[str, _Progress] = {}
         self._late = round((LATE if late is None else late) * NANOSECONDS)
         self._zone = options.timezone or "UTC"

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft
 
 from mrad._base.arrays import Floats, block_means, thinned
+from mrad._base.kernels import kernel
 
 LEAST_PERIODS = 4
 # A longer series is screened first, since most have no period and its transform is slow.
@@ -86,10 +87,19 @@ def _flattening(power: Floats, least: float) -> Floats:
 
 def _powers(white: Floats, period: float) -> Floats:
     """The whitened power at each harmonic of `period`, by folding."""
-    slots = 8 * math.ceil(period)
-    phases = np.arange(len(white)) * (slots / period) + 0.5
-    folded = np.bincount(phases.astype(np.int64) % slots, white, slots)
+    folded = _folded(white, period, fft.next_fast_len(8 * math.ceil(period), real=True))
     return np.abs(fft.rfft(folded)[1 : max(int(period / 2), 1) + 1]) ** 2
+
+
+@kernel
+def _folded(values: Floats, period: float, slots: int) -> Floats:
+    totals, place, step = np.zeros(slots), 0.5, slots / period
+    for value in values:
+        totals[int(place)] += value
+        place += step
+        if place >= slots:
+            place -= slots
+    return totals
 
 
 def _sharpened(white: Floats, period: float, reach: float, harmonics: int) -> float:

@@ -8,14 +8,14 @@ import numpy as np
 from scipy import fft, special
 
 from mrad._base.arrays import Floats, Ints, bridged, moving_mean, thinned
-from mrad._base.units import DAY, NANOSECONDS, WEEK
-from mrad.background.periods import strongest_period
+from mrad._base.units import DAY, NANOSECONDS
+from mrad.background.cycles.periods import strongest_period
 from mrad.series.clock import Clock
 
-# With two periods an event in one cannot be told from its opposite in the other, so only swings
-# slower than this are learned. An event has sharp edges, and such a swing has none.
+# With two periods an event in one cannot be told from its opposite in the other, so only this
+# many harmonics are learned. An event has sharp edges, and such a swing has none.
 ROBUST_PERIODS = 3
-SLOW_SWING = DAY / 4
+SLOW_HARMONICS = 4
 LEAST_PERIOD = 2
 MOST_OTHER_PERIODS = 2
 # A profile that departs from its median for under this share of a period needs this many periods,
@@ -81,36 +81,34 @@ def cycle_level(cycles: list[Cycle], clock: Clock | None, bins: int) -> Floats:
     return sum((cycle.level(clock, bins) for cycle in cycles), np.zeros(bins))
 
 
-def find_cycles(values: Floats, clock: Clock | None, floor: float) -> list[Cycle]:
-    """The cycles that stand out from the noise, each fitted to what the others leave.
+def calendar_cycle(values: Floats, clock: Clock | None, seconds: int, floor: float) -> Cycle | None:
+    """The cycle of a local day or week, if it stands out from the noise.
 
     `floor` is the least noise variance, so that a noiseless series is no special case.
     """
+    if clock is None:
+        return None
+    period = seconds * NANOSECONDS / clock.step_ns
+    if not LEAST_PERIOD <= period <= len(values) / 1.95:
+        return None
+    lead = int(clock.local_instants(1)[0]) % clock.step_ns / clock.step_ns
+    return fit_cycle(_blank(period, True, lead * period.is_integer()), values, clock, floor)
+
+
+def other_cycles(
+    values: Floats, clock: Clock | None, known: list[Cycle], floor: float
+) -> list[Cycle]:
+    """The cycles that the calendar does not suggest, in `values` without the `known` ones."""
     cycles: list[Cycle] = []
-
-    def adopt(blank: Cycle, slowest: float) -> bool:
-        nonlocal values
-        if (cycle := _fit(blank, values, clock, floor, slowest)) is None:
-            return False
-        if _may_be_events(cycle, clock, len(values)):
-            return False
-        cycles.append(cycle)
-        values = values - cycle.level(clock, len(values))
-        return True
-
-    if clock:
-        lead = int(clock.local_instants(1)[0]) % clock.step_ns / clock.step_ns
-        for seconds in (DAY, WEEK):
-            period = seconds * NANOSECONDS / clock.step_ns
-            if LEAST_PERIOD <= period <= len(values) / 1.95:
-                blank = _blank(period, True, lead if period.is_integer() else 0.0)
-                adopt(blank, SLOW_SWING / clock.bin_seconds)
     for _ in range(MOST_OTHER_PERIODS):
         found = strongest_period(values, floor)
-        if found is None or any(_is_sideband(found, c.period, len(values)) for c in cycles):
+        if found is None or any(_is_sideband(found, c.period, len(values)) for c in known + cycles):
             break
-        if not adopt(_blank(found, False, 0.0), math.inf):
+        cycle = fit_cycle(_blank(found, False, 0.0), values, clock, floor)
+        if cycle is None or _may_be_events(cycle, clock, len(values)):
             break
+        cycles.append(cycle)
+        values = values - cycle.level(clock, len(values))
     return cycles
 
 
@@ -118,9 +116,7 @@ def _may_be_events(cycle: Cycle, clock: Clock | None, bins: int) -> bool:
     """A few pulses at an odd interval are incidents that recur, until there are many."""
     if clock:
         seconds = cycle.period * clock.bin_seconds
-        scheduled = (
-            cycle.calendar or abs(DAY / seconds - round(DAY / seconds)) < 1e-6 < DAY / seconds - 0.5
-        )
+        scheduled = abs(DAY / seconds - round(DAY / seconds)) < 1e-6 < DAY / seconds - 0.5
     else:
         scheduled = cycle.period in BINS_A_DAY
     heights = np.abs(cycle.profile - np.median(cycle.profile))
@@ -140,9 +136,9 @@ def _blank(period: float, calendar: bool, lead: float) -> Cycle:
     return Cycle(period, np.zeros(slots), calendar, lead)
 
 
-def _fit(
-    blank: Cycle, values: Floats, clock: Clock | None, floor: float, slowest: float
-) -> Cycle | None:
+def fit_cycle(like: Cycle, values: Floats, clock: Clock | None, floor: float) -> Cycle | None:
+    """The cycle of `values` with the period and phases of `like`; None if noise explains it."""
+    blank = replace(like, profile=np.zeros(len(like.profile)))
     periods = _clean_periods(blank, values, clock, floor)
     seen = np.count_nonzero(~np.isnan(periods), axis=0)
     if (count := float(np.median(seen[seen > 0]))) < 2:
@@ -152,7 +148,7 @@ def _fit(
     means = _bridged_around(means)
     harmonics = _harmonics(means, np.nan_to_num(periods - means), count, blank.period, floor)
     if count < ROBUST_PERIODS:
-        harmonics = min(harmonics, int(blank.period / slowest))
+        harmonics = min(harmonics, SLOW_HARMONICS)
     if not harmonics:
         return None
     cycle = replace(blank, profile=_low_pass(means, harmonics))

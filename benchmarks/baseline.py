@@ -1,0 +1,27 @@
+"""The few lines that a detector has to beat: a daily profile, a rolling median and a quantile."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import polars as pl
+
+from benchmarks.scoring import joined_runs
+
+
+def residual(series):
+    """The series less its median at each time of day, and less a centred median of four hours."""
+    step = series.clock.step_ns
+    frame = pl.DataFrame(
+        {"value": series.values, "slot": series.clock.instants(len(series)) % (86_400 * 10**9)}
+    ).fill_nan(None)
+    rest = pl.col("value") - pl.col("value").median().over("slot")
+    width = max(4 * 3600 * 10**9 // step, 2) | 1
+    rest -= rest.rolling_median(width, center=True, min_samples=1)
+    return frame.select(rest).to_series().to_numpy()
+
+
+def events(series):
+    """Bins beyond 2.5 times the residual's 99% quantile, joined if up to 5 bins apart."""
+    size = np.abs(residual(series))
+    spans = zip(*joined_runs(size > 2.5 * np.nanquantile(size, 0.99)), strict=True)
+    return [SimpleNamespace(start_bin=start, end_bin=end) for start, end in spans]
