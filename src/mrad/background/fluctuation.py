@@ -56,15 +56,15 @@ def find_peaks(values: Floats) -> Ints:
     return places[:count]
 
 
-def fit_fluctuation(values: Floats, step: float, least: float) -> Fluctuation:
-    """Of the positive `values`, which are rounded to `step`. `least` bounds the ordinary height."""
+def fit_fluctuation(values: Floats, step: float) -> Fluctuation:
+    """Of the positive `values`, which are rounded to `step`."""
     peaks = values[find_peaks(values)]
     rank = math.ceil(math.sqrt(len(peaks)))
     ordinary = float(np.partition(peaks, -rank - 1)[-rank - 1]) if len(peaks) > rank else 0.0
     # A few slow swings have few peaks, so two robust sd are always ordinary. A stuck stretch
     # counts as one value.
     sample = thinned(values[np.append(True, np.diff(values) != 0) | (values == 0)])
-    ordinary = max(ordinary, least, 3 * float(np.median(np.abs(sample))))
+    ordinary = max(ordinary, step, 3 * float(np.median(np.abs(sample))))
     positive = values[values > 0]
     tail = fit_tail(positive, min(len(positive), 2 * len(peaks)), step)
     return Fluctuation(len(values), len(peaks), ordinary, tail)

@@ -3,17 +3,16 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from mrad._base.arrays import Flags, Floats, prefix_sums
+from mrad._base.arrays import Flags, Floats, prefix_sums, runs
 from mrad.background.local_scale import Spread, centred_scores
 from mrad.background.model import Background, Baseline
 from mrad.background.precision import Whitener
 from mrad.background.spectrum import Spectrum
 from mrad.background.tails import LEAST_WINDOWS, LIGHT, normal_score, tail_indices
-from mrad.detection.scan.candidates import Window
+from mrad.detection.scan.candidates import Window, inside
 from mrad.detection.scan.excursions import Levels
 from mrad.detection.scan.pursuit import View, pursue
 from mrad.detection.significance.calibration import Calibration, calibrate
@@ -26,78 +25,42 @@ SUSPECT = 0.5
 SHORT_OCTAVES = 2
 
 
-class Calm(NamedTuple):
-    """A series without its suspects, its local `spread`, and the bins that nothing is amiss in."""
-
-    view: View
-    spread: Spread
-    normal: Flags
-
-
 @dataclass(frozen=True)
 class Scan:
     """The `windows` that stand out in the normal scores of `view`, and the `rest` without them.
 
-    z has Student's t law. `freedom` is what the error in the spectrum leaves it in each octave, and
-    `indices` what its measured tails, down and up, add to one over that.
+    z has Student's t law. `freedom` is what the error in the spectrum leaves it in each octave.
     """
 
     view: View
     spread: Spread
     calibration: Calibration
     freedom: Floats
-    indices: Floats
     windows: list[Window]
     rest: View
 
     @classmethod
-    def of(cls, view: View, calm: Calm, spectrum: Spectrum, known: int, alpha: float) -> "Scan":
+    def of(cls, view: View, spread: Spread, spectrum: Spectrum, known: int, alpha: float) -> "Scan":
         calibration = calibrate(known, view.whitener.smoothness)
         octaves = np.arange(len(view.filled).bit_length())
         floor = calibration.critical(max(alpha, SUSPECT))
-        found = pursue(view, calm.spread, np.where(octaves < SHORT_OCTAVES, np.inf, floor))
+        found = pursue(view, spread, np.where(octaves < SHORT_OCTAVES, np.inf, floor))
         freedom = np.maximum(spectrum.freedom(1.4 * 2.0**octaves), 1)
-        return cls(view, calm.spread, calibration, freedom, _tail_indices(calm), *found)
+        return cls(view, spread, calibration, freedom, *found)
 
     @property
     def whitener(self) -> Whitener:
         return self.view.whitener
 
-    def degrees(self, octave: int) -> Floats:
-        """The degrees of freedom of z, down and up."""
-        return 1 / (self.indices[octave] + 1 / self.freedom[octave])
-
-    def normal(self, octave: int, z: Floats) -> Floats:
-        """Standard normal scores, allowing for the error in the spectrum and for the tails."""
-        down, up = self.degrees(octave)
-        return np.sign(z) * normal_score(z, np.where(z < 0, down, up))
-
-    def exceedances(self, window: Window, tails: bool = False) -> float:
-        """How many windows as strong a clean series has, if Gaussian or with these `tails`."""
-        octave, z = (window.end - window.start).bit_length() - 1, np.array(window.z)
-        if octave < SHORT_OCTAVES:
+    def exceedances(self, window: Window, index: float = 0.0) -> float:
+        """How many windows as strong a clean series has, with this tail `index`; 0 is Gaussian."""
+        if window.octave < SHORT_OCTAVES:
             return math.inf
-        score = self.normal(octave, z) if tails else normal_score(z, self.freedom[octave])
-        return self.calibration.exceedances(float(score))
+        degrees = 1 / (index + 1 / self.freedom[window.octave])
+        return self.calibration.exceedances(float(normal_score(np.array(window.z), degrees)))
 
     def suspects(self, limit: float = SUSPECT) -> list[Window]:
         return [w for w in self.windows if self.exceedances(w) <= -math.log1p(-limit)]
-
-
-def _tail_indices(calm: Calm) -> Floats:
-    """Each octave's own, or half the last one's, as averaging halves the excess kurtosis."""
-    (view, spread, known), bins = calm, len(calm.normal)
-    indices = np.zeros((bins.bit_length(), 2))
-    for octave in range(1, len(indices)):
-        indices[octave] = indices[octave - 1] / 2
-        if (length := 1 << octave) * LEAST_WINDOWS <= bins:
-            stride = max(length // 4, bins >> 15) | 1
-            z = centred_scores(view.sums, view.whitener, known, length, stride)
-            z /= spread.at(octave, np.arange(0, bins, stride))
-            z = z[~np.isnan(z)]
-            if (independent := len(z) * min(2 * stride / length, 1)) >= LEAST_WINDOWS:
-                indices[octave] = np.maximum(indices[octave], tail_indices(z, independent))
-    return indices
 
 
 @dataclass(frozen=True)
@@ -132,3 +95,36 @@ class Evidence:
         """The prefix sums of P times the scores, with the excursions back in."""
         whole = np.where(np.isnan(self.scores), self.scan.view.filled, self.scores)
         return prefix_sums(self.scan.whitener.precision(whole))
+
+    @cached_property
+    def tail_indices(self) -> Floats:
+        """One over the degrees of freedom of z in each octave, down and up.
+
+        Each octave has its own, or half the last one's, as averaging halves the excess kurtosis.
+        Short excursions are part of the tail. A long event would pass for many, and is left out.
+        """
+        scan, bins = self.scan, len(self.scores)
+        spans = [
+            *scan.suspects(),
+            *(Window(a, b, 0) for a, b in zip(*runs(~self.normal), strict=True)),
+        ]
+        long = inside((w for w in spans if (w.end - w.start) * LEAST_WINDOWS > bins), bins)
+        known, indices = ~long & ~np.isnan(self.scores), np.zeros((bins.bit_length(), 2))
+        for octave in range(1, len(indices)):
+            indices[octave] = indices[octave - 1] / 2
+            if (length := 1 << octave) * LEAST_WINDOWS <= bins:
+                stride = max(length // 4, bins >> 15) | 1
+                z = centred_scores(self.sums, scan.whitener, known, length, stride)
+                z /= scan.spread.at(octave, np.arange(0, bins, stride))
+                z = z[~np.isnan(z)]
+                if (independent := len(z) * min(2 * stride / length, 1)) >= LEAST_WINDOWS:
+                    indices[octave] = np.maximum(indices[octave], tail_indices(z, independent))
+        return indices
+
+    def exceedances(self, window: Window) -> float:
+        """How many windows as strong a clean series with these tails has."""
+        return self.scan.exceedances(window, self.tail_indices[window.octave, int(window.z > 0)])
+
+    def degrees(self, octave: int) -> Floats:
+        """The degrees of freedom of z, down and up, from the tails and the spectrum's error."""
+        return 1 / (self.tail_indices[octave] + 1 / self.scan.freedom[octave])

@@ -7,14 +7,14 @@ from scipy import fft
 
 from mrad._base.arrays import Flags, Floats, Ints, thinned
 from mrad.background.imputation import predicted
-from mrad.background.local_scale import fit_spread, phase_spreads
+from mrad.background.local_scale import Spread, fit_spread, phase_spreads
 from mrad.background.marginal import fit_marginal
 from mrad.background.model import Background, Baseline, continue_baseline, fit_baseline
 from mrad.background.precision import Whitener
 from mrad.background.spectrum import Spectrum, fit_spectrum
 from mrad.background.transform import Transform, fit_transform
 from mrad.background.trend import LEAST_BINS, flattened, stuck_bins
-from mrad.detection.evidence import Calm, Evidence, Scan
+from mrad.detection.evidence import Evidence, Scan
 from mrad.detection.scan.candidates import Window, inside, removed
 from mrad.detection.scan.excursions import Levels, Norms
 from mrad.detection.scan.pursuit import View
@@ -76,8 +76,8 @@ def learn(series: Series, alpha: float = 0.05) -> Evidence:
         floor = transform.floor * marginal.slopes.min() ** 2
         spectrum = fit_spectrum(clean, floor, DRIFT_TERMS * drifts)
         view = _view(scores, residual, _whitener(spectrum, len(series), drifts))
-        calm, by_phase = _calm(series, residual, view, aside)
-        scan = Scan.of(view, calm, spectrum, len(residual.levels.at), alpha)
+        spread, by_phase = _spreads(series, residual, view, aside)
+        scan = Scan.of(view, spread, spectrum, len(residual.levels.at), alpha)
         before, aside = aside, scan.suspects()
         if not fits and spectrum.coarse_hurst >= HIDING_HURST:
             aside += [w for w in _long(scan.windows, len(series))[:1] if w not in aside]
@@ -104,19 +104,8 @@ def compare(series: Series, background: Background, alpha: float) -> Evidence:
     view = _view(scores, residual, _whitener(spectrum, bins, drift, 1 / (bins * mean_variance)))
     cyclic = _cyclic(series, residual, background.phase_spreads)
     spread = fit_spread(view.sums, view.whitener, residual.normal, cyclic)
-    scan = Scan.of(
-        view, Calm(view, spread, residual.normal), spectrum, len(residual.levels.at), alpha
-    )
-    return Evidence(
-        series,
-        background,
-        baseline,
-        residual.values,
-        scores,
-        residual.normal,
-        residual.levels,
-        scan,
-    )
+    scan = Scan.of(view, spread, spectrum, len(residual.levels.at), alpha)
+    return residual.evidence(series, background, scores, scan)
 
 
 def _without_excursions(series: Series, transform: Transform, stuck: Flags) -> _Residual:
@@ -131,18 +120,15 @@ def _without_excursions(series: Series, transform: Transform, stuck: Flags) -> _
     return residual
 
 
-def _calm(
+def _spreads(
     series: Series, residual: _Residual, view: View, aside: list[Window]
-) -> tuple[Calm, list[list[Floats]]]:
-    """The series without the windows set `aside`, and its spread at each phase of each cycle."""
+) -> tuple[Spread, list[list[Floats]]]:
+    """The local spread without the windows set `aside`, and that at each phase of each cycle."""
     if aside:
         view = View(removed(view.filled, aside), view.whitener)
     noise = view.sums, view.whitener, residual.normal
     by_phase = phase_spreads(*noise, residual.baseline.cycles, series.clock)
-    spread = fit_spread(*noise, _cyclic(series, residual, by_phase))
-    # Normal scores squeeze the noise within a long shift, which would pass for a heavy tail.
-    normal = residual.normal & ~inside(_long(aside, len(series)), len(series))
-    return Calm(view, spread, normal), by_phase
+    return fit_spread(*noise, _cyclic(series, residual, by_phase)), by_phase
 
 
 def _first_usable(*options: Flags) -> Flags:

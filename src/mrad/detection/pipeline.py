@@ -11,6 +11,7 @@ from mrad._base.validation import check_choice, check_fraction
 from mrad._base.warnings import warn
 from mrad.background.trend import LEAST_BINS
 from mrad.detection import diagnostics
+from mrad.detection.events.arrivals import as_arrivals
 from mrad.detection.events.description import describe
 from mrad.detection.events.merge import merge
 from mrad.detection.events.recurrence import fold_recurring
@@ -98,7 +99,10 @@ def _adaptive(series: Series, alpha: float, training: Series | None, sides: int)
     evidence = replace(evidence, series=replace(tested, clock=series.clock))
     significant = judge(evidence, find_candidates(evidence, alpha, bool(trace)), alpha, sides)
     events, expected = describe(evidence, merge(evidence, significant))
-    events = fold_recurring(merge_trains(series, visible(evidence, events)))
+    events = visible(evidence, events)
+    if not trace:
+        events, expected = as_arrivals(series, events, expected)
+    events = fold_recurring(merge_trains(series, events))
     warned = diagnostics.fit_warnings(evidence, events, trained=bool(trace))
     for message in warned:
         warn(message, FitWarning)

@@ -7,7 +7,7 @@ import numpy as np
 
 from mrad._base.arrays import Floats, prefix_sums
 from mrad.background.local_scale import centred_scores
-from mrad.background.tails import student_height
+from mrad.background.tails import normal_score, student_height
 from mrad.detection.evidence import SHORT_OCTAVES, Evidence
 from mrad.detection.significance.calibration import SHARES
 from mrad.results.event import Event, covered
@@ -29,6 +29,7 @@ class AdaptiveMap(ScaleMap):
         octaves = range(max(len(self.series).bit_length() - 1, 1))
         self.windows = tuple(1 << octave for octave in octaves)
         self._scores, self._scan, self._events = evidence.scores, evidence.scan, events
+        self._degrees = [evidence.degrees(octave) for octave in range(len(evidence.tail_indices))]
 
     @cached_property
     def _parts(self) -> tuple[Floats, Floats]:
@@ -45,7 +46,7 @@ class AdaptiveMap(ScaleMap):
         gain = math.sqrt(whitener.energies[length]) / length
         z[length // 2 :][: len(z) + 1 - length] += gain * (totals[length:] - totals[:-length])
         z /= self._scan.spread.at(scale, np.arange(len(z)))
-        return self._scan.normal(scale, z)
+        return np.sign(z) * normal_score(z, np.where(z < 0, *self._degrees[scale]))
 
     def smallest_rise(self, bins: int, alpha: float) -> float:
         """About the least rise that is found four times in five if it lasts `bins`."""
@@ -55,7 +56,7 @@ class AdaptiveMap(ScaleMap):
             rise = single.tail.height(alpha * SHARES.level / 4) if single.tail else single.ordinary
             rise += POWER_MARGIN * float(np.diff(background.marginal.inverse(np.arange(2.0)))[0])
         else:
-            z = student_height(scan.calibration.critical(alpha), scan.degrees(octave)[1])
+            z = student_height(scan.calibration.critical(alpha), self._degrees[octave][1])
             size = (z + POWER_MARGIN) / math.sqrt(scan.whitener.energies[bins])
             rise = float(np.diff(background.marginal.inverse(np.array([0, size])))[0])
         return float(

@@ -10,7 +10,6 @@ from mrad.background.precision import Whitener
 from mrad.detection.events.expected import Expectation
 from mrad.detection.events.merge import Finding
 from mrad.detection.evidence import Evidence
-from mrad.detection.scan.candidates import inside
 from mrad.detection.scan.shapes import Shape, Surroundings
 from mrad.results.event import Event, Extent, make_event
 from mrad.results.severity import SPIKE_BINS
@@ -36,8 +35,7 @@ class _Outline(NamedTuple):
 def describe(evidence: Evidence, findings: list[Finding]) -> tuple[list[Event], Floats]:
     """The events, in time order, and the expected level of every bin."""
     series, events = evidence.series, []
-    shifts = (f.candidate for f in findings if f.candidate.found_by != "spread")
-    expectation = Expectation.of(evidence, inside(shifts, len(series)))
+    expectation = Expectation.of(evidence, [finding.candidate for finding in findings])
     level = expectation.mean(evidence.baseline.values + expectation.wander)
     for finding in sorted(findings, key=lambda finding: finding.candidate.bins):
         outline = _OUTLINES[finding.candidate.found_by](expectation, finding)
@@ -93,7 +91,8 @@ def _faint(expectation: Expectation, finding: Finding) -> _Outline:
     evidence, (start, end, *_) = expectation.evidence, finding.candidate
     scan, bins = evidence.scan, len(evidence.series)
     first, last = _around(start, end, CONTEXT * (end - start) + 32, bins)
-    scores = scan.view.filled[first:last].copy()
+    unseen = np.isnan(evidence.scores[first:last]) | expectation.tall[first:last]
+    scores = np.where(unseen, scan.view.filled[first:last], evidence.scores[first:last])
     for window in scan.suspects():
         if window.end <= start or end <= window.start:
             scores[max(window.start - first, 0) : max(window.end - first, 0)] -= window.size

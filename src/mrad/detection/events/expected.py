@@ -6,6 +6,7 @@ import numpy as np
 
 from mrad._base.arrays import Flags, Floats, Ints, block_means, bridged, moving_mean, thinned
 from mrad.detection.evidence import Evidence
+from mrad.detection.scan.candidates import Candidate, inside
 
 # The drawn level follows wander slower than one part in this many of the series.
 WANDER_SHARE = 64
@@ -17,17 +18,21 @@ LEAST_FLANK = 5
 class Expectation:
     """Reads levels from the `normal` bins alone, so that none follows the traffic into an event.
 
-    `wander` is their slow part, and `deviations` are evenly spaced quantiles of the rest.
+    The `abnormal` bins lie in a change of level, and the `tall` ones in one that is plain to see.
+    `wander` is the normal bins' slow part, and `deviations` are evenly spaced quantiles of the rest.
     """
 
     evidence: Evidence
     abnormal: Flags
+    tall: Flags
     normal: Ints
     wander: Floats
     deviations: Floats
 
     @classmethod
-    def of(cls, evidence: Evidence, abnormal: Flags) -> "Expectation":
+    def of(cls, evidence: Evidence, found: list[Candidate]) -> "Expectation":
+        abnormal = inside((c for c in found if c.found_by != "spread"), len(evidence.series))
+        tall = inside((c for c in found if c.found_by == "level"), len(evidence.series))
         residual = np.where(abnormal, np.nan, evidence.residual)
         normal = np.flatnonzero(~np.isnan(residual))
         width = max(len(residual) // WANDER_SHARE, 8)
@@ -36,7 +41,12 @@ class Expectation:
         wander = np.repeat(means, block)[: len(residual)]
         sample = thinned(residual - wander) if len(normal) else np.zeros(1)
         return cls(
-            evidence, abnormal, normal, wander, np.quantile(sample, (np.arange(200) + 0.5) / 200)
+            evidence,
+            abnormal,
+            tall,
+            normal,
+            wander,
+            np.quantile(sample, (np.arange(200) + 0.5) / 200),
         )
 
     def between_flanks(self, start: int, end: int, nested: bool) -> Floats:

@@ -6,10 +6,10 @@ import numpy as np
 
 from mrad.detection.evidence import Evidence
 from mrad.detection.scan.candidates import Candidate
-from mrad.detection.scan.excursions import LULL, TALL
+from mrad.detection.scan.excursions import LULL, ONE_SD, TALL
 
-# A candidate this many times shorter than one around it, and this many times taller, is an
-# incident within an incident. Any other, inside its host or at its edge, is part of it.
+# A candidate this many times shorter than one around it is an incident within an incident, if it
+# is this many times as tall as its host, or as what is tall in its host's own noise.
 NESTING, TOWERING = 8, 2.0
 
 
@@ -30,7 +30,9 @@ def merge(evidence: Evidence, p_values: dict[Candidate, float]) -> list[Finding]
         for index, (host, p_value, host_nested) in enumerate(findings):
             shared = min(host.end, candidate.end) - max(host.start, candidate.start)
             alike = host.size * candidate.size > 0 or host.found_by == "spread"
-            grows = alike and candidate.found_by == host.found_by
+            # The scan sees the faint foot of a tall event as a shift beside it.
+            foot = (host.found_by, candidate.found_by) == ("level", "scan")
+            grows = alike and (foot or candidate.found_by == host.found_by)
             short = NESTING * candidate.bins <= host.bins
             apart = -shared > candidate.bins * (1 if short else LULL)
             if apart or not (grows or short or 2 * shared > candidate.bins):
@@ -56,6 +58,11 @@ def _stands_out(evidence: Evidence, guest: Candidate, host: Candidate) -> bool:
         return True
     if host.found_by == "spread":  # Its size is a median deviation, which its own swings exceed.
         return abs(guest.size) > TOWERING * TALL * host.size
+    if min(guest.start - host.start, host.end - guest.end) > 2 * guest.bins:
+        first, last = np.searchsorted(evidence.levels.at, [host.start, host.end])
+        noise = np.quantile(np.abs(evidence.levels.scales[0].values[first:last]), ONE_SD)
+        if abs(guest.size) > TOWERING * TALL * max(noise, evidence.levels.step):
+            return True
     taller = abs(guest.size) > TOWERING * abs(host.size)
     return taller or _change(evidence, guest) > TOWERING * _change(evidence, host)
 

@@ -24,6 +24,10 @@ class Window(NamedTuple):
     size: float
     z: float = 0.0
 
+    @property
+    def octave(self) -> int:
+        return (self.end - self.start).bit_length() - 1
+
 
 class Candidate(NamedTuple):
     """A stretch that lies `size` from its surroundings, on the variance-stabilised scale.

@@ -6,7 +6,7 @@ the series is back where it was.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -25,6 +25,8 @@ TALL = 3.0
 FOOT = 0.1
 # A lull does not end it if it is under this share of the excursion so far.
 LULL = 0.1
+# The share of Gaussian deviations that are under one sd.
+ONE_SD = 0.68
 
 Norms = list[tuple[Fluctuation, Fluctuation]]
 
@@ -47,17 +49,7 @@ class Levels:
         """With the `norms` of a training trace, only the scales that both have are used."""
         at = np.flatnonzero(~np.isnan(values))
         scales = list(contrasts(values[at], centre))
-        if norms is None:
-            norms = []
-            for scale in scales:
-                finest = min(side.ordinary for side in norms[0]) if norms else 0
-                least = max(step, finest / math.sqrt(scale.width))
-                norms.append(
-                    (
-                        fit_fluctuation(-scale.values, step, least),
-                        fit_fluctuation(scale.values, step, least),
-                    )
-                )
+        norms = norms or _fit_norms(scales, step)
         shared = min(len(scales), len(norms)) - 1
         return cls(
             values[at], at, [*scales[:shared], scales[-1]], [*norms[:shared], norms[-1]], step
@@ -79,7 +71,7 @@ class Levels:
 
     def excursions(self, share: float) -> Iterator[Candidate]:
         """Those that are prominent or unlikely. Together their tests spend `share` of alpha."""
-        noise = float(np.quantile(np.abs(thinned(self.scales[0].values)), 0.68))
+        noise = float(np.quantile(np.abs(thinned(self.scales[0].values)), ONE_SD))
         # Half goes to single bins, since under a heavy tail their threshold is the most sensitive.
         weights = 1 / np.arange(1, len(self.scales) + 1) ** 2
         for index, (scale, weight) in enumerate(zip(self.scales, weights, strict=True)):
@@ -126,6 +118,23 @@ class Levels:
             return None
         mean = float(self.values[start : end + 1].mean() - usual)
         return int(self.at[start]), int(self.at[end]) + 1, mean
+
+
+def _fit_norms(scales: list[Contrast], step: float) -> Norms:
+    """A scale's ordinary height is at least what averaging single bins would leave.
+
+    That is read from their lesser side, unless the scale has too few peaks of its own to tell.
+    """
+    finest = [fit_fluctuation(sign * scales[0].values, step) for sign in (-1, 1)]
+    norms, lesser = [(finest[0], finest[1])], min(side.ordinary for side in finest)
+    for scale in scales[1:]:
+        sides = []
+        for sign, single in zip((-1, 1), finest, strict=True):
+            side = fit_fluctuation(sign * scale.values, step)
+            least = (lesser if side.tail else single.ordinary) / math.sqrt(scale.width)
+            sides.append(replace(side, ordinary=max(side.ordinary, least)))
+        norms.append((sides[0], sides[1]))
+    return norms
 
 
 @kernel

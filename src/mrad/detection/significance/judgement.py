@@ -9,49 +9,89 @@ seldom passes the first step, so the second cannot raise its rate of false alarm
 
 import math
 
+import numpy as np
+
+from mrad._base.arrays import thinned
 from mrad.detection.evidence import Evidence
 from mrad.detection.scan.candidates import Candidate
+from mrad.detection.significance.trials import LEAST_SCANNED
 
 # A candidate this many times the ordinary height of its scale is plain on a graph. The F1 score on
 # aiops/tune is level from 2.5 to 3, and heavy-tailed series have fewer events at the upper end.
 PROMINENT = 2.75
-# Where more faint shifts than this are significant, the model is at fault and none is reported.
-FEW = 3
+# Where more than FEW faint shifts are significant and within this ratio of a candidate's
+# prominence, the model is at fault, and the candidate is one of the crowd.
+FEW, ALIKE = 3, 1.3
+# A series is bursty if its ordinary peaks reach this many times its median level.
+BURSTY = 3.0
 
 
 def judge(
     evidence: Evidence, candidates: list[Candidate], alpha: float, sides: int
 ) -> dict[Candidate, float]:
     """The candidates to report, with their p-values. With one of the `sides`, those are halved."""
-    prominent = [c for c in candidates if c.prominence >= PROMINENT]
-    anything = _first_step(evidence, candidates)
-    trusted = evidence.fits_well or _faint_shifts(candidates, prominent) <= FEW
+    bursty = _is_bursty(evidence)
+    prominent = {c for c in candidates if _is_prominent(c, bursty)}
+    anything, crowd = _first_step(evidence, candidates), _crowd(candidates)
     p_values = {}
     for candidate in candidates:
+        trusted = evidence.fits_well or candidate in prominent or _stands_alone(candidate, crowd)
         count = min(candidate.by_tail, candidate.by_scan if trusted else math.inf) * sides / 2
-        if candidate.prominence >= PROMINENT:
+        if candidate in prominent:
             count = min(count, max(anything, min(candidate.by_body, candidate.by_gaussian_scan)))
-            count = min(count, candidate.by_scan * sides / 2)
         p_values[candidate] = -math.expm1(-count)
     return {candidate: p for candidate, p in p_values.items() if p <= alpha}
 
 
 def _first_step(evidence: Evidence, candidates: list[Candidate]) -> float:
-    """How many times a clean series would hold anything as strong as this one's strongest."""
-    counts = [min(c.by_tail, c.by_gaussian_scan) for c in candidates]
-    counts += map(evidence.scan.exceedances, evidence.scan.windows)
+    """How many times a clean series would hold anything as strong as this one's strongest.
+
+    k separate candidates, each of which is expected E times, occur together with a chance of at
+    most E / k, by Markov's inequality. Many like spikes so vouch for each other (Simes, 1986).
+    """
+    unlikely = _separate(sorted((c for c in candidates if c.by_tail < 1), key=lambda c: c.by_tail))
+    counts = [c.by_tail / rank for rank, c in enumerate(unlikely, 1)]
+    counts += [c.by_scan for c in candidates if c.prominence >= PROMINENT]
     if evidence.has_light_tails:
         # The Gaussian tail is then the series' own. The margin is for a cycle too slow to learn.
         counts += [c.by_body for c in candidates if c.prominence >= 2 * PROMINENT]
     return min(counts, default=math.inf)
 
 
-def _faint_shifts(candidates: list[Candidate], prominent: list[Candidate]) -> int:
-    """How many separate stretches are suspect by the scan, and touch nothing prominent."""
-    taken, count = list(prominent), 0
-    for candidate in sorted(candidates, key=lambda c: c.bins):
-        apart = all(c.end < candidate.start or candidate.end < c.start for c in taken)
-        if apart and min(candidate.by_scan, candidate.by_gaussian_scan) < 1:
-            taken.append(candidate)
-            count += 1
-    return count
+def _is_prominent(candidate: Candidate, bursty: bool) -> bool:
+    """Where short bursts of several times the level are routine, one must be twice as tall."""
+    routine = bursty and candidate.size > 0 and candidate.bins < LEAST_SCANNED
+    return candidate.prominence >= PROMINENT * (1 + routine)
+
+
+def _is_bursty(evidence: Evidence) -> bool:
+    transform = evidence.background.transform
+    if evidence.has_light_tails or transform.least:
+        return False
+    median = np.median(thinned(evidence.baseline.values + evidence.residual))
+    level, peak = transform.inverse(median + np.array([0, evidence.levels.norms[0][1].ordinary]))
+    return bool(peak > BURSTY * level)
+
+
+def _crowd(candidates: list[Candidate]) -> list[float]:
+    """The prominence of each separate faint stretch that the scan suspects."""
+    prominent = [c for c in candidates if c.prominence >= PROMINENT]
+    suspects = [c for c in candidates if min(c.by_scan, c.by_gaussian_scan) < 1]
+    separate = _separate(prominent + sorted(suspects, key=lambda c: -c.prominence))
+    return [c.prominence for c in separate if c.prominence < PROMINENT]
+
+
+def _separate(candidates: list[Candidate]) -> list[Candidate]:
+    """Those that touch none before them."""
+    taken, kept = np.zeros(max((c.end for c in candidates), default=0) + 1, bool), []
+    for candidate in candidates:
+        if not taken[candidate.start : candidate.end + 1].any():
+            taken[candidate.start : candidate.end + 1] = True
+            kept.append(candidate)
+    return kept
+
+
+def _stands_alone(candidate: Candidate, crowd: list[float]) -> bool:
+    """Whether a faint shift is above the ordinary height, and few others are about as high."""
+    alike = sum(ALIKE * other >= candidate.prominence for other in crowd)
+    return candidate.prominence >= 1 and alike <= FEW

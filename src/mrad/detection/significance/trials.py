@@ -51,11 +51,11 @@ def _scanned(evidence: Evidence, excursion: Candidate, leverage: Leverage) -> Ca
     span = first + int(np.argmin(sums[: end - least + 1])), first + end
     if span[1] - span[0] == len(evidence.series) and not scan.whitener.weights[0]:
         return excursion
-    z = max(sign * score(evidence.sums, scan.whitener, *span), 0)
+    z = sign * max(sign * score(evidence.sums, scan.whitener, *span), 0)
     z *= (1 - leverage.of(*span)) / scan.spread.of(*span)
     window = Window(*span, 0, z)
     return excursion._replace(
-        by_scan=scan.exceedances(window, tails=True), by_gaussian_scan=scan.exceedances(window)
+        by_scan=evidence.exceedances(window), by_gaussian_scan=scan.exceedances(window)
     )
 
 
@@ -80,7 +80,7 @@ def _shifts(evidence: Evidence, windows: list[Window]) -> Iterator[Candidate]:
     if not windows:
         return
     starts, ends, sizes, _ = np.array(windows).T
-    counts = np.array([evidence.scan.exceedances(window, tails=True) for window in windows])
+    counts = np.array([evidence.exceedances(window) for window in windows])
     shifts: list[Candidate] = []
     for start, end in pairwise(np.unique([starts, ends]).astype(int).tolist()):
         over = (starts <= start) & (end <= ends)
