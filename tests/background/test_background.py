@@ -27,7 +27,7 @@ WHITE = np.random.default_rng(1).standard_normal(BINS)
     [
         (100 + NOISE, 1),
         (NOISE + 60 * (np.arange(BINS) % 999 == 0), 1),
-        (np.exp(NOISE), 0.25),
+        (np.exp(NOISE), 0),
         (np.random.default_rng(0).poisson(300 + 200 * day(BINS)).astype(float), 0.5),
     ],
     ids=["Gaussian", "spikes", "lognormal", "Poisson"],

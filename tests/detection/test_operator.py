@@ -48,7 +48,7 @@ def test_thirty_spikes_in_a_month_do_not_hide_each_other(seed):
     random, y = np.random.default_rng(seed), office(30, seed)
     places = DAY * np.arange(30) + random.integers(5, DAY - 5, 30)
     y[places] += random.uniform(600, 2000, 30)
-    assert spans(events(y)) == [(at, at + 1) for at in places]
+    assert [(e.kind, e.start_bin) for e in events(y)] == [("spike", at) for at in places]
 
 
 def test_many_small_spikes_are_said_once_beside_the_large_ones():
@@ -122,6 +122,22 @@ def test_a_flapping_link_is_a_change_of_spread(seed):
     (event,) = events(y)
     assert event.kind == "spread"
     assert overlap(event, 4000, 4300) > 0.9
+
+
+@pytest.mark.parametrize("dwell", [1, 4, 15])
+def test_a_link_that_keeps_dropping_out_is_one_event(dwell):
+    y = 1000 + 20 * mrad.fgn(8000, 0.8, dwell)
+    y[4000:4300] *= np.repeat(np.arange(300 // dwell) % 2, dwell)
+    (event,) = events(y)
+    assert overlap(event, 4000, 4300) > 0.9
+
+
+def test_a_habit_of_spikes_does_not_hide_a_giant():
+    random, y = np.random.default_rng(0), 1000 + 10 * mrad.fgn(30 * DAY, 0.7, 0)
+    y[random.choice(len(y), 150, replace=False)] += random.uniform(250, 350, 150)
+    assert not events(y)
+    y[4000] += 8000
+    assert spans(events(y)) == [(4000, 4001)]
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -206,5 +222,5 @@ def test_the_shared_cases(data):
 
     assert not detected("sparse_bytes_clean")
     assert not detected("utc_office_hours_after_dst")
-    spikes = [(e.kind, f"{e.start:%H:%M}") for e in detected("two_spikes_four_bins_apart")]
+    spikes = [(e.kind, e.start[11:16]) for e in detected("two_spikes_four_bins_apart")]
     assert spikes == [("spike", "05:00"), ("spike", "05:04")]

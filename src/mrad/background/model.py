@@ -20,12 +20,14 @@ from mrad.series.clock import Clock
 class Baseline:
     """The `values` that a series would have with no noise, on the variance-stabilised scale.
 
-    They are `mean`, the `cycles` with each bin's daily swing times `swings`, and perhaps a line.
+    They are `mean`, the `cycles`, perhaps a line, and the `extra` that each day's own swing adds.
+    `swings` has that swing for each bin, as a multiple of the usual one.
     """
 
     values: Floats
     mean: float
     cycles: list[Cycle]
+    extra: Floats
     swings: Floats
     climbs: bool
 
@@ -75,14 +77,19 @@ def find_cycles(values: Floats, clock: Clock | None, floor: float) -> list[Cycle
     return cycles + other_cycles(rest, clock, cycles, floor)
 
 
-def fit_baseline(values: Floats, clock: Clock | None, floor: float) -> Baseline:
-    """`values` are missing wherever they are known not to be normal."""
+def fit_baseline(
+    values: Floats, clock: Clock | None, floor: float, extra: Floats | float = 0
+) -> Baseline:
+    """`values` are missing wherever they are known not to be normal.
+
+    The `extra` of an earlier fit keeps a holiday or a busy day out of the cycles.
+    """
     line = trend(values)
-    cycles = find_cycles(values - line, clock, floor)
+    cycles = find_cycles(values - line - extra, clock, floor)
     level = cycle_level(cycles, clock, len(values)) + line
     extra, swings = day_swings(values - level, cycles, clock)
     mean = float(np.nanmean(values - level - extra))
-    return Baseline(level + extra + mean, mean, cycles, swings, np.ndim(line) > 0)
+    return Baseline(level + extra + mean, mean, cycles, extra, swings, np.ndim(line) > 0)
 
 
 def continue_baseline(trained: Baseline, values: Floats, clock: Clock | None) -> Baseline:
@@ -94,4 +101,4 @@ def continue_baseline(trained: Baseline, values: Floats, clock: Clock | None) ->
     if trained.climbs:
         level += trend(values - level)
     extra, swings = day_swings(values - level, cycles, clock)
-    return Baseline(level + extra, trained.mean, cycles, swings, trained.climbs)
+    return Baseline(level + extra, trained.mean, cycles, extra, swings, trained.climbs)

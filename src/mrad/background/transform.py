@@ -13,16 +13,16 @@ STRETCHES, STRETCH = 128, 128
 MEMORIES = (1, 2, 4, 16)
 # Errors are Student's t with these degrees of freedom, so that a few events have little say.
 FREEDOM = 8
-# The logarithm is not among them: it makes a small dip at a quiet hour look like a great one.
-POWERS = (0.25, 0.5, 0.75)
+POWERS = (0.0, 0.25, 0.5, 0.75)
 # Of n values, this times sqrt(n) at each extreme are left out: no curve is chosen to hide events.
 LEFT_OUT = 0.3
 # A curve must gain this much log-likelihood, and this much more for each bin.
 CURVE_COST, CURVE_COST_A_BIN = 4.0, 0.001
 # Counts with a median this low, or values this often at their least, are too coarse to judge.
 SMALL_COUNT, SPARSE_SHARE = 4, 0.25
-# Without an offset a low power would make an ordinary quiet bin look like an outage.
-OFFSET_SHARE = 0.02
+# This share of the median is added first. Without it the logarithm would make a small dip at a
+# quiet hour look like a great one.
+OFFSET_SHARE = 0.15
 ANSCOMBE_OFFSET = 3 / 8
 # A rounded value hides up to half a step. Uniform rounding has variance 1/12; a rare count, more.
 ROUNDING_VARIANCE = 1 / 8

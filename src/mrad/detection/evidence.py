@@ -110,11 +110,12 @@ class Evidence:
         ]
         long = inside((w for w in spans if (w.end - w.start) * LEAST_WINDOWS > bins), bins)
         known, indices = ~long & ~np.isnan(self.scores), np.zeros((bins.bit_length(), 2))
+        sums = View(np.where(known, self.scores, scan.rest.filled), scan.whitener).sums
         for octave in range(1, len(indices)):
             indices[octave] = indices[octave - 1] / 2
             if (length := 1 << octave) * LEAST_WINDOWS <= bins:
                 stride = max(length // 4, bins >> 15) | 1
-                z = centred_scores(self.sums, scan.whitener, known, length, stride)
+                z = centred_scores(sums, scan.whitener, known, length, stride)
                 z /= scan.spread.at(octave, np.arange(0, bins, stride))
                 z = z[~np.isnan(z)]
                 if (independent := len(z) * min(2 * stride / length, 1)) >= LEAST_WINDOWS:

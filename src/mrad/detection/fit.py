@@ -109,15 +109,17 @@ def compare(series: Series, background: Background, alpha: float) -> Evidence:
 
 
 def _without_excursions(series: Series, transform: Transform, stuck: Flags) -> _Residual:
-    """The baseline is fitted twice if need be, so that no tall event has a part in it."""
-    values, hidden = transform.forward(series.values), stuck
-    for _ in range(2):
-        baseline = fit_baseline(np.where(hidden, np.nan, values), series.clock, transform.floor)
-        residual = _Residual.of(values, baseline, stuck, transform.step, None)
-        if not residual.tall.any():
-            break
-        hidden = ~residual.normal
-    return residual
+    """The baseline is fitted twice if need be, so that no tall event or odd day bends it."""
+    values = transform.forward(series.values)
+
+    def fitted(hidden: Flags, extra: Floats | float) -> _Residual:
+        known = np.where(hidden, np.nan, values)
+        baseline = fit_baseline(known, series.clock, transform.floor, extra)
+        return _Residual.of(values, baseline, stuck, transform.step, None)
+
+    first = fitted(stuck, 0)
+    again = first.tall.any() or first.baseline.extra.any()
+    return fitted(~first.normal, first.baseline.extra) if again else first
 
 
 def _spreads(

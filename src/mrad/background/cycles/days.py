@@ -15,6 +15,8 @@ BUSIEST = 1.5
 STANDARD_ERRORS = 2.0
 # ... and leaves at most this share of the day's deviations. An event, with its edges, leaves more.
 UNEXPLAINED = 0.7
+# The largest deviations, this share of a day's, do not count, so a short event leaves it its swing.
+TRIMMED = 0.15
 # Weekends have their own profile if that leaves under this share of the deviations.
 BETTER = 0.95
 # The weekday of 1 January 1970, counting Monday as 0.
@@ -111,7 +113,9 @@ def _slopes(values: Floats, swing: Floats, days: Ints, count: int) -> tuple[Floa
             slopes = use * totals(weights * x * y) / (totals(weights * x * x) + 1e-300)
             errors = np.abs(y - slopes[days] * x)
             weights = 1 / (errors + np.median(errors) / 2 + 1e-12)
-        return slopes, totals(errors)
+        ranks = np.empty(len(days))
+        ranks[np.lexsort((errors, days))] = np.arange(len(days)) - np.searchsorted(days, days)
+        return slopes, totals(errors * (ranks < (1 - TRIMMED) * np.bincount(days)[days]))
 
     slopes, left = deviations(1)
     return slopes, left / (deviations(0)[1] + 1e-300)

@@ -63,7 +63,7 @@ def _tall(expectation: Expectation, finding: Finding) -> _Outline:
         shape = around.best(*core)
         kind, onset = _kind(shape), around.onset(shape)
         # A ramp begins before it is tall, if the bins there bear that out.
-        foot = max(core[0] - shape.start, 0)
+        foot = max(min(core[0], shape.end) - shape.start, 0)
         rise = excess[shape.start - first :][:foot] - shape.profile()[:foot] / 2
         if kind == "ramp" and rise.sum() > 0:
             core = shape.start, core[1]

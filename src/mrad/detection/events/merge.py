@@ -24,8 +24,10 @@ class Finding(NamedTuple):
 def merge(evidence: Evidence, p_values: dict[Candidate, float]) -> list[Finding]:
     """The distinct findings. Longer candidates host shorter ones."""
     findings: list[Finding] = []
+    spells = [candidate for candidate in p_values if candidate.found_by == "spread"]
+    distinct = [c for c in p_values if not any(_is_swing(c, spell) for spell in spells)]
     # A shift brings its own spread, so a restless spell must be far longer to take its place.
-    for candidate in sorted(p_values, key=lambda c: -c.bins / (1 + (c.found_by == "spread"))):
+    for candidate in sorted(distinct, key=lambda c: -c.bins / (1 + (c.found_by == "spread"))):
         nested = False
         for index, (host, p_value, host_nested) in enumerate(findings):
             shared = min(host.end, candidate.end) - max(host.start, candidate.start)
@@ -34,7 +36,10 @@ def merge(evidence: Evidence, p_values: dict[Candidate, float]) -> list[Finding]
             foot = (host.found_by, candidate.found_by) == ("level", "scan")
             grows = alike and (foot or candidate.found_by == host.found_by)
             short = NESTING * candidate.bins <= host.bins
-            apart = -shared > candidate.bins * (1 if short else LULL)
+            reach = candidate.bins * (1 if short else LULL)
+            if host.found_by == "spread":  # A swing just outside it shows that it goes on.
+                reach, grows = LULL * host.bins, short or grows
+            apart = -shared > reach
             if apart or not (grows or short or 2 * shared > candidate.bins):
                 continue
             if _stands_out(evidence, candidate, host):
@@ -51,14 +56,24 @@ def merge(evidence: Evidence, p_values: dict[Candidate, float]) -> list[Finding]
     return findings
 
 
+def _is_swing(candidate: Candidate, spell: Candidate) -> bool:
+    """Whether a change of level is no more than the swings of a restless spell that it lies in."""
+    shared = min(spell.end, candidate.end) - max(spell.start, candidate.start)
+    within = candidate.found_by != "spread" and 2 * shared > candidate.bins
+    return within and abs(candidate.size) < spell.size
+
+
 def _stands_out(evidence: Evidence, guest: Candidate, host: Candidate) -> bool:
     if NESTING * guest.bins > host.bins:
         return False
-    if host.found_by == "scan":  # The scan saw the series without its tall excursions.
-        return True
-    if host.found_by == "spread":  # Its size is a median deviation, which its own swings exceed.
-        return abs(guest.size) > TOWERING * TALL * host.size
-    if min(guest.start - host.start, host.end - guest.end) > 2 * guest.bins:
+    within = min(guest.start - host.start, host.end - guest.end) > 2 * guest.bins
+    if host.found_by == "scan":
+        # The scan saw the series without its tall excursions. But at its edges a shift draws the
+        # surroundings' median along, and ordinary bins there seem to lie the other way.
+        return within or not -1 < guest.size / host.size < 0
+    if host.found_by == "spread":  # Its size is a typical step, which its own swings exceed.
+        return abs(guest.size) > TALL * host.size
+    if within:
         first, last = np.searchsorted(evidence.levels.at, [host.start, host.end])
         noise = np.quantile(np.abs(evidence.levels.scales[0].values[first:last]), ONE_SD)
         if abs(guest.size) > TOWERING * TALL * max(noise, evidence.levels.step):

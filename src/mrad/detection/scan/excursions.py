@@ -14,7 +14,7 @@ from scipy import special
 from mrad._base.arrays import Floats, Ints, best_run, thinned
 from mrad._base.kernels import kernel
 from mrad.background.contrasts import SURROUNDINGS, Contrast, contrasts
-from mrad.background.fluctuation import Fluctuation, find_peaks, fit_fluctuation
+from mrad.background.fluctuation import LEAST_PEAKS, Fluctuation, find_peaks, fit_fluctuation
 from mrad.detection.scan.candidates import Candidate
 
 # An excursion is worth a test from this many times the ordinary height of its scale.
@@ -27,6 +27,8 @@ FOOT = 0.1
 LULL = 0.1
 # The share of Gaussian deviations that are under one sd.
 ONE_SD = 0.68
+# The heaviest tail that is taken for noise, unless it is bursty, is Pareto's of this exponent.
+HEAVIEST = 2.5
 
 Norms = list[tuple[Fluctuation, Fluctuation]]
 
@@ -69,17 +71,35 @@ class Levels:
                 best = max(best, float(np.median(within)) / self.ordinary(index))
         return best
 
+    def surplus(self, prominence: float) -> float:
+        """How often a clean series has this many peaks beyond a `prominence`, at some scale.
+
+        That is for the heaviest tail that the rate of false alarms is promised for.
+        """
+        counts = []
+        for index, scale in enumerate(self.scales):
+            for sign, side in zip((-1, 1), self.norms[index], strict=True):
+                values = sign * scale.values
+                seen = np.sum(values[find_peaks(values)] > prominence * self.ordinary(index))
+                usual = math.sqrt(max(side.peaks, LEAST_PEAKS)) * len(values) / side.cells
+                chance = special.gammainc(seen, usual * prominence**-HEAVIEST) if seen else 1
+                counts.append(float(chance) * 2 / self._weights[index])
+        return min(counts)
+
+    @property
+    def _weights(self) -> Floats:
+        """Each scale's share of alpha. Under a heavy tail single bins need the most."""
+        weights = 1 / np.arange(1, len(self.scales) + 1) ** 2
+        return weights / weights.sum()
+
     def excursions(self, share: float) -> Iterator[Candidate]:
         """Those that are prominent or unlikely. Together their tests spend `share` of alpha."""
         noise = float(np.quantile(np.abs(thinned(self.scales[0].values)), ONE_SD))
-        # Half goes to single bins, since under a heavy tail their threshold is the most sensitive.
-        weights = 1 / np.arange(1, len(self.scales) + 1) ** 2
-        for index, (scale, weight) in enumerate(zip(self.scales, weights, strict=True)):
+        for index, (scale, weight) in enumerate(zip(self.scales, self._weights, strict=True)):
             for sign, side in zip((-1, 1), self.norms[index], strict=True):
-                values, own = sign * scale.values, share * weight / weights.sum() / 2
+                values, own = sign * scale.values, share * weight / 2
                 ordinary = self.ordinary(index)
-                peaks = find_peaks(values)
-                peaks = peaks[values[peaks] > max(ordinary, TALL * noise)]
+                peaks = find_peaks(values - max(ordinary, TALL * noise))
                 heights = values[peaks]
                 by_tail = self._by_tail(scale, side, heights) / own
                 by_body = side.by_body(heights, len(values)) / own

@@ -9,20 +9,20 @@ from mrad.background.trend import LEAST_BINS
 from mrad.detection.scan.candidates import Candidate
 from mrad.detection.scan.excursions import Levels
 
-# The spread is the median deviation in blocks of this many bins, which a spike does not move.
+# The spread is the second largest step between bins in a block of this many. A shift makes one.
 BLOCK = 9
 
 
 def restless_spells(levels: Levels, stuck: Flags, share: float) -> Iterator[Candidate]:
-    """The excursions of the spread's logarithm. A candidate's `size` is its median deviation."""
+    """The excursions of the spread's logarithm. A candidate's `size` is its typical step."""
     moving = np.flatnonzero(~stuck[levels.at])
-    deviations = np.abs(levels.scales[0].values[moving])
+    deviations = np.abs(np.diff(levels.values[moving], prepend=levels.values[moving[:1]]))
     blocks = deviations[: len(moving) // BLOCK * BLOCK].reshape(-1, BLOCK)
     if len(blocks) < LEAST_BINS:
         return
-    logs = np.log(np.median(blocks, axis=1) + levels.step)
+    logs = np.log(np.sort(blocks, axis=1)[:, -2] + levels.step)
     for spell in Levels.of(logs, float(np.median(logs)), 1e-3).excursions(2 * share):
-        # Anything shorter may be a shift, which its surroundings' median has not followed.
+        # Anything shorter may be a few spikes or a steep ramp.
         if spell.size > 0 and spell.bins > 3:
             size = float(np.exp(np.median(logs[spell.start : spell.end])))
             first = max(spell.start - 1, 0) * BLOCK

@@ -17,7 +17,8 @@ class Shares(NamedTuple):
 
     scan: float = 0.55
     level: float = 0.3
-    plateau: float = 0.1
+    plateau: float = 0.05
+    surplus: float = 0.05
     spread: float = 0.05
 
 

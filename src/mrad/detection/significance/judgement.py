@@ -13,6 +13,8 @@ import numpy as np
 
 from mrad._base.arrays import thinned
 from mrad.detection.evidence import Evidence
+from mrad.detection.fit import HIDING_SHARE
+from mrad.detection.significance.calibration import SHARES
 from mrad.detection.scan.candidates import Candidate
 from mrad.detection.significance.trials import LEAST_SCANNED
 
@@ -32,7 +34,7 @@ def judge(
     """The candidates to report, with their p-values. With one of the `sides`, those are halved."""
     bursty = _is_bursty(evidence)
     prominent = {c for c in candidates if _is_prominent(c, bursty)}
-    anything, crowd = _first_step(evidence, candidates), _crowd(candidates)
+    anything, crowd = _first_step(evidence, candidates, bursty), _crowd(candidates)
     p_values = {}
     for candidate in candidates:
         trusted = evidence.fits_well or candidate in prominent or _stands_alone(candidate, crowd)
@@ -43,19 +45,36 @@ def judge(
     return {candidate: p for candidate, p in p_values.items() if p <= alpha}
 
 
-def _first_step(evidence: Evidence, candidates: list[Candidate]) -> float:
-    """How many times a clean series would hold anything as strong as this one's strongest.
+def _first_step(evidence: Evidence, candidates: list[Candidate], bursty: bool) -> float:
+    """How many times a clean series would hold anything as strong as this one's strongest."""
+    counts = [_together(candidates), *(c.by_scan for c in candidates if c.prominence >= PROMINENT)]
+    if not bursty:
+        counts.append(evidence.levels.surplus(PROMINENT) / SHARES.surplus)
+        counts += _clusters(evidence, candidates)
+    return min(counts + _giants(evidence, candidates))
 
-    k separate candidates, each of which is expected E times, occur together with a chance of at
-    most E / k, by Markov's inequality. Many like spikes so vouch for each other (Simes, 1986).
+
+def _together(candidates: list[Candidate]) -> float:
+    """Many like spikes vouch for each other (Simes, 1986).
+
+    k separate candidates that are each expected E times occur together with a chance of at most
+    E / k, by Markov's inequality.
     """
     unlikely = _separate(sorted((c for c in candidates if c.by_tail < 1), key=lambda c: c.by_tail))
-    counts = [c.by_tail / rank for rank, c in enumerate(unlikely, 1)]
-    counts += [c.by_scan for c in candidates if c.prominence >= PROMINENT]
-    if evidence.has_light_tails:
-        # The Gaussian tail is then the series' own. The margin is for a cycle too slow to learn.
-        counts += [c.by_body for c in candidates if c.prominence >= 2 * PROMINENT]
-    return min(counts, default=math.inf)
+    return min((c.by_tail / rank for rank, c in enumerate(unlikely, 1)), default=math.inf)
+
+
+def _clusters(evidence: Evidence, candidates: list[Candidate]) -> list[float]:
+    """Normal scores take the weight out of any tail, so a window is rare only if bins cluster."""
+    scan, lengths = evidence.scan, range(LEAST_SCANNED, int(HIDING_SHARE * len(evidence.series)))
+    counts = [scan.exceedances(w) for w in scan.windows if w.end - w.start in lengths]
+    return counts + [c.by_gaussian_scan for c in candidates if c.bins in lengths]
+
+
+def _giants(evidence: Evidence, candidates: list[Candidate]) -> list[float]:
+    """A light tail is the Gaussian one. The margin is for a cycle that is too slow to learn."""
+    giants = (c for c in candidates if c.prominence >= 2 * PROMINENT)
+    return [c.by_body for c in giants] if evidence.has_light_tails else []
 
 
 def _is_prominent(candidate: Candidate, bursty: bool) -> bool:

@@ -51,7 +51,14 @@ def _scanned(evidence: Evidence, excursion: Candidate, leverage: Leverage) -> Ca
     span = first + int(np.argmin(sums[: end - least + 1])), first + end
     if span[1] - span[0] == len(evidence.series) and not scan.whitener.weights[0]:
         return excursion
-    z = sign * max(sign * score(evidence.sums, scan.whitener, *span), 0)
+    # A huge event nearby echoes in the whole series' sums, and not in those that the scan saw.
+    cut = float(
+        np.nan_to_num(evidence.scores[slice(*span)] - scan.view.filled[slice(*span)]).mean()
+    )
+    alone = score(scan.view.sums, scan.whitener, *span) + cut * math.sqrt(
+        scan.whitener.energy(*span)
+    )
+    z = sign * max(min(sign * score(evidence.sums, scan.whitener, *span), sign * alone), 0)
     z *= (1 - leverage.of(*span)) / scan.spread.of(*span)
     window = Window(*span, 0, z)
     return excursion._replace(
