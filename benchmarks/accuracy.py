@@ -9,7 +9,7 @@ import numpy as np
 import mrad
 from benchmarks import backgrounds, scoring
 from benchmarks.parallel import each
-from benchmarks.tables import main, share, table
+from benchmarks.tables import at_least, at_most, main, share, table
 from benchmarks.timing import best_seconds
 from mrad.results.event import covered
 from mrad.series import as_series
@@ -22,13 +22,20 @@ def alarms(name, bins, hurst, seed):
     return bool(mrad.detect(backgrounds.simulated(name, bins, hurst, seed)).events)
 
 
+def rate_row(name, trials, ceiling):
+    """A quick run has too few trials to hold to the `ceiling`."""
+    if len(trials) > 2:
+        at_most(name, np.mean(trials), ceiling)
+    return name, share(trials), f"at most {100 * ceiling:g}%"
+
+
 def clean_fgn(quick):
     count = 2 if quick else COUNT
     for bins in (2**10, 2**13, 2**15, 2**17):
         for hurst in (0.5, 0.7, 0.85, 0.95):
             first = bins * int(100 * hurst)
             trials = each(alarms, [("fGn", bins, hurst, first + seed) for seed in range(count)])
-            yield f"clean fGn, {bins:,} bins, H = {hurst}: any event", share(trials), "at most 7.5%"
+            yield rate_row(f"clean fGn, {bins:,} bins, H = {hurst}: any event", trials, 0.075)
 
 
 def clean_other(quick):
@@ -36,7 +43,7 @@ def clean_other(quick):
     for name in backgrounds.NOT_FGN:
         sizes = [(bins, hurst) for bins in (2**11, 2**13, 2**15) for hurst in (0.7, 0.85)]
         trials = each(alarms, [(name, *sizes[seed % 6], seed) for seed in range(count)])
-        yield f"clean, {name}: any event", share(trials), "at most 12%"
+        yield rate_row(f"clean, {name}: any event", trials, 0.12)
 
 
 def trained_alarms(name, bins, hurst, seed):
@@ -49,10 +56,11 @@ def trained_alarms(name, bins, hurst, seed):
 
 @table("background, with `train`", "clean series with any event")
 def trained(quick):
-    count = 1 if quick else COUNT // 2
+    count = 1 if quick else COUNT
     sizes = [(bins, hurst) for bins in (2**10, 2**11, 2**13) for hurst in (0.7, 0.85)]
     for name in ("fGn", *backgrounds.NOT_FGN):
-        yield name, share(each(trained_alarms, [(name, *sizes[s % 6], s) for s in range(count)]))
+        trials = each(trained_alarms, [(name, *sizes[s % 6], s) for s in range(count)])
+        yield rate_row(name, trials, 1 if "drift" in name else 0.075)[:2]
 
 
 def paper_trial(hurst, seed):
@@ -71,6 +79,8 @@ def paper(quick):
     count = 2 if quick else COUNT
     for hurst, least, most in ((0.7, 0.9, 0.1), (0.8, 0.75, 0.1), (0.9, 0.4, 0.15)):
         tdr, fdr, onset, held = np.array(each(paper_trial, [(hurst, s) for s in range(count)])).T
+        at_least(f"TDR at H = {hurst}", tdr.mean(), 0 if quick else least)
+        at_most(f"FDR at H = {hurst}", fdr.mean(), 1 if quick else most)
         figures = f"{tdr.mean():.2f} ± {tdr.std() / count**0.5:.2f}, {fdr.mean():.2f}"
         yield f"section 5.2, H = {hurst}: TDR, FDR", figures, f"at least {least}, at most {most}"
         if hurst == 0.8:
@@ -100,23 +110,12 @@ def real(quick):
         yield f"{name}: events, bins covered", f"{len(events)}, {part:.1%}", target
         for size, length, least in cases:
             trials = each(injected, [(name, length, seed) for seed in range(count // 2)])
+            at_least(f"{name} plus {size}", 100 * np.mean(trials), 0 if quick else least)
             yield (
                 f"the same plus {size} for {length:,} bins: found",
                 share(trials),
                 f"at least {least}%",
             )
-
-
-def labelled(quick):
-    counts = sum(
-        scoring.event_counts(mrad.detect(s).events, y) for _, s, y in backgrounds.labelled()
-    )
-    detail = "{} of {} events true, {} of {} runs found".format(*counts)
-    yield (
-        "Microsoft's labelled series: event F1",
-        f"{scoring.f1(counts):.2f} ({detail})",
-        "at least 0.50",
-    )
 
 
 _LARGE = """
@@ -150,4 +149,4 @@ def speed(quick):
 
 
 if __name__ == "__main__":
-    main("accuracy", clean_fgn, clean_other, trained, paper, real, labelled, speed)
+    main("accuracy", clean_fgn, clean_other, trained, paper, real, speed)

@@ -1,6 +1,6 @@
 """mrad beside its peers, on the same series: `python -m benchmarks.peers`."""
 
-from functools import cache
+from functools import cache, partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 import mrad
 from benchmarks import backgrounds, nab, rivals, scoring
 from benchmarks.parallel import each
-from benchmarks.tables import main, table
+from benchmarks.tables import main, share, table
 
 PEERS = (*rivals.OFFLINE, *rivals.ONLINE)
 BINS, STEPS = 2048, 7
@@ -31,13 +31,13 @@ def stretch(case, seed, shifted):
     return mrad.Series(values, clock), start
 
 
-def trial(name, strictness, case, seed, shifted):
+def trial(name, strictness, case, seed, shifted, preparation="none"):
     """The number of alarms, and the distance from the shift's start to the nearest."""
     series, start = stretch(case, seed, shifted)
     if name == "mrad":
         onsets = [event.start_bin for event in mrad.detect(series).events]
     else:
-        onsets = rivals.onsets(name, series.values, strictness)
+        onsets = rivals.onsets(name, rivals.PREPARATIONS[preparation](series), strictness)
     return len(onsets), min((abs(onset - start) for onset in onsets), default=np.inf)
 
 
@@ -50,62 +50,82 @@ def tuned(alarms, allowed, steps=STEPS):
     return 2**high
 
 
+def outcome(name, strictness, case, count, preparation="none"):
+    """For each clean stretch its alarms, and for each shift the error of its onset."""
+    cases = [(name, strictness, case, s, k, preparation) for k in (0, 1) for s in range(count)]
+    alarms, errors = np.array(each(trial, cases)).T
+    return alarms[:count], errors[count:]
+
+
+def alarm_share(name, case, count, preparation, strictness):
+    cases = [(name, strictness, case, seed, False, preparation) for seed in range(count)]
+    return np.mean([alarms > 0 for alarms, _ in each(trial, cases)])
+
+
+def hits(case, errors):
+    return errors <= max(CASES[case] / 5, 5)
+
+
+def best_prepared(name, case, count, allowed):
+    """The preparation, and its outcome, that finds most shifts once tuned to the `allowed` rate."""
+    outcomes = {}
+    for preparation in rivals.PREPARATIONS if case.startswith("uk") else ("none", "differences"):
+        strictness = tuned(partial(alarm_share, name, case, count, preparation), allowed)
+        outcomes[preparation] = outcome(name, strictness, case, count, preparation)
+    return max(outcomes.items(), key=lambda item: hits(case, item[1][1]).mean())
+
+
 @table(
     "background",
     "method",
+    "preparation",
     "clean stretches with an alarm",
-    "alarms in each",
     "shifts found",
     "onset error",
 )
 def shifts(quick):
     count = 2 if quick else 60
     for case in list(CASES)[: 1 if quick else None]:
-
-        def run(name, strictness, shifted, case=case):
-            return np.array(
-                each(trial, [(name, strictness, case, s, shifted) for s in range(count)])
-            ).T
-
-        def row(label, name, strictness, case=case):
-            clean, errors = run(name, strictness, False)[0], run(name, strictness, True)[1]
-            hits = errors <= max(CASES[case] / 5, 5)
-            error = f"{np.median(errors[hits]):g}" if hits.any() else "-"
-            return case, label, share(clean > 0), f"{clean.mean():.1f}", share(hits), error
-
-        yield row("**mrad**", "mrad", 1)
-        allowed = max(np.mean(run("mrad", 1, False)[0] > 0), 0.05)
-        for name in PEERS:
-            yield row(f"{name}, default", name, 1)
-            if name == "skchange":
-                yield row(
-                    "skchange, calibrated",
-                    name,
-                    rivals.skchange_calibrated(
-                        rivals.standardised(stretch(case, 0, False)[0].values)
-                    ),
-                )
-            strictness = tuned(lambda s, name=name: np.mean(run(name, s, False)[0] > 0), allowed)
-            yield row(f"{name}, tuned", name, strictness)
+        rows = {"**mrad**": ("none", outcome("mrad", 1, case, count))}
+        allowed = max(np.mean(rows["**mrad**"][1][0] > 0), 0.05)
+        rows |= {f"{name}, tuned": best_prepared(name, case, count, allowed) for name in PEERS}
+        strictness = rivals.skchange_calibrated(
+            rivals.standardised(stretch(case, 0, False)[0].values)
+        )
+        rows["skchange, calibrated"] = "none", outcome("skchange", strictness, case, count)
+        for label, (preparation, (alarms, errors)) in rows.items():
+            found = hits(case, errors)
+            error = f"{np.median(errors[found]):g}" if found.any() else "-"
+            yield case, label, preparation, share(alarms > 0), share(found), error
 
 
-def share(trials):
-    return f"{np.mean(trials):.0%} ± {100 * np.std(trials) / len(trials) ** 0.5:.0f}"
+def labelled_counts(name, strictness, preparation, data, index):
+    """A peer's onsets, joined if up to 5 bins apart, are its events."""
+    _, series, labels = backgrounds.labelled(data)[index]
+    flags = np.zeros(len(series), bool)
+    flags[rivals.onsets(name, rivals.PREPARATIONS[preparation](series), strictness)] = True
+    spans = zip(*scoring.joined_runs(flags), strict=True)
+    return scoring.event_counts([SimpleNamespace(start_bin=a, end_bin=b) for a, b in spans], labels)
 
 
-@cache
-def microsoft():
-    return list(backgrounds.labelled())
+def labelled_score(name, data, setting):
+    indices = range(len(backgrounds.labelled(data)))
+    return scoring.f1(sum(each(labelled_counts, [(name, *setting, data, i) for i in indices])))
 
 
-def labelled_counts(name, strictness, index):
-    _, series, labels = microsoft()[index]
-    if name == "mrad":
-        return scoring.event_counts(mrad.detect(series).events, labels)
-    onsets = rivals.onsets(name, series.values, strictness)
-    return scoring.event_counts(
-        [SimpleNamespace(start_bin=at, end_bin=at + 1) for at in onsets], labels
-    )
+@table("event F1", *backgrounds.LABELLED)
+def labelled(quick):
+    """Each peer has the setting that is best on each set. aiops/check takes that of aiops/tune."""
+    sets = backgrounds.LABELLED[3 * quick :]
+    for name in PEERS:
+        steps = np.arange(0, 6, 0.5) if name == "rolling median" else range(0, 7, 2)
+        settings = [(2.0**k, way) for k in steps for way in ("none", "less the daily profile")]
+        scores, best = [], None
+        for data in sets:
+            options = [best] if data == "aiops/check" else settings[: 1 if quick else None]
+            score, best = max((labelled_score(name, data, option), option) for option in options)
+            scores.append(f"{score:.2f}")
+        yield name, *scores
 
 
 def nab_run(name, strictness, file):
@@ -114,38 +134,18 @@ def nab_run(name, strictness, file):
     return [raised for raised, _ in alarms], nab.windows_of(file, frame), len(frame)
 
 
-@table("set", "method", "alarms", "score")
-def labelled(quick):
-    def counts(name, strictness):
-        return sum(
-            each(labelled_counts, [(name, strictness, i) for i in ([6] if quick else range(9))])
-        )
-
-    ours = counts("mrad", 1)
-    yield "Microsoft, event F1", "**mrad**", ours[1], f"{scoring.f1(ours):.2f}"
-    for name in PEERS:
-        strictness = tuned(lambda s, name=name: counts(name, s)[1], ours[1], 6)
-        for label, own in (("default", counts(name, 1)), ("tuned", counts(name, strictness))):
-            yield "Microsoft, event F1", f"{name}, {label}", own[1], f"{scoring.f1(own):.2f}"
-
-    def runs(name, strictness):
-        return each(
-            nab_run, [(name, strictness, file) for file in nab.names()[: 1 if quick else None]]
-        )
-
+@table("method", "alarms", "NAB standard score")
+def numenta(quick):
+    files = nab.names()[: 1 if quick else None]
     for name in rivals.ONLINE:
-        options = {strictness: runs(name, strictness) for strictness in (1, 2, 4, 8, 16)}
+        runs = [each(nab_run, [(name, 2**k, file) for file in files]) for k in range(5)]
         for label, own in (
-            ("default", options[1]),
-            ("best of five", max(options.values(), key=nab.standard_score)),
+            ("default", runs[0]),
+            ("best of five", max(runs, key=nab.standard_score)),
         ):
-            yield (
-                "NAB, standard",
-                f"{name}, {label}",
-                sum(len(run[0]) for run in own),
-                f"{nab.standard_score(own):.1f}",
-            )
+            alarms = sum(len(run[0]) for run in own)
+            yield f"{name}, {label}", alarms, f"{nab.standard_score(own):.1f}"
 
 
 if __name__ == "__main__":
-    main("peers", shifts, labelled)
+    main("peers", shifts, labelled, numenta)

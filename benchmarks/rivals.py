@@ -5,13 +5,22 @@ A strictness of 1 is the peer's documented default or, where it has none, the us
 
 import numpy as np
 
+from benchmarks import baseline
 
-def ruptures_pelt(values, strictness):
+
+def ruptures_pelt(values, strictness, longest=2**14):
     """PELT with a squared-error cost and the BIC penalty."""
     import ruptures
 
     penalty = strictness * 2 * np.log(len(values))
-    return ruptures.KernelCPD("linear").fit(values).predict(pen=penalty)[:-1]
+    # Its time grows as the square of the length, so a long series goes in parts.
+    found, first = [], 0
+    for part in np.array_split(values, -(-len(values) // longest)):
+        found += [
+            first + at for at in ruptures.KernelCPD("linear").fit_predict(part, pen=penalty)[:-1]
+        ]
+        first += len(part)
+    return found
 
 
 def skchange_seeded(values, strictness):
@@ -81,6 +90,24 @@ OFFLINE = {"ruptures": ruptures_pelt, "skchange": skchange_seeded, "rolling medi
 def standardised(values):
     values = np.where(np.isnan(values), np.nanmedian(values), values)
     return (values - values.mean()) / (values.std() or 1)
+
+
+def _logs(series):
+    return np.log(np.maximum(series.values, 0) + 0.01 * np.nanmean(np.abs(series.values)))
+
+
+def _detrended(series):
+    """Less the median at each time of day and a rolling median, as the baseline has it."""
+    return baseline.residual(series) if series.clock else series.values
+
+
+# What a user might do to a series first. The peers expect independent noise about a steady level.
+PREPARATIONS = {
+    "none": lambda series: series.values,
+    "differences": lambda series: np.diff(series.values, prepend=series.values[0]),
+    "log differences": lambda series: np.diff(logs := _logs(series), prepend=logs[0]),
+    "less the daily profile": _detrended,
+}
 
 
 def onsets(name, values, strictness):

@@ -1,5 +1,7 @@
 """Plain reference implementations: slow, and written to be obviously right."""
 
+from itertools import groupby
+
 import numpy as np
 from scipy import linalg
 
@@ -132,3 +134,24 @@ def incident_closing(clean, raw, incident, length, size, sd):
     if heights[end:].mean() <= -NEAR * sd:
         clean[end:] = incident.baseline
     return end, clean
+
+
+def run_peaks(values):
+    """Where each run of positive values is first at its highest."""
+    runs = (list(run) for up, run in groupby(range(len(values)), lambda i: values[i] > 0) if up)
+    return [max(run, key=lambda i: values[i]) for run in runs]
+
+
+def folded(values, period, slots):
+    """The sum of the values whose phase is nearest to each slot."""
+    nearest = np.floor(np.arange(len(values)) * slots / period + 0.5).astype(int) % slots
+    return np.bincount(nearest, values, slots)
+
+
+def excursion_edge(beyond, length, lull):
+    """How many of the flags to take: the best majority so far, until a lull costs too much."""
+    votes = np.append(0, np.cumsum(np.where(beyond, 1, -1)))
+    best = np.maximum.accumulate(votes)
+    given_up = np.flatnonzero(best - votes > 1 + lull * (length + best))
+    votes = votes[: given_up[0] if len(given_up) else None]
+    return int(np.flatnonzero(votes == votes.max())[-1])

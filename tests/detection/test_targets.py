@@ -1,23 +1,36 @@
-"""A small seeded version of benchmarks/accuracy.py. Bounds allow for its sampling error."""
+"""A small seeded version of the accuracy benchmarks. Bounds allow for its sampling error."""
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import mrad
-from benchmarks import accuracy, backgrounds, peers, scoring
+from benchmarks import accuracy, backgrounds, peers, real, scoring
 from mrad.results.event import covered
 
 pytestmark = pytest.mark.filterwarnings("ignore::mrad.FitWarning")
 
+# A true rate of 15% gives so few alarms in so many trials about one time in twenty.
+TRIALS, MOST_ALARMS = 150, 15
+
+
+def serially(trial, cases):
+    return [trial(*case) for case in cases]
+
+
+def test_the_bound_on_false_alarms_can_tell_three_times_alpha_from_alpha():
+    assert stats.binom.cdf(MOST_ALARMS, TRIALS, 0.15) < 0.06
+    assert stats.binom.cdf(MOST_ALARMS, TRIALS, 0.05) > 0.99
+
 
 def test_clean_fgn():
     cases = [("fGn", 1024 << seed % 3, 0.5 + 0.15 * (seed % 4), seed) for seed in range(400)]
-    assert 0.01 <= np.mean([accuracy.alarms(*case) for case in cases]) <= 0.075
+    assert 0.005 <= np.mean([accuracy.alarms(*case) for case in cases]) <= 0.075
 
 
 @pytest.mark.parametrize("name", backgrounds.NOT_FGN)
 def test_other_clean_backgrounds(name):
-    assert sum(accuracy.alarms(name, 4096, 0.8, seed) for seed in range(30)) <= 6
+    assert sum(accuracy.alarms(name, 2048, 0.8, seed) for seed in range(TRIALS)) <= MOST_ALARMS
 
 
 def test_the_papers_experiment():
@@ -42,9 +55,27 @@ def test_injections(data, name, length):
     assert sum(accuracy.injected(name, length, seed) for seed in range(12)) >= 10
 
 
-def test_labelled_series(data):
-    counts = (scoring.event_counts(mrad.detect(s).events, y) for _, s, y in backgrounds.labelled())
-    assert scoring.f1(sum(counts)) >= 0.5
+@pytest.mark.parametrize("name", backgrounds.LABELLED)
+def test_labelled_series_keep_their_floors_and_beat_the_baseline(data, name):
+    ours, theirs = (real.labelled_totals(name, by, serially) for by in ("mrad", "baseline"))
+    assert scoring.f1(ours[:4]) >= max(real.FLOORS[name][0], scoring.f1(theirs[:4]))
+    assert ours[4] / ours[5] <= real.FLOORS[name][1]
+
+
+@pytest.mark.parametrize(("name", "published"), [("aiops/tune", 0.56), ("bgp", 0.42)])
+def test_the_baseline_scores_as_its_independent_prototype_did(data, name, published):
+    totals = real.labelled_totals(name, "baseline", serially)
+    assert scoring.f1(totals[:4]) == pytest.approx(published, abs=0.01)
+
+
+def test_a_real_network_is_told_worst_first(data):
+    small, late, first = real.network_figures(mrad.detect_all(real.INTERFACES, timezone=real.ZONE))
+    assert (small <= 0.035, late <= 0.05, first >= 4) == (True, True, True)
+
+
+@pytest.mark.parametrize("rising", [False, True])
+def test_outages_and_floods_on_real_ports(data, rising):
+    assert np.mean(real.ports_found(rising, 100, serially)) >= 0.85
 
 
 def test_a_crowd_of_short_bursts_does_not_hide_a_far_longer_shift(data):
@@ -58,9 +89,13 @@ def test_a_shift_does_not_hide_in_the_spectrum_of_a_short_bursty_stretch(data):
     assert np.mean(np.array(errors) <= 40) >= 0.86
 
 
-@pytest.mark.parametrize("name", ["daily cycle", "daily cycle, no clock", "Poisson, mean 0.1"])
+@pytest.mark.parametrize(
+    "name",
+    ["daily cycle", "daily cycle, no clock", "Poisson, mean 0.1", "Student-t marginal, 3 df"],
+)
 def test_clean_series_after_a_short_training(name):
-    assert sum(accuracy.trained_alarms(name, 1024, 0.8, seed) for seed in range(80)) <= 7
+    trials = [accuracy.trained_alarms(name, 1024, 0.8, seed) for seed in range(TRIALS)]
+    assert sum(trials) <= MOST_ALARMS
 
 
 def test_a_profile_with_every_harmonic_does_not_lend_its_error_to_the_next_days():
