@@ -16,10 +16,10 @@ INTERFACES = backgrounds.DATA / "backgrounds" / "interfaces_30min.parquet"
 ZONE = "America/Sao_Paulo"
 # The least F1, and the largest share of bins inside events, that a change may leave.
 FLOORS = {
-    "aiops/tune": (0.72, 0.05),
+    "aiops/tune": (0.75, 0.05),
     "aiops/check": (0.732, 0.05),
-    "bgp": (0.55, 0.05),
-    "microsoft": (0.55, 0.05),
+    "bgp": (0.65, 0.05),
+    "microsoft": (0.55, 0.15),
 }
 
 

@@ -38,15 +38,6 @@ class Spread:
     def at(self, octave: int, centres: Ints) -> Floats:
         return self.cells[self.offsets[octave] + (centres >> max(octave - 1, 0))]
 
-    def greatest(self) -> Floats:
-        """The largest spread at each octave."""
-        return np.maximum.reduceat(self.cells, self.offsets[:-1]).astype(float)
-
-    def capped(self, greatest: Floats) -> "Spread":
-        octaves = np.minimum(np.arange(len(self.offsets) - 1), len(greatest) - 1)
-        caps = np.repeat(greatest[octaves].astype(np.float32), np.diff(self.offsets))
-        return Spread(np.minimum(self.cells, caps), self.offsets)
-
     def of(self, start: int, end: int) -> float:
         return window_spread(self.cells, self.offsets, start, end)
 

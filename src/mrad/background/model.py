@@ -37,7 +37,6 @@ class Background:
     """Normal traffic: `transform(y)` is the `baseline` plus noise.
 
     The noise has these `fluctuations` at each scale, and its normal scores have this `spectrum`.
-    If it `drifts`, its slowest swings carry no evidence.
     """
 
     transform: Transform
@@ -45,7 +44,6 @@ class Background:
     fluctuations: list[tuple[Fluctuation, Fluctuation]]
     marginal: Marginal
     spectrum: Spectrum
-    drifts: bool
     phase_spreads: list[list[Floats]]
 
     @property

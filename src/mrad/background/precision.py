@@ -6,7 +6,7 @@ The cosine transform mirrors the series at both ends, so no jump joins its end t
 import numpy as np
 from scipy import fft
 
-from mrad._base.arrays import Floats, Ints, prefix_sums
+from mrad._base.arrays import Floats, prefix_sums
 from mrad._base.kernels import kernel
 
 
@@ -39,15 +39,6 @@ class Whitener:
     def energy(self, start: int, end: int) -> float:
         """b'Pb for the window b from `start` to `end`."""
         return window_energy(self.energies, self.weights[0], start, end)
-
-    def response(self, start: int, end: int, at: Ints) -> Floats:
-        """What 1 added to a window adds to the prefix sums of P y, `at` some bins."""
-
-        def edge(place: int) -> Floats:
-            mirrored = np.minimum(at + place, 2 * self.bins - at - place)
-            return self.energies[mirrored] - self.energies[np.abs(at - place)]
-
-        return (edge(end) - edge(start)) / 2 + self.weights[0] * (end - start) / self.bins * at
 
 
 @kernel

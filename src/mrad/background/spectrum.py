@@ -111,19 +111,19 @@ def _between(nodes: Ints, heights: Floats, size: int) -> Floats:
     return result
 
 
-def fit_spectrum(values: Floats, floor: float = 0.0, skip: int = 0) -> Spectrum:
-    """Whittle's likelihood on the cosine transform, without its `skip` slowest terms.
+def fit_spectrum(values: Floats, floor: float = 0.0) -> Spectrum:
+    """Whittle's likelihood on the cosine transform.
 
     `floor` is the variance of white noise that is taken to be present whatever the data say.
     """
     # An awkward length would cost more than all the rest, and a few bins fewer cost nothing.
     bins = fft.prev_fast_len(len(values), real=True)
-    squares = fft.dct(values[:bins], norm="ortho")[1 + skip :]
+    squares = fft.dct(values[:bins], norm="ortho")[1:]
     squares *= squares
-    steps = np.arange(math.log(bins / (1 + skip)) / math.log(BAND_RATIO) - 0.5)
-    firsts = np.unique(((1 + skip) * BAND_RATIO**steps).astype(np.int64))
+    steps = np.arange(math.log(bins) / math.log(BAND_RATIO) - 0.5)
+    firsts = np.unique((BAND_RATIO**steps).astype(np.int64))
     counts = np.diff(firsts, append=bins).astype(float)
-    measured = np.add.reduceat(squares, firsts - 1 - skip) / counts
+    measured = np.add.reduceat(squares, firsts - 1) / counts
     frequencies = (firsts + (counts - 1) / 2) / (2 * bins)
     power = np.maximum(measured, floor)
 

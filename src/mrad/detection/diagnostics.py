@@ -59,7 +59,7 @@ def notes(evidence: Evidence, series: Series, zone: str | None) -> list[str]:
     if (power := background.transform.power) < 1:
         scale = {0: "logarithms", 0.5: "square roots"}.get(power, f"values to the power {power:g}")
         lines.append(f"Spread: grows with the level, so {scale} are compared.")
-    if background.drifts or evidence.baseline.climbs:
+    if evidence.baseline.climbs:
         lines.append("Drift: the level moves slowly throughout, and that is taken as normal.")
     if not evidence.fits_well:
         lines.append("Size: the noise is not fGn, so changes too small to see are not reported.")

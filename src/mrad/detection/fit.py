@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from mrad._base.arrays import Flags, Floats, Ints, thinned
 from mrad.background.imputation import predicted
@@ -25,10 +24,6 @@ MOST_FITS = 3
 # A window that is this share of the series can inflate the spectrum enough to look like chance.
 # A step's own spectrum is steeper than any fGn's, so one that hides leaves H at least this high.
 HIDING_SHARE, HIDING_HURST = 1 / 32, 0.9
-# Drift is this many of the slowest cosine terms: swings that take half the series or more.
-DRIFT_TERMS = 4
-# They pass for drift if they explain this share of what the best long window does.
-DRIFT_SHARE = 0.85
 # The mean of n bins varies about as much as a swing with a period of this many times n.
 MEAN_PERIOD = 16
 
@@ -70,23 +65,21 @@ def learn(series: Series, alpha: float = 0.05) -> Evidence:
     residual = _without_excursions(series, transform, stuck)
     marginal = fit_marginal(_without_steps(residual), transform.step)
     scores = marginal.forward(residual.values)
-    aside, drifts = list[Window](), False
+    aside = list[Window]()
     for fits in range(MOST_FITS):
         clean = removed(scores, aside)[residual.normal]
         floor = transform.floor * marginal.slopes.min() ** 2
-        spectrum = fit_spectrum(clean, floor, DRIFT_TERMS * drifts)
-        view = _view(scores, residual, _whitener(spectrum, len(series), drifts))
+        spectrum = fit_spectrum(clean, floor)
+        view = _view(scores, residual, _whitener(spectrum, len(series)))
         spread, by_phase = _spreads(series, residual, view, aside)
         scan = Scan.of(view, spread, spectrum, len(residual.levels.at), alpha)
         before, aside = aside, scan.suspects()
         if not fits and spectrum.coarse_hurst >= HIDING_HURST:
             aside += [w for w in _long(scan.windows, len(series))[:1] if w not in aside]
-        if fits < MOST_FITS - 1 and not drifts and (slow := _drift(scan, aside)):
-            drifts, aside = True, [window for window in aside if window not in slow]
-        elif {w[:2] for w in before} == {w[:2] for w in aside}:
+        if {w[:2] for w in before} == {w[:2] for w in aside}:
             break
     background = Background(
-        transform, residual.baseline, residual.levels.norms, marginal, spectrum, drifts, by_phase
+        transform, residual.baseline, residual.levels.norms, marginal, spectrum, by_phase
     )
     return residual.evidence(series, background, scores, scan)
 
@@ -100,8 +93,9 @@ def compare(series: Series, background: Background, alpha: float) -> Evidence:
     scores = background.marginal.forward(residual.values)
     lengths = np.array([bins, background.bins])
     mean_variance = float(np.sum(spectrum.at(1 / (MEAN_PERIOD * lengths)) / lengths))
-    drift = (background.drifts or baseline.climbs) * bins / background.bins
-    view = _view(scores, residual, _whitener(spectrum, bins, drift, 1 / (bins * mean_variance)))
+    # A line was fitted to a series that climbs, and took its mean along.
+    mean_weight = 0 if baseline.climbs else 1 / (bins * mean_variance)
+    view = _view(scores, residual, _whitener(spectrum, bins, mean_weight))
     cyclic = _cyclic(series, residual, background.phase_spreads)
     spread = fit_spread(view.sums, view.whitener, residual.normal, cyclic)
     scan = Scan.of(view, spread, spectrum, len(residual.levels.at), alpha)
@@ -161,21 +155,7 @@ def _cyclic(
     return [(cycle.phases(series.clock, len(series)), own) for cycle, own in pairs]
 
 
-def _whitener(spectrum: Spectrum, bins: int, drift: float, mean_weight: float = 0) -> Whitener:
-    """`drift` is the series' length over that of a trace that drifts, or 0."""
+def _whitener(spectrum: Spectrum, bins: int, mean_weight: float = 0) -> Whitener:
     weights = spectrum.cosine_weights(bins)
     weights[0] = mean_weight
-    if drift:
-        weights[: 1 + min(int(DRIFT_TERMS * drift), bins // 8)] *= 1e-3
     return Whitener(weights)
-
-
-def _drift(scan: Scan, suspects: list[Window]) -> list[Window]:
-    """The slow suspects, if the slowest cosine terms explain the series about as well."""
-    slow = [w for w in suspects if w.end - w.start > len(scan.view.filled) / (4 * DRIFT_TERMS)]
-    if not slow:
-        return []
-    values = removed(scan.view.filled, (window for window in suspects if window not in slow))
-    terms = fft.dct(values, norm="ortho")[: 1 + DRIFT_TERMS]
-    explained = terms**2 @ scan.whitener.weights[: 1 + DRIFT_TERMS]
-    return slow if explained > DRIFT_SHARE * max(window.z**2 for window in slow) else []

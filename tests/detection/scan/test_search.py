@@ -34,8 +34,6 @@ def test_scores_equal_the_matrix_form(whitener):
     for start, end in [(0, 1), (0, 40), (7, 8), (30, 61), (50, N), (1, N - 1)]:
         box = naive.window(N, start, end)
         assert score(sums, whitener, start, end) == pytest.approx(naive.shape_score(y, matrix, box))
-        response = whitener.response(start, end, np.arange(N + 1))
-        np.testing.assert_allclose(response, prefix_sums(matrix @ box), atol=1e-9)
     plain = [
         naive.shape_score(y, matrix, naive.window(N, at - 4, at + 4)) for at in range(4, N - 3)
     ]

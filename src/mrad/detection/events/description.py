@@ -18,7 +18,7 @@ from mrad.results.severity import SPIKE_BINS
 SLOPE_SHARE = 0.3
 # In an outage seven bins in ten carry under this share of the expected traffic.
 OUTAGE_SHARE = 0.05
-# A tall event's ends are trimmed while they are under this share of its upper level.
+# An event's ends are trimmed while they are under this share of its upper level.
 CORE = 0.25
 # A faint shape is fitted among this many of its own lengths on each side.
 CONTEXT = 4
@@ -61,7 +61,7 @@ def _tall(expectation: Expectation, finding: Finding) -> _Outline:
         weights = np.append(0, np.full(last - first - 1, (2 * noise) ** -2))
         around = Surroundings(excess, first, Whitener(weights))
         shape = around.best(*core)
-        kind, onset = _kind(shape), around.onset(shape)
+        kind, onset = _kind(shape).replace("spike", "shift"), around.onset(shape)
         # A ramp begins before it is tall, if the bins there bear that out.
         foot = max(min(core[0], shape.end) - shape.start, 0)
         rise = excess[shape.start - first :][:foot] - shape.profile()[:foot] / 2
@@ -102,9 +102,9 @@ def _faint(expectation: Expectation, finding: Finding) -> _Outline:
     )
     around = Surroundings(scores, first, whitener)
     shape = around.best(start, end)
-    start, end = shape.start, shape.end
+    start, end = shape.start, shape.end - int(CORE * shape.fall)
     usual = evidence.background.marginal.inverse(
-        scores[start - first : end - first] - shape.profile()
+        scores[start - first : end - first] - shape.profile()[: end - start]
     )
     transform = evidence.background.transform
     expected = np.maximum(

@@ -11,7 +11,7 @@ from mrad.results.event import Event
 # its own level and the line is thinner.
 VISIBLE = 0.1
 # A graph's axis starts at zero, unless that would make it this many times the series' range.
-ZOOM = 2
+ZOOM = 3
 
 
 def visible(evidence: Evidence, events: list[Event]) -> list[Event]:

@@ -18,8 +18,6 @@ MOST_ROUNDS = 8
 OPENING_SHARE = 1 / 8
 # An edge just short of either end of the series must add this much to z squared.
 EDGE_COST = 10.0
-# The sizes of this many windows are fitted together, since each biases its neighbours'.
-MOST_JOINT = 64
 
 
 @dataclass(frozen=True)
@@ -49,19 +47,8 @@ def pursue(view: View, spread: Spread, floors: Floats) -> tuple[list[Window], Vi
                 taken[window.start : window.end] = True
         if len(windows) == before:
             break
-        windows[:MOST_JOINT] = _jointly(whole, windows[:MOST_JOINT])
         view = View(removed(whole.filled, windows), whole.whitener)
     return windows, view
-
-
-def _jointly(view: View, windows: list[Window]) -> list[Window]:
-    """`windows` with their sizes fitted together."""
-    edges = np.array([window[:2] for window in windows])
-    gram = np.array([np.diff(view.whitener.response(a, b, edges))[:, 0] for a, b in edges])
-    norms = np.sqrt(np.diag(gram))
-    evidence = np.diff(view.sums[edges])[:, 0] / norms
-    sizes = np.linalg.lstsq(gram / np.outer(norms, norms), evidence, rcond=1e-3)[0] / norms
-    return [w._replace(size=float(size)) for w, size in zip(windows, sizes, strict=True)]
 
 
 def _window(view: View, spread: Spread, start: int, end: int) -> Window:

@@ -13,7 +13,7 @@ import numpy as np
 
 from mrad._base.arrays import thinned
 from mrad.detection.evidence import Evidence
-from mrad.detection.fit import HIDING_SHARE
+from mrad.detection.scan.excursions import NOTABLE
 from mrad.detection.significance.calibration import SHARES
 from mrad.detection.scan.candidates import Candidate
 from mrad.detection.significance.trials import LEAST_SCANNED
@@ -25,7 +25,7 @@ PROMINENT = 2.75
 # prominence, the model is at fault, and the candidate is one of the crowd.
 FEW, ALIKE = 3, 1.3
 # A series is bursty if its ordinary peaks reach this many times its median level.
-BURSTY = 3.0
+BURSTY = 5.0
 
 
 def judge(
@@ -37,7 +37,11 @@ def judge(
     anything, crowd = _first_step(evidence, candidates, bursty), _crowd(candidates)
     p_values = {}
     for candidate in candidates:
-        trusted = evidence.fits_well or candidate in prominent or _stands_alone(candidate, crowd)
+        trusted = (
+            evidence.fits_well
+            or candidate in prominent
+            or _stands_alone(evidence, candidate, crowd)
+        )
         count = min(candidate.by_tail, candidate.by_scan if trusted else math.inf) * sides / 2
         if candidate in prominent:
             count = min(count, max(anything, min(candidate.by_body, candidate.by_gaussian_scan)))
@@ -50,7 +54,6 @@ def _first_step(evidence: Evidence, candidates: list[Candidate], bursty: bool) -
     counts = [_together(candidates), *(c.by_scan for c in candidates if c.prominence >= PROMINENT)]
     if not bursty:
         counts.append(evidence.levels.surplus(PROMINENT) / SHARES.surplus)
-        counts += _clusters(evidence, candidates)
     return min(counts + _giants(evidence, candidates))
 
 
@@ -62,13 +65,6 @@ def _together(candidates: list[Candidate]) -> float:
     """
     unlikely = _separate(sorted((c for c in candidates if c.by_tail < 1), key=lambda c: c.by_tail))
     return min((c.by_tail / rank for rank, c in enumerate(unlikely, 1)), default=math.inf)
-
-
-def _clusters(evidence: Evidence, candidates: list[Candidate]) -> list[float]:
-    """Normal scores take the weight out of any tail, so a window is rare only if bins cluster."""
-    scan, lengths = evidence.scan, range(LEAST_SCANNED, int(HIDING_SHARE * len(evidence.series)))
-    counts = [scan.exceedances(w) for w in scan.windows if w.end - w.start in lengths]
-    return counts + [c.by_gaussian_scan for c in candidates if c.bins in lengths]
 
 
 def _giants(evidence: Evidence, candidates: list[Candidate]) -> list[float]:
@@ -110,7 +106,7 @@ def _separate(candidates: list[Candidate]) -> list[Candidate]:
     return kept
 
 
-def _stands_alone(candidate: Candidate, crowd: list[float]) -> bool:
+def _stands_alone(evidence: Evidence, candidate: Candidate, crowd: list[float]) -> bool:
     """Whether a faint shift is above the ordinary height, and few others are about as high."""
     alike = sum(ALIKE * other >= candidate.prominence for other in crowd)
-    return candidate.prominence >= 1 and alike <= FEW
+    return candidate.prominence >= (1 if evidence.has_light_tails else NOTABLE) and alike <= FEW
