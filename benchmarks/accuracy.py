@@ -9,7 +9,7 @@ import numpy as np
 import mrad
 from benchmarks import backgrounds, scoring
 from benchmarks.parallel import each
-from benchmarks.tables import at_least, at_most, main, share, table
+from benchmarks.tables import TARGETS, at_least, at_most, main, share, table
 from benchmarks.timing import best_seconds
 from mrad.results.event import covered
 from mrad.series import as_series
@@ -127,6 +127,7 @@ print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
 """
 
 
+@table(*TARGETS)
 def speed(quick):
     clean = mrad.fgn(10**6, 0.8, 0)
     shifted = Shift(400_000, 420_000, 1).added_to(clean)

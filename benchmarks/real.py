@@ -19,7 +19,7 @@ FLOORS = {
     "aiops/tune": (0.75, 0.05),
     "aiops/check": (0.732, 0.05),
     "bgp": (0.65, 0.05),
-    "microsoft": (0.55, 0.15),
+    "microsoft": (0.57, 0.15),
 }
 
 
@@ -100,7 +100,7 @@ def network(quick):
     events = sum(len(verdict.events) for verdict in findings.series)
     yield "events, and the incidents that they form", f"{events}, {len(findings.incidents)}"
     name = "events smaller than a tenth of their series' 95% quantile"
-    yield name, f"{at_most(name, small, 0.035):.1%}"
+    yield name, f"{at_most(name, small, 0.03):.1%}"
     name = "events over 6 hours from their incident's median onset"
     yield name, f"{at_most(name, late, 0.05):.1%}"
     name = "of the five largest incidents by volume, in the first ten"
@@ -118,7 +118,7 @@ def speed(quick):
     trip = best_seconds(lambda: np.fft.irfft(np.fft.rfft(noise)), 200) / len(noise)
     seconds = best_seconds(lambda: [mrad.detect(series) for series in cases], 2)
     seconds /= sum(map(len, cases))
-    ratio = at_most("time for a bin", seconds / trip, np.inf if quick else 900)
+    ratio = at_most("time for a bin", seconds / trip, np.inf if quick else 750)
     yield f"aiops/tune, {seconds * 1e6:.1f} µs", f"{ratio:.0f}"
 
 

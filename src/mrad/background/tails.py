@@ -20,7 +20,7 @@ OUTER = 0.2
 # With fewer independent values than this there is no tail to fit.
 LEAST_VALUES = 12
 # The tails of a window's sum are read only from this many windows that do not overlap.
-LEAST_WINDOWS = 256
+LEAST_WINDOWS = 512
 # One over the degrees of freedom, from Gaussian to Cauchy.
 INDICES = np.array([1e-4, 0.04, 0.08, 0.12, 0.16, 0.2, 0.25, 0.3, 0.36, 0.45, 0.55, 0.7, 1.0])
 # A tail is light below this index. A contrast with a median looks a little heavier than it is.
@@ -71,13 +71,13 @@ def student_height(score: Floats | float, freedom: Floats | float) -> Floats:
 def tail_indices(z: Floats, independent: float) -> Floats:
     """One over the degrees of freedom, down and up, of scores that should be standard normal.
 
-    Each is read from the rarest quantile that is not censored, less two of its standard errors,
-    by the first term of Fisher's expansion of Student's t. A Gaussian series then loses no power.
+    Each is read from the rarest quantile that is not censored, less its standard error,
+    by the first term of Fisher's expansion of Student's t. A Gaussian series then loses little power.
     """
     share = CENSORED / math.sqrt(independent)
     normal = -float(special.ndtri(share))
     error = math.sqrt(2 * math.pi * share / independent) * math.exp(normal**2 / 2)
-    excess = np.quantile(z, [share, 1 - share]) * (-1, 1) - normal - 2 * error
+    excess = np.quantile(z, [share, 1 - share]) * (-1, 1) - normal - error
     return np.clip(4 * excess / (normal**3 + normal), 0, 1)
 
 

@@ -21,7 +21,7 @@ CURVE_COST, CURVE_COST_A_BIN = 4.0, 0.001
 # Counts with a median this low, or values this often at their least, are too coarse to judge.
 SMALL_COUNT, SPARSE_SHARE = 4, 0.25
 # This share of the median is added first. Without it the logarithm would make a small dip at a
-# quiet hour look like a great one.
+# quiet hour look like a great one. Milder curves need less.
 OFFSET_SHARE = 0.15
 ANSCOMBE_OFFSET = 3 / 8
 # A rounded value hides up to half a step. Uniform rounding has variance 1/12; a rare count, more.
@@ -94,7 +94,7 @@ def fit_transform(values: Floats, everything: Floats) -> Transform:
 
     def curve(power: float) -> Transform:
         typical = np.median(sample[sample > 0])
-        offset = max(OFFSET_SHARE * typical, ANSCOMBE_OFFSET * step)
+        offset = max(OFFSET_SHARE * (1 - power) ** 3 * typical, ANSCOMBE_OFFSET * step)
         unit = typical + offset
         plain = Transform(power, -offset, unit, (low + offset) / unit, 0.0, least)
         rise = float(np.diff(plain.forward(np.array([middle, middle + step])))[0])

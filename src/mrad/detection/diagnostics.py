@@ -86,9 +86,9 @@ def cycle_name(cycle: Cycle, series: Series) -> str:
     return f"every {series.duration(cycle.period)}"
 
 
-def fit_warnings(evidence: Evidence, events: list[Event], trained: bool) -> list[str]:
+def fit_warnings(evidence: Evidence, events: list[Event]) -> list[str]:
     """Reasons to doubt the false-alarm rate."""
-    series, found = evidence.series, []
+    series, trained, found = evidence.series, evidence.trained, []
     share = covered((event for event in events if event.kind != "step"), len(series)).mean()
     if len(events) > math.sqrt(len(series)) or (share > MOST_ABNORMAL and len(events) > 3):
         remedy = (

@@ -81,6 +81,11 @@ class Evidence:
     scan: Scan
 
     @property
+    def trained(self) -> bool:
+        """Whether the background was learned from another series."""
+        return self.baseline is not self.background.baseline
+
+    @property
     def has_light_tails(self) -> bool:
         """Whether single bins stray from their surroundings about as Gaussian ones do."""
         return all(side.tail and side.tail.index < LIGHT for side in self.levels.norms[0])

@@ -91,7 +91,7 @@ def fit_model(
         for c, own in zip(cycles, background.phase_spreads, strict=True)
     ]
     # Anomalies that the history held from the start are left out too, unless they reach its end.
-    found = judge(evidence, find_candidates(evidence, 0.05, False), 0.05, 2)
+    found = judge(evidence, find_candidates(evidence, 0.05), 0.05, 2)
     past = (c for c in found if c.end < len(normal) and c.bins < len(normal) / 4)
     anomalous = inside((c for c in past if c.found_by != "spread"), len(normal))
     seasons = background.mean + cycle_level(background.cycles, evidence.series.clock, len(normal))

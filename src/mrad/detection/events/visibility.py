@@ -7,9 +7,9 @@ import numpy as np
 from mrad.detection.evidence import Evidence
 from mrad.results.event import Event
 
-# A change is visible if it is this share of the graph's height, or if it is twice that share of
-# its own level and the line is thinner.
-VISIBLE = 0.1
+# A change is visible if it is the first share of the graph's height, or if it is the second share
+# of its own level and the line is thinner.
+OF_HEIGHT, OF_LEVEL = 0.15, 0.2
 # A graph's axis starts at zero, unless that would make it this many times the series' range.
 ZOOM = 3
 
@@ -31,6 +31,6 @@ def visible(evidence: Evidence, events: list[Event]) -> list[Event]:
             return True
         if event.kind != "outage" and change * math.sqrt(event.bins) < thickness:
             return False
-        return change >= min(VISIBLE * height, max(2 * VISIBLE * abs(event.expected), thickness))
+        return change >= min(OF_HEIGHT * height, max(OF_LEVEL * abs(event.expected), thickness))
 
     return list(filter(shows, events))

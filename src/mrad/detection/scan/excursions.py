@@ -28,7 +28,7 @@ LULL = 0.1
 # The share of Gaussian deviations that are under one sd.
 ONE_SD = 0.68
 # The heaviest tail that is taken for noise, unless it is bursty, is Pareto's of this exponent.
-HEAVIEST = 2.5
+HEAVIEST = 3.0
 
 Norms = list[tuple[Fluctuation, Fluctuation]]
 
@@ -71,18 +71,21 @@ class Levels:
                 best = max(best, float(np.median(within)) / self.ordinary(index))
         return best
 
-    def surplus(self, prominence: float) -> float:
-        """How often a clean series has this many peaks beyond a `prominence`, at some scale.
+    def surplus(self) -> float:
+        """How often a clean series' tall peaks are, taken together, as tall as these at some scale.
 
-        That is for the heaviest tail that the rate of false alarms is promised for.
+        Under a Pareto tail the logarithms of their prominences are exponential, so their sum has a
+        gamma law (Hill, 1975).
         """
         counts = []
         for index, scale in enumerate(self.scales):
             for sign, side in zip((-1, 1), self.norms[index], strict=True):
-                values = sign * scale.values
-                seen = np.sum(values[find_peaks(values)] > prominence * self.ordinary(index))
-                usual = math.sqrt(max(side.peaks, LEAST_PEAKS)) * len(values) / side.cells
-                chance = special.gammainc(seen, usual * prominence**-HEAVIEST) if seen else 1
+                logs = np.log(
+                    sign * scale.values[find_peaks(sign * scale.values)] / self.ordinary(index)
+                )
+                usual = math.sqrt(max(side.peaks, LEAST_PEAKS)) * len(scale.values) / side.cells
+                tall = logs[logs > 0]
+                chance = special.gammaincc(max(usual, len(tall)), HEAVIEST * tall.sum())
                 counts.append(float(chance) * 2 / self._weights[index])
         return min(counts)
 

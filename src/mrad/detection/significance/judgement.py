@@ -52,8 +52,9 @@ def judge(
 def _first_step(evidence: Evidence, candidates: list[Candidate], bursty: bool) -> float:
     """How many times a clean series would hold anything as strong as this one's strongest."""
     counts = [_together(candidates), *(c.by_scan for c in candidates if c.prominence >= PROMINENT)]
-    if not bursty:
-        counts.append(evidence.levels.surplus(PROMINENT) / SHARES.surplus)
+    # A training trace has none of these events in its tails, so they cannot hide each other.
+    if not bursty and not evidence.trained:
+        counts.append(evidence.levels.surplus() / SHARES.surplus)
     return min(counts + _giants(evidence, candidates))
 
 

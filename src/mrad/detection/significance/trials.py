@@ -23,7 +23,7 @@ LEAST_SCANNED = 8
 PLATEAU_FREEDOM = 6
 
 
-def find_candidates(evidence: Evidence, alpha: float, trained: bool) -> list[Candidate]:
+def find_candidates(evidence: Evidence, alpha: float) -> list[Candidate]:
     """The tall excursions, the scan's shifts and the restless spells."""
     background, scan = evidence.background, evidence.scan
     cycles = evidence.baseline.cycles
@@ -33,7 +33,7 @@ def find_candidates(evidence: Evidence, alpha: float, trained: bool) -> list[Can
         for excursion in evidence.levels.excursions(SHARES.level)
     ]
     windows = [
-        window._replace(z=window.z * (1 - trained * leverage.of(window.start, window.end)))
+        window._replace(z=window.z * (1 - evidence.trained * leverage.of(window.start, window.end)))
         for window in scan.suspects(max(alpha, SUSPECT))
     ]
     spells = restless_spells(evidence.levels, stuck_bins(evidence.series.values), SHARES.spread)
