@@ -71,8 +71,8 @@ def student_height(score: Floats | float, freedom: Floats | float) -> Floats:
 def tail_indices(z: Floats, independent: float) -> Floats:
     """One over the degrees of freedom, down and up, of scores that should be standard normal.
 
-    Each is read from the rarest quantile that is not censored, less its standard error,
-    by the first term of Fisher's expansion of Student's t. A Gaussian series then loses little power.
+    Each is read from the rarest quantile that is not censored, less its standard error, by the
+    first term of Fisher's expansion of Student's t. A Gaussian series then loses little power.
     """
     share = CENSORED / math.sqrt(independent)
     normal = -float(special.ndtri(share))

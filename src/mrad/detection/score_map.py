@@ -46,7 +46,8 @@ class AdaptiveMap(ScaleMap):
         gain = math.sqrt(whitener.energies[length]) / length
         z[length // 2 :][: len(z) + 1 - length] += gain * (totals[length:] - totals[:-length])
         z /= self._scan.spread.at(scale, np.arange(len(z)))
-        return np.sign(z) * normal_score(z, np.where(z < 0, *self._degrees[scale]))
+        down, up = self._degrees[scale]
+        return np.sign(z) * normal_score(z, np.where(z < 0, down, up))
 
     def smallest_rise(self, bins: int, alpha: float) -> float:
         """About the least rise that is found four times in five if it lasts `bins`."""

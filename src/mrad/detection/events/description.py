@@ -34,7 +34,7 @@ class _Outline(NamedTuple):
 
 def describe(evidence: Evidence, findings: list[Finding]) -> tuple[list[Event], Floats]:
     """The events, in time order, and the expected level of every bin."""
-    series, events = evidence.series, []
+    events = []
     expectation = Expectation.of(evidence, [finding.candidate for finding in findings])
     level = expectation.mean(evidence.baseline.values + expectation.wander)
     for finding in sorted(findings, key=lambda finding: finding.candidate.bins):

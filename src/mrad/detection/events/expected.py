@@ -19,7 +19,7 @@ class Expectation:
     """Reads levels from the `normal` bins alone, so that none follows the traffic into an event.
 
     The `abnormal` bins lie in a change of level, and the `tall` ones in one that is plain to see.
-    `wander` is the normal bins' slow part, and `deviations` are evenly spaced quantiles of the rest.
+    `wander` is the normal bins' slow part, and `deviations` are even quantiles of the rest.
     """
 
     evidence: Evidence

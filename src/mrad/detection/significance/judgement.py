@@ -13,9 +13,9 @@ import numpy as np
 
 from mrad._base.arrays import thinned
 from mrad.detection.evidence import Evidence
+from mrad.detection.scan.candidates import Candidate
 from mrad.detection.scan.excursions import NOTABLE
 from mrad.detection.significance.calibration import SHARES
-from mrad.detection.scan.candidates import Candidate
 from mrad.detection.significance.trials import LEAST_SCANNED
 
 # A candidate this many times the ordinary height of its scale is plain on a graph. The F1 score on
