@@ -1,14 +1,18 @@
 """The monitor against its targets: `python -m benchmarks.monitor [PART...] [--quick]`."""
 
+import inspect
+import os
+import subprocess
 import sys
 import time
+from types import SimpleNamespace
 
 import numpy as np
 
 import mrad
-from benchmarks import backgrounds, nab
+from benchmarks import backgrounds, baseline, nab, scoring
 from benchmarks.parallel import each
-from benchmarks.tables import TARGETS, main, table
+from benchmarks.tables import TARGETS, at_least, at_most, main, table
 from benchmarks.timing import best_seconds, measured
 from mrad.series import as_series
 
@@ -25,6 +29,7 @@ OTHERS = (
     "5% missing, scattered",
 )
 CYCLES = "daily cycle", "daily cycle, counts"
+FLOORS, NAB_FLOOR = {"aiops/tune": 0.7, "aiops/check": 0.66}, 60
 
 
 def firings(monitor, values):
@@ -53,16 +58,15 @@ def ratio(name, hurst, budget, count):
     return mean_of(each(false_alarms, [(name, hurst, budget, seed) for seed in range(count)]))
 
 
-@table("simulated background", "false alarms a week", "target")
+@table("simulated background", "after five weeks of training", "from a cold start")
 def daily_refits(quick):
     cases = [("fGn", hurst) for hurst in (0.6, 0.75, 0.9)] + [(n, 0.8) for n in (*OTHERS, *CYCLES)]
-    weeks, count = (1, 2) if quick else (5, 8)
+    weeks, count = (1, 2) if quick else (5, 12)
     for name, hurst in cases[-1 if quick else 0 :]:
-        figure = mean_of(each(weekly_alarms, [(name, hurst, weeks, s) for s in range(count)]))
-        if name == "fGn":
-            yield f"fGn, H = {hurst}", figure, "0.4 to 1.5"
-        else:
-            yield name, figure, "at most 2"
+        warm = each(weekly_alarms, [(name, hurst, weeks, seed) for seed in range(count)])
+        cold = each(cold_alarms, [(name, seed, hurst) for seed in range(4 * count)])
+        at_most(f"{name}: false alarms", max(np.mean(warm), np.mean(cold)), np.inf if quick else 2)
+        yield f"fGn, H = {hurst}" if name == "fGn" else name, mean_of(warm), mean_of(cold)
 
 
 @table(*TARGETS)
@@ -93,6 +97,44 @@ def rates(quick):
             f"{count}, against {due:.1f}",
             "",
         )
+
+
+def cold_alarms(name, seed, hurst=0.8):
+    """The alerts of 3,000 five-minute bins with no training, over those that the budget allows."""
+    values = as_series(backgrounds.simulated(name, 3000, hurst, seed)).values
+    monitor = mrad.Monitor(clock=backgrounds.FIVE_MINUTES)
+    due = (len(values) - monitor.warming_up) / WEEK
+    return len(firings(monitor, values)) / due
+
+
+def labelled_counts(name, index, method):
+    """An alert is an event of one bin, where it was raised. The first week is the training."""
+    _, series, labels = backgrounds.labelled(name)[index]
+    week = 7 * 1440
+    if method == "baseline":
+        raised = baseline.alerts(series, week)
+    else:
+        monitor = mrad.Monitor.fit(mrad.Series(series.values[:week], series.clock))
+        raised = [alert.raised_bin for alert in firings(monitor, series.values[week:])]
+    events = [SimpleNamespace(start_bin=at, end_bin=at + 1) for at in raised]
+    return np.append(scoring.event_counts(events, labels[week:]), (len(series) - week) / week)
+
+
+def labelled_figures(name, method, run=each):
+    """The event F1, and the unlabelled alerts of a series in a week."""
+    totals = sum(run(labelled_counts, [(name, index, method) for index in range(22)]))
+    return scoring.f1(totals[:4]), (totals[1] - totals[0]) / totals[4]
+
+
+@table("set", "method", "event F1", "unlabelled alerts of a series in a week")
+def labelled(quick):
+    for name in list(FLOORS)[: 1 if quick else None]:
+        for method in ("mrad", "baseline")[quick:]:
+            score, unlabelled = labelled_figures(name, method)
+            if method == "mrad":
+                at_least(f"{name}: F1", score, FLOORS[name])
+                at_most(f"{name}: unlabelled alerts", unlabelled, 1.5)
+            yield name, method, f"{score:.2f}", f"{unlabelled:.1f}"
 
 
 def sliding_statistic(values, hurst):
@@ -139,13 +181,9 @@ def delays(quick):
 
 @table("detector", "NAB standard score")
 def numenta(quick):
-    scores = dict(nab.PEERS)
-    for label, budget in (
-        ("**mrad, default budget**", None),
-        (f"mrad, a budget of {nab.TUNED_BUDGET:,} bins chosen on these files", nab.TUNED_BUDGET),
-    ):
-        runs = each(nab.run_file, [(name, budget) for name in nab.names()[: 1 if quick else None]])
-        scores[label] = nab.standard_score(runs)
+    runs = each(nab.run_file, [(name,) for name in nab.names()[: 1 if quick else None]])
+    ours = at_least("NAB", nab.standard_score(runs), -np.inf if quick else NAB_FLOOR)
+    scores = nab.PEERS | {"**mrad, default budget**": ours}
     for label in sorted(scores, key=scores.get, reverse=True):
         yield label, f"{scores[label]:.1f}"
 
@@ -174,6 +212,19 @@ def real_rate(path, days):
     return rate(lambda xs: [*map(monitor.update, xs)], values)
 
 
+def released_rate(source, path):
+    """`real_rate` for two days, with the package that lies in the folder `source`."""
+    code = f"import mrad, time, pathlib\n{inspect.getsource(rate)}{inspect.getsource(real_rate)}"
+    code += f"for days in 1, 2: speed = real_rate(pathlib.Path({str(path)!r}), days)\nprint(speed)"
+    done = subprocess.run(
+        [sys.executable, "-c", code],
+        env=os.environ | {"PYTHONPATH": source},
+        capture_output=True,
+        check=True,
+    )
+    return float(done.stdout)
+
+
 @table("case", "values a second", "over FOCuS", "target")
 def speed(quick):
     from changepoint_online import Focus, Gaussian
@@ -191,10 +242,13 @@ def speed(quick):
     theirs = len(few) / best_seconds(focus, 2, time.process_time)
     paths = sorted((backgrounds.DATA / "labelled" / "aiops" / "tune").glob("*.parquet"))
     real = each(
-        real_rate, [(path, 1 if quick else 3) for path in paths[: 1 if quick else None : 2]]
+        real_rate, [(path, 1 if quick else 7) for path in paths[: 1 if quick else None : 2]]
     )
     for name, figure in (("median", np.median(real)), ("slowest", min(real))):
         yield row(f"real one-minute series, daily refits: the {name} of {len(real)}", figure, "")
+    if release := os.environ.get("MRAD_RELEASE"):
+        before = np.median([released_rate(release, path) for path in paths[::4]])
+        yield row("the median of 6 of them in the first release", before, "")
     single = len(few) / best_seconds(lambda: [*map(monitor.update, few)], 2, time.process_time)
     yield row("simulated, no clock: single values, between refits", single, "at least 1")
     blocks = rate(monitor.update, values)
@@ -213,4 +267,4 @@ def memory(quick):
 
 
 if __name__ == "__main__":
-    main("monitor", daily_refits, rates, delays, numenta, speed, memory)
+    main("monitor", labelled, daily_refits, rates, delays, numenta, speed, memory)

@@ -10,8 +10,6 @@ from benchmarks.backgrounds import DATA
 
 FOLDER = DATA / "labelled" / "nab"
 FALSE_WEIGHT = 0.11
-# The best of a few budgets that were tried on these same files.
-TUNED_BUDGET = 4000
 # Standard scores on these 24 files, recomputed from the results for each file that NAB publishes.
 # Each detector's threshold was optimised on NAB's whole corpus.
 PEERS = {

@@ -1,5 +1,6 @@
 """Running independent trials on every core."""
 
+import logging
 import os
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -7,10 +8,15 @@ from functools import cache
 from multiprocessing import get_context
 
 
+def quieten():
+    warnings.simplefilter("ignore")
+    logging.disable()
+
+
 @cache
 def _pool():
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    return ProcessPoolExecutor(None, get_context("spawn"), warnings.simplefilter, ("ignore",))
+    return ProcessPoolExecutor(None, get_context("spawn"), quieten)
 
 
 def each(trial, cases):

@@ -3,12 +3,11 @@
 import argparse
 import re
 import sys
-import warnings
 from pathlib import Path
 
 import numpy as np
 
-import mrad
+from benchmarks.parallel import quieten
 
 DOCS = Path(__file__).parents[1] / "docs"
 TARGETS = ("case", "measured", "target")
@@ -56,7 +55,7 @@ def main(name, *parts):
         "--quick", action="store_true", help="a small run that leaves the docs alone"
     )
     options, shared = parser.parse_args(), []
-    warnings.simplefilter("ignore", mrad.FitWarning)
+    quieten()
     for part in (part for part in parts if part.__name__ in (options.parts or [part.__name__])):
         header = getattr(part, "header", TARGETS)
         lines = [line(header), line(["---"] * len(header))]

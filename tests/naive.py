@@ -3,9 +3,7 @@
 from itertools import groupby
 
 import numpy as np
-from scipy import linalg
-
-from mrad.monitor.kernels import FAR, FLAP, HOLD, NEAR
+from scipy import linalg, signal
 
 
 def fgn_covariance(n, hurst):
@@ -81,59 +79,42 @@ def conditional_mean(y, precision):
     return filled
 
 
-def incident_opening(errors, clean, raw, sign, longest, windows):
-    """The onset, baseline and excess of an incident that began within the last `longest` bins."""
-    response = np.repeat(windows["response"], np.diff(windows["length"], prepend=0))
+def prediction_errors(x, weights, lags, memories):
+    """Each bin less its prediction from the last `lags` bins and from exponential means."""
+    terms = [np.append(np.zeros(lag), x)[: len(x)] for lag in range(1, lags + 1)]
+    terms += [signal.lfilter([0, 1 / memory], [1, 1 / memory - 1], x) for memory in memories]
+    return x - weights @ terms
+
+
+def scan_score(errors, shapes, octaves, cells):
+    """The strongest z at the last bin, of the windows that fit and whose cells end there."""
     scores = [
-        sign * response[:length] @ errors[-length:] / np.linalg.norm(response[:length])
-        for length in range(1, longest + 1)
+        shape[:count] @ errors[-(count << octave) :].reshape(count, -1).sum(axis=1)
+        for shape, octave, count in zip(shapes, octaves, cells, strict=True)
+        if len(errors) % (1 << octave) == 0 and count << octave <= len(errors)
     ]
-    length = 1 + int(np.argmax(scores))
-    before, baseline = clean[:-length], 0
-    for window in windows:
-        reach = min(window["length"] + 2 * length + HOLD, windows["length"][-1])
-        baseline += window["coefficient"] * window["length"] * before[-reach:].mean()
-    return len(before), baseline, (raw[-length:] - baseline).sum()
+    return max(scores, key=abs)
 
 
-def incident_following(raw, x, incident, windows, local_scale):
-    """The series with bin `x` added, and what that bin does to the incident.
+def trailing_contrasts(x, group, surroundings):
+    """At the last bin: the medians of 1, 3 and 9 bins, and of 3 and 9 groups, less their past."""
 
-    That is None, "accepted", or the window length, size and sd by which it is resolved.
-    """
-    usual = raw[incident.onset :].mean()
-    if np.isnan(x):
-        return np.append(raw, usual), None
-    raw = np.append(raw, x)
-    heights = incident.sign * (raw[incident.onset :] - incident.baseline)
-    size, age, pause = abs(usual - incident.baseline), len(heights), incident.onset - incident.end
-    for window in windows[(windows["length"] >= HOLD) & (windows["norm"] > 0)]:
-        length, sd = window["length"], window["sd"] * local_scale
-        height = heights[-length:].mean()
-        after_firing = length <= age - incident.delay
-        near_baseline = height < size / 2 and height < NEAR * sd + size / 50
-        last_bin_too = heights[-1] < size / 2 + NEAR * windows["sd"][0]
-        far_below = size - height > FAR * sd
-        long_below = length >= max(age / 4, incident.delay / 2) and height < size / 3
-        held = pause > FLAP or length >= 2 * pause
-        if after_firing and near_baseline and last_bin_too and held and (far_below or long_below):
-            return raw, (length, size, sd)
-    return raw, "accepted" if age >= max(incident.accept_after, 3 * incident.delay) else None
+    def padded(values, count):
+        return np.append(np.zeros(count), values)[-count:]
+
+    contrasts = []
+    for _ in range(2):
+        medians = np.median(x[: (len(x) - 1) // group * group].reshape(-1, group), axis=1)
+        usual = np.median(padded(medians, surroundings))
+        contrasts += [np.median(padded(x, width)) - usual for width in (1, 3, group)]
+        x = np.median(x[: len(x) // group * group].reshape(-1, group), axis=1)
+    return np.delete(contrasts, 3)
 
 
-def incident_closing(clean, raw, incident, length, size, sd):
-    """The incident's end, and the series with the baseline in its place."""
-    now, clean = len(raw), clean.copy()
-    heights = incident.sign * (raw - incident.baseline)
-    threshold = min(size / 2, 2 * NEAR * sd + size / 25)
-    ends = [end for end in range(now - 1, incident.onset, -1) if end >= now - 3 * length]
-    end = max(ends, key=lambda end: (threshold - heights[end:]).sum(), default=now - 1)
-    after = np.clip(raw[end:].mean() - incident.baseline, -NEAR * sd, NEAR * sd)
-    inside = np.arange(incident.onset, end)
-    clean[inside] = incident.baseline + after * (now - end) / (now - inside)
-    if heights[end:].mean() <= -NEAR * sd:
-        clean[end:] = incident.baseline
-    return end, clean
+def incident_end(heights, divide):
+    """Page's estimate: the last bin before those that, taken together, lie furthest below."""
+    totals = np.append(0, np.cumsum(divide - np.maximum(heights, -divide)))
+    return int(np.flatnonzero(totals == totals.min())[-1])
 
 
 def run_peaks(values):

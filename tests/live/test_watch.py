@@ -169,7 +169,7 @@ def test_a_rotating_file_and_a_kill_in_the_middle_of_a_checkpoint(watch, tmp_pat
     service.stop()
     with log.open("a") as file:
         file.writelines(ROWS[1000:1400])
-    killed = "import os, numpy; numpy.save = lambda *a, **k: os.kill(os.getpid(), 9)"
+    killed = "import os; os.fsync = lambda *_: os.kill(os.getpid(), 9)"
     assert (
         watch(log, "--state", "state", "--checkpoint-every", "1ms", prelude=killed).process.wait(60)
         == -9
@@ -260,3 +260,39 @@ def test_prometheus_and_alertmanager_each_go_down_and_come_back(watch, program, 
             }
             assert float(alert["annotations"]["observed"]) > 1500
             manager.stop()
+
+
+def table_of(links, bins=1200):
+    """Each link has a long rise at bin 800, and a brief fall at bin 1000."""
+    values = 1000 + 10 * np.random.default_rng(0).standard_normal((bins, links))
+    values[800:830] += 300
+    values[1000:1003] -= 500
+    lines = (f"{1_767_571_200 + 60 * t},l{k},{v:.1f}" for (t, k), v in np.ndenumerate(values))
+    return "\n".join(["time,link,load", *lines, ""])
+
+
+@pytest.mark.parametrize(
+    ("flags", "raised"),
+    [
+        ((), [800, 1000]),
+        (("--direction", "down"), [1000]),
+        (("--min-duration", "10m"), [809]),
+        (("--min-effect", "40%"), [1000]),
+        (("--min-severity", "critical"), []),
+    ],
+)
+def test_watch_takes_the_filters_of_detect(cli, tmp_path, flags, raised):
+    (tmp_path / "rows.csv").write_text(table_of(1))
+    run = cli("watch", "--replay", "rows.csv", "--false-alarm-every", "700d", *flags)
+    alerts = [json.loads(line) for line in run.out.splitlines()]
+    assert [a["raised_bin"] for a in alerts if a["status"] == "firing"] == raised
+
+
+def test_a_total_budget_is_shared_and_the_fits_of_many_series_are_spread(cli, tmp_path):
+    (tmp_path / "rows.csv").write_text(table_of(70, 700))
+    flags = "--by", "link", "--total-false-alarm-every", "1d", "--state", "state"
+    assert cli("watch", "--replay", "rows.csv", *flags).status == 0
+    monitors = [m for m, _ in read_state(tmp_path / "state", "watch")["watched"].values()]
+    (budget,) = {monitor["settings"]["budget"] for monitor in monitors}
+    assert 70 * 1440 <= budget <= 1.25 * 70 * 1440
+    assert len({monitor["schedule"]["due"] for monitor in monitors}) == 3

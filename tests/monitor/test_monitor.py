@@ -126,7 +126,7 @@ def test_the_papers_method_equals_the_batch(hurst):
 
 
 def test_a_damaged_or_newer_state_is_refused_and_kept(tmp_path):
-    monitor, path = mrad.Monitor.fit(stream()[0][:500]), tmp_path / "state"
+    monitor, path = mrad.Monitor.fit(stream()[0][:2000]), tmp_path / "state"
     monitor.save(path)
     sound = path.read_bytes()
     with zipfile.ZipFile(path, "w") as newer:
@@ -144,21 +144,20 @@ def test_a_damaged_or_newer_state_is_refused_and_kept(tmp_path):
         assert path.read_bytes() == content
 
 
-@pytest.mark.parametrize("method", ["adaptive", "paper"])
 @pytest.mark.parametrize(
-    ("place", "spoil"),
+    ("method", "name", "spoil"),
     [
-        (0, lambda lengths: 4 * lengths),
-        (2, lambda rings: rings[:, :8]),
-        (3, lambda state: state[:-1]),
-        (3, lambda state: state * np.nan),
+        ("paper", "lengths", lambda lengths: 4 * lengths),
+        ("paper", "rings", lambda rings: rings[:, :8]),
+        ("paper", "state", lambda state: state[:-1]),
+        ("adaptive", "state", lambda state: state[:-1]),
+        ("adaptive", "plan", lambda plan: plan[:99]),
     ],
-    ids=["long windows", "short rings", "short state", "no position"],
 )
-def test_a_state_that_the_kernels_would_overrun_is_refused(method, place, spoil, tmp_path):
+def test_a_state_that_the_kernels_would_overrun_is_refused(method, name, spoil, tmp_path):
     mrad.Monitor.fit(stream()[0][:500], method=method).save(path := tmp_path / "state")
     content = storage.read_state(path, "monitor")
-    content["arrays"][place] = spoil(content["arrays"][place])
+    content["detector"][name] = spoil(content["detector"][name])
     storage.write_state(path, "monitor", content)
     with pytest.raises(mrad.StateError, match="do not fit together"):
         mrad.Monitor.load(path)
@@ -214,7 +213,7 @@ def test_a_faint_incident_does_not_hide_a_large_one(size):
     alerts = mrad.Monitor.fit(training, 10**7).update(values)
     assert [alert.status for alert in alerts[:3]] == ["firing", "resolved", "firing"]
     assert alerts[0].raised_bin < 1500
-    assert alerts[1].end_bin == alerts[2].raised_bin == alerts[2].start_bin == 2000
+    assert alerts[1].raised_bin == alerts[2].raised_bin == alerts[2].start_bin == 2000
     monitor = mrad.Monitor.fit(training, 10**7)
     assert [alert for value in values for alert in monitor.update(value)] == alerts
 
@@ -224,3 +223,12 @@ def test_timed_values_that_do_not_follow_on_get_a_warning():
     monitor = mrad.Monitor.fit(mrad.Series(training, FIVE_MINUTES))
     with pytest.warns(mrad.InputWarning, match="taken as the next bins"):
         monitor.update(mrad.Series(values, FIVE_MINUTES.skip(TRAINING + 10)))
+
+
+def test_a_state_of_version_1_needs_no_warm_up_even_with_an_empty_history(tmp_path):
+    content = storage.read_state(Path(__file__).with_name("version-1.state"), "monitor")
+    content["history"]["values"][:], content["firing"] = np.nan, None
+    monitor = mrad.Monitor._restored(content, tmp_path)
+    usual = 100 + 20 * np.sin(np.arange(520, 560) * np.pi / 12)
+    assert (monitor.warming_up, monitor.update(usual[:-1])) == (0, [])
+    assert monitor.update(usual[-1] + 15)

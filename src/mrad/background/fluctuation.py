@@ -72,16 +72,19 @@ def find_peaks(values: Floats) -> Ints:
     return places[:count]
 
 
-def fit_fluctuation(values: Floats, step: float) -> Fluctuation:
-    """Of the positive `values`, which are rounded to `step`."""
-    peaks = np.sort(values[find_peaks(values)])[::-1]
+def ordinary_height(values: Floats, peaks: Floats) -> float:
+    """Of `values` with these `peaks`, which come tallest first."""
     rank = math.ceil(math.sqrt(len(peaks)))
-    ordinary = float(peaks[rank]) if len(peaks) > rank else 0.0
     # A few slow swings have few peaks, so two robust sd are always ordinary. A stuck stretch
     # counts as one value.
     sample = thinned(values[np.append(True, np.diff(values) != 0) | (values == 0)])
-    ordinary = max(ordinary, step, 3 * float(np.median(np.abs(sample))))
-    positive = values[values > 0]
+    return max(float(peaks[rank]) if len(peaks) > rank else 0, 3 * float(np.median(np.abs(sample))))
+
+
+def fit_fluctuation(values: Floats, step: float) -> Fluctuation:
+    """Of the positive `values`, which are rounded to `step`."""
+    peaks, positive = np.sort(values[find_peaks(values)])[::-1], values[values > 0]
+    ordinary = max(ordinary_height(values, peaks), step)
     tail = fit_tail(positive, min(len(positive), 2 * len(peaks)), step)
-    third = math.ceil(rank / 3)
+    third = math.ceil(math.sqrt(len(peaks)) / 3)
     return Fluctuation(len(values), len(peaks), ordinary, tail, peaks[third - 1 : 2 * third].copy())

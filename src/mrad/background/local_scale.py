@@ -82,7 +82,7 @@ def phase_spreads(
         layout = cycle.fold(np.arange(len(known), dtype=float), clock)
         octaves = (layout.shape[1] // 4).bit_length() if len(layout) >= LEAST_PERIODS else 0
         scores = (centred_scores(sums, whitener, known, 1 << octave) for octave in range(octaves))
-        spreads.append([_by_phase(z, layout, 1 << octave) for octave, z in enumerate(scores)])
+        spreads.append([spread_by_phase(z, layout, 1 << octave) for octave, z in enumerate(scores)])
     return spreads
 
 
@@ -138,7 +138,7 @@ def _by_time(scores: Floats) -> NDArray[np.float32]:
     return cells
 
 
-def _by_phase(scores: Floats, layout: Floats, length: int) -> Floats:
+def spread_by_phase(scores: Floats, layout: Floats, length: int) -> Floats:
     """The spread at each phase, with the largest seventh of the periods cut down to the next."""
     slots, stride = layout.shape[1], max(length // 4, 1)
     layout = layout[:, ::stride]

@@ -82,7 +82,7 @@ class Transform:
         return (scaled**self.power - 1) / self.power if self.power else np.log(scaled)
 
 
-def fit_transform(values: Floats, everything: Floats) -> Transform:
+def fit_transform(values: Floats, everything: Floats, least_power: float = 0) -> Transform:
     """The power under which each bin is best predicted from those before it (Box and Cox)."""
     sample = np.sort(thinned(values))
     shares = np.array([0, 0.002, SPARSE_SHARE, 0.5, 0.99])
@@ -107,7 +107,7 @@ def fit_transform(values: Floats, everything: Floats) -> Transform:
     stretches = _stretches(values, step)
     cost = CURVE_COST + CURVE_COST_A_BIN * stretches.size
     options = [(0.0, straight)]
-    options += [(cost, curve(power)) for power in POWERS if low >= 0]
+    options += [(cost, curve(power)) for power in POWERS if low >= 0 and power >= least_power]
     return max(options, key=lambda option: _likelihood(option[1], stretches) - option[0])[1]
 
 

@@ -17,18 +17,10 @@ def run(
     inputs: options.Inputs = None,
     alpha: Annotated[float, Option(help="The chance of any event in a clean input.")] = 0.05,
     method: Annotated[str, Option(metavar="adaptive|paper", help="The detector.")] = "adaptive",
-    direction: Annotated[
-        str, Option(metavar="up|down|both", help="Rises, falls or both.")
-    ] = "both",
-    min_duration: Annotated[
-        str | None, Option(metavar="LENGTH", help="Drop shorter events: bins, or like 5m.")
-    ] = None,
-    min_effect: Annotated[
-        str | None, Option(metavar="SIZE", help="Drop smaller events: like 500, or 30%.")
-    ] = None,
-    min_severity: Annotated[
-        str, Option(metavar="minor|major|critical", help="Drop lesser events.")
-    ] = "minor",
+    direction: options.Direction = "both",
+    min_duration: options.MinDuration = None,
+    min_effect: options.MinEffect = None,
+    min_severity: options.MinSeverity = "minor",
     train: options.Train = None,
     fdr: Annotated[
         bool, Option("--fdr", help="Make alpha the share of reported series that are clean.")

@@ -20,6 +20,14 @@ Inputs = Annotated[
 Train = Annotated[
     str | None, Option(metavar="FILE", help="Learn the background from this input instead.")
 ]
+Direction = Annotated[str, Option(metavar="up|down|both", help="Rises, falls or both.")]
+MinDuration = Annotated[
+    str | None, Option(metavar="LENGTH", help="Drop shorter events: bins, or like 5m.")
+]
+MinEffect = Annotated[
+    str | None, Option(metavar="SIZE", help="Drop smaller events: like 500, or 30%.")
+]
+MinSeverity = Annotated[str, Option(metavar="minor|major|critical", help="Drop lesser events.")]
 
 
 def _text(flag: str, metavar: str, meaning: str, repeatable: bool = False) -> Any:

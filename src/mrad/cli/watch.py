@@ -1,5 +1,6 @@
 """`mrad watch`."""
 
+import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, cast
 
@@ -26,6 +27,13 @@ def run(
     false_alarm_every: Annotated[
         Length, Option(metavar="LENGTH", help="For each series: like 7d (the default), or bins.")
     ] = None,
+    total_false_alarm_every: Annotated[
+        Length, Option(metavar="LENGTH", help="For all series together, such as 7d.")
+    ] = None,
+    direction: options.Direction = "both",
+    min_duration: options.MinDuration = None,
+    min_effect: options.MinEffect = None,
+    min_severity: options.MinSeverity = "minor",
     method: Annotated[str, Option(metavar="adaptive|paper", help="The detector.")] = "adaptive",
     train: options.Train = None,
     warm_up: Annotated[
@@ -66,8 +74,12 @@ def run(
     check_output(state, [name, train])
     settings = {"false_alarm_every": false_alarm_every, "method": method, "warm_up": warm_up}
     settings |= {"accept_after": accept_after, "refit_every": refit_every}
+    settings |= {"direction": direction, "min_duration": min_duration}
+    settings |= {"min_effect": min_effect, "min_severity": min_severity}
     identity = {key: reading[key] for key in ("bin", "by", "column", "query")} | {"method": method}
-    watch = Watch(settings, identity, max_series, say, state)
+    watch = Watch(settings, identity, max_series, say, state, total=total_false_alarm_every)
     given = Input(name, cast("ReadOptions", reading), bool(replay), train, late)
+    # The service repeats a monitor's notices with the name of its series.
+    logging.getLogger("mrad.monitor").disabled = True
     with shown_warnings():
         serve(watch, given, Outputs(alertmanager, webhook, metrics), checkpoint_every)

@@ -6,9 +6,9 @@ from datetime import timedelta
 from mrad._base.errors import ParameterError
 from mrad._base.units import parse_duration
 from mrad._base.validation import check_choice, check_number
+from mrad.results.alert import Alert
 from mrad.results.event import Event
 from mrad.results.severity import SEVERITIES
-from mrad.series import Series
 
 DIRECTIONS = ("both", "up", "down")
 
@@ -26,7 +26,7 @@ class Filters:
     @classmethod
     def of(
         cls,
-        series: Series,
+        bin_seconds: float | None,
         direction: str,
         min_duration: int | str | timedelta | None,
         min_effect: float | str | None,
@@ -34,20 +34,19 @@ class Filters:
     ) -> "Filters":
         check_choice("direction", direction, DIRECTIONS)
         check_choice("min_severity", min_severity, SEVERITIES)
-        bins = (
-            0 if min_duration is None else bins_in("min_duration", min_duration, series.bin_seconds)
-        )
+        bins = 0 if min_duration is None else bins_in("min_duration", min_duration, bin_seconds)
         return cls(direction, bins, *_effect(min_effect), min_severity)
 
     @property
     def sides(self) -> int:
         return 2 if self.direction == "both" else 1
 
-    def admit(self, event: Event) -> bool:
+    def admit(self, event: Event | Alert, bins: int) -> bool:
+        """Whether to tell of an event, or an alert's incident, that has lasted `bins`."""
         least = max(self.change, self.share * abs(event.expected))
         return (
             self.direction in ("both", event.direction)
-            and event.bins >= self.bins * (1 - 1e-9)
+            and bins >= self.bins * (1 - 1e-9)
             and SEVERITIES.index(event.severity) >= SEVERITIES.index(self.severity)
             and abs(event.observed - event.expected) >= least
         )

@@ -26,6 +26,8 @@ MOST_FITS = 3
 HIDING_SHARE, HIDING_HURST = 1 / 32, 0.9
 # The mean of n bins varies about as much as a swing with a period of this many times n.
 MEAN_PERIOD = 16
+# An error in the mean of this share of the ordinary height is not worth another fit.
+NEGLIGIBLE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -112,7 +114,11 @@ def _without_excursions(series: Series, transform: Transform, stuck: Flags) -> _
         return _Residual.of(values, baseline, stuck, transform.step, None)
 
     first = fitted(stuck, 0)
-    again = first.tall.any() or first.baseline.extra.any()
+    # With no cycle, a tall event can only have moved the mean.
+    moved = abs(first.values[first.tall].sum()) > NEGLIGIBLE * first.levels.ordinary(0) * len(
+        values
+    )
+    again = moved or (first.baseline.cycles and first.tall.any()) or first.baseline.extra.any()
     return fitted(~first.normal, first.baseline.extra) if again else first
 
 

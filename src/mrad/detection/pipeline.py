@@ -58,14 +58,14 @@ def detect(
     series = given.complete()
     training = None if train is None else as_series(train)
     check_choice("method", method, METHODS)
-    filters = Filters.of(series, direction, min_duration, min_effect, min_severity)
+    filters = Filters.of(series.bin_seconds, direction, min_duration, min_effect, min_severity)
     if method == "paper":
         from mrad.detection.paper_method import paper_detection
 
         result = paper_detection(series, alpha, training)
     else:
         result = _adaptive(series, alpha, training, filters.sides)
-    events = list(filter(filters.admit, _rated(result)))
+    events = [event for event in _rated(result) if filters.admit(event, event.bins)]
     return replace(result, series=given, events=events)
 
 

@@ -17,6 +17,8 @@ POLL = 0.1
 BACKLOG = 32
 # When the source ends, sinks get this many seconds more.
 FAREWELL = 5.0
+# A checkpoint that takes over SLOW seconds is followed by REST times as long without one.
+SLOW, REST = 1.0, 4
 _END = object()
 
 
@@ -25,6 +27,7 @@ def run(watch: Watch, feed: Feed, items: Iterator[Any], every: float, live: bool
     arrivals: queue.Queue[Any] = queue.Queue(BACKLOG)
     threading.Thread(target=_read, args=(items, arrivals), daemon=True).start()
     saved, alerts, troubles, item = time.monotonic(), 0, dict[str, str](), None
+    took = 0.0
     with _stop_on_signal() as stop:
         while item is not _END and not stop.is_set():
             began = time.monotonic()
@@ -40,9 +43,15 @@ def run(watch: Watch, feed: Feed, items: Iterator[Any], every: float, live: bool
                 stretches = feed.finish() if item is _END else feed.take(item)
             for series in stretches:
                 watch.update(series, feed)
-            if watch.counts["alerts"] > alerts or time.monotonic() - saved >= every:
+            since, raised = time.monotonic() - saved, watch.counts["alerts"] > alerts
+            if (raised or since >= every) and since >= (REST * took if took > SLOW else 0):
+                began = time.monotonic()
                 _checkpoint(watch)
                 saved, alerts = time.monotonic(), watch.counts["alerts"]
+                took = saved - began
+            elif raised:  # An alert does not wait for a slow checkpoint.
+                for sink in watch.sinks:
+                    sink.flush()
             for sink in watch.sinks:
                 if sink.trouble and troubles.get(sink.name) != sink.trouble:
                     watch.say(f"warning: {sink.trouble}")

@@ -17,6 +17,7 @@ COUNTERS = {
     "late": ("mrad_late_records", "Records that came after their bin had closed."),
     "malformed": ("mrad_malformed_records", "Records that could not be read."),
     "alerts": ("mrad_alerts", "Alerts raised, firing and resolved."),
+    "notices": ("mrad_threshold_rises", "Times that a threshold rose by half."),
     "unwatched": ("mrad_unwatched_bins", "Bins of series beyond --max-series."),
     "checkpoint failures": ("mrad_checkpoint_failures", "Checkpoints that could not be written."),
 }
@@ -45,6 +46,11 @@ class _Collector(Collector):
             ("score", "Evidence at the last bin; an alert fires at 1.", lambda m: m.score),
             ("firing", "Whether an incident is in progress.", lambda m: m.firing is not None),
             ("warm_up_bins", "Bins still needed before it can alert.", lambda m: m.warming_up),
+            (
+                "smallest_change",
+                "The least rise that fires in one bin.",
+                lambda m: m.smallest_change,
+            ),
             ("bins", "Bins seen.", lambda m: m.bins),
         ):
             family = GaugeMetricFamily(f"mrad_{name}", meaning, labels=["series"])

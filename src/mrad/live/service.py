@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -20,7 +20,7 @@ from mrad.live.sources.feed import Feed
 from mrad.live.sources.memory import Memory
 from mrad.monitor import storage
 from mrad.monitor.monitor import Monitor
-from mrad.monitor.settings import MOST_HISTORY
+from mrad.monitor.settings import MOST_HISTORY, Length
 from mrad.report.records import plain
 from mrad.report.text import who
 from mrad.results.alert import Alert
@@ -28,6 +28,8 @@ from mrad.series import Series, Traffic
 from mrad.series.clock import Clock
 
 KIND = "watch"
+# This many monitors are fitted in the same bin. Each further lot lags by another share.
+TOGETHER, GOLDEN = 32, 0.618
 
 
 @dataclass
@@ -54,6 +56,9 @@ class Watch:
     sinks: list[Webhook] = field(default_factory=list)
     undelivered: dict[str, list[Record]] = field(default_factory=dict)
     last_bin: float = 0.0
+    # The budget of all series together, and the number of series that it is now divided among.
+    total: Length | None = None
+    _sharing: int = 1
 
     def __post_init__(self) -> None:
         self.memory = Memory(self.most)
@@ -80,8 +85,7 @@ class Watch:
                     f"{self.path} was saved with another --{changed[0]}; use the same, or another "
                     "--state"
                 )
-            for watched in self.watched.values():
-                watched.monitor._retune(self.settings)
+            self._share_budget(self.watched.values())
             self.say(f"resumed {len(self.watched):,} series from {self.path}")
 
     def save(self) -> None:
@@ -99,8 +103,8 @@ class Watch:
 
     def update(self, series: Series, feed: Feed) -> None:
         """Take the next stretch of a series. Bins since the last one are missing."""
-        self.last_bin, values = time(), series.values
-        if series.title not in self.watched:
+        self.last_bin, values, title = time(), series.values, series.title
+        if title not in self.watched:
             if len(self.watched) >= self.most:
                 if not self.counts["unwatched"]:
                     warn(
@@ -109,9 +113,14 @@ class Watch:
                     )
                 self.counts["unwatched"] += len(series)
                 return
-            self.watched[series.title] = Watched(self._new_monitor(series))
-        watched = self.watched[series.title]
-        monitor, alerts = watched.monitor, []
+            self.watched[series.title] = new = Watched(self._new_monitor(series))
+            new.monitor._schedule.stagger((len(self.watched) - 1) // TOGETHER * GOLDEN % 1, 0)
+            if self.total:
+                self._share_budget(
+                    self.watched.values() if len(self.watched) > self._sharing else [new]
+                )
+        watched = self.watched[title]
+        monitor, alerts, notice = watched.monitor, [], watched.monitor.notice
         if series.clock and monitor.clock:
             ahead = (
                 round((series.clock.start_ns - monitor.clock.start_ns) / monitor.clock.step_ns)
@@ -120,8 +129,18 @@ class Watch:
             for first in range(0, ahead, MOST_HISTORY):
                 alerts += monitor.update(np.full(min(ahead - first, MOST_HISTORY), np.nan))
             values = values[max(-ahead, 0) :]
-        for alert in alerts + monitor.update(values):
+        for alert in alerts + monitor.update(float(values[0]) if len(values) == 1 else values):
             self._raise(watched, series, alert, feed)
+        if monitor.notice is not notice:
+            self.counts["notices"] += 1
+            self.say(f"{series.title}: {monitor.notice}")
+
+    def _share_budget(self, among: Iterable[Watched]) -> None:
+        """The number of series is rounded up, so that not each new one moves every threshold."""
+        while self._sharing < len(self.watched):
+            self._sharing += max(self._sharing // 4, 1)
+        for watched in among:
+            watched.monitor._retune(self.settings, self.total, self._sharing)
 
     def _new_monitor(self, series: Series) -> Monitor:
         clock = series.clock or (Clock(0, self.step, relative=True) if self.step else None)
@@ -147,7 +166,8 @@ class Watch:
                 return monitor
         monitor = Monitor(clock=clock, **self.settings)
         wait = replace(series, clock=clock).duration(monitor.warming_up)
-        self.say(f"{series.title} is warming up, and can alert after {wait}")
+        if len(self.watched) < TOGETHER:
+            self.say(f"{series.title} is warming up, and can alert after {wait}")
         return monitor
 
     def _raise(self, watched: Watched, series: Series, alert: Alert, feed: Feed) -> None:

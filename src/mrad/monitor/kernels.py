@@ -1,7 +1,8 @@
 """The monitor's work for one bin. All arithmetic is here, so a block equals its bins one by one.
 
-Each bin is predicted from the means of the windows behind it. A shift that began L bins ago leaves
-the predictor's step response in the errors, so the errors weighted by it give the shift's z.
+There are three tests. The scan weights the errors of a predictor by its step response, which gives
+the z of a shift. The level test sets recent medians against their surroundings. The last is
+whether a bin has left the past range.
 
 Kernels that call each other share this file, because Numba renews a cached kernel only when its
 own file changes.
@@ -13,309 +14,301 @@ import numpy as np
 
 from mrad._base.arrays import Floats
 from mrad._base.kernels import inlined, kernel
-from mrad.monitor.state import Constants, One, State, Window, Windows
+from mrad.monitor.state import (
+    CELLS,
+    GROUP,
+    LAGS,
+    LENGTHS,
+    MARKS,
+    MEMORIES,
+    OCTAVES,
+    SURROUNDINGS,
+    WIDTHS,
+    Incident,
+    One,
+    Plan,
+    State,
+)
 
-# Rings: the series with incidents taken out, its prefix sums, prefix sums of errors, and of the
-# series as it came.
-CLEAN, SUMS, ERRORS, RAW = range(4)
-QUIET, FIRED, RESOLVED, ACCEPTED = range(4)
+QUIET, FIRED, RESOLVED, LASTED, WORSENED, REVERSED = range(6)
+# The rows of what `replay` gives. The contrasts follow them.
+RESIDUAL, ERROR, SCAN, CONTRASTS = range(4)
+# The columns of an incident's sums.
+COUNT, HEIGHT, OBSERVED, EXPECTED = range(4)
 
-# An error counts this much at most in longer windows and later predictions.
+# An error counts this much at most in later predictions, and at a usual budget in longer windows.
 CLIP = 4.5
 # The local scale has this memory, and counts beyond a margin that Gaussian noise stays within.
 SCALE_BINS, SCALE_MARGIN = 128, 1.25
-# A level crossing's onset is sought as for the window with this number.
-CROSSING = 8
-# A window is tested this many times in its own length.
-LOOKS = 8
 # An incident is over when this many bins or more are within NEAR sd of the baseline before it,
 # and either FAR sd short of its own mean, or a quarter of its length.
 HOLD, NEAR, FAR = 3, 2.0, 4.0
-# An incident that came back after a pause of up to this many bins must be quiet twice as long.
-FLAP = 32
-# Until an incident has lasted this many bins, a further leap is part of its onset.
-SETTLED = 16
+# An incident's own swings are remembered for one or two blocks of this many bins.
+BLOCK = 32
+# A leap is told if it makes an incident this many times larger. In its first SETTLED bins, it must
+# double it.
+LEAP, SETTLED = 1.25, 16
+# An incident is told again when it has grown this many times, however slowly.
+GROWN = 4.0
+RATES = 1 / MEMORIES
 
 
 @kernel
 def advance(
-    values: Floats,
-    seasonal: Floats,
-    windows: Windows,
-    fitted: One[Constants],
-    rings: Floats,
-    current: One[State],
+    values: Floats, seasonal: Floats, fitted: One[Plan], current: One[State]
 ) -> tuple[int, int]:
-    """Take bins until something happens. Gives their number, and what happened.
+    """Take bins until the score reaches 1. Gives their number, and what happened.
 
     `seasonal[i]` holds the baseline and the scale that the cycles give `values[i]`.
     """
-    constants, state = fitted[0], current[0]
+    plan, state = fitted[0], current[0]
     for i in range(len(values)):
-        x, seasonal_scale = _stabilised(values[i], constants) - seasonal[i, 0], seasonal[i, 1]
-        if state.sign and _overshadows(x, seasonal_scale, windows, constants, rings, state):
-            close_incident(1, 0.0, windows[0].sd, rings, state)
-            state.end = state.now
-            return i, RESOLVED  # The bin is not taken, and so comes again to open its own incident.
-        if state.sign:
-            outcome = follow_incident(x, windows, rings, state)
-        else:
-            error = _predict(x, seasonal_scale, windows, constants, rings, state)
-            outcome = QUIET if math.isnan(error) else _test(error, windows, rings, state)
-            if not outcome and (x < constants.lowest or x > constants.highest):
-                _open_at_crossing(x, windows, constants, rings, state)
-                outcome = FIRED
-        if outcome:
-            return i + 1, outcome
+        x = _stabilised(values[i], plan) - seasonal[i, 0]
+        error = _predict(x, seasonal[i, 1], plan, state)
+        if math.isnan(error):
+            continue
+        scan, window = _scan(error, plan, state)
+        level, width = _level(x, seasonal[i, 1], plan, state)
+        if plan.gate:
+            scan = math.copysign(min(abs(scan), max(level * np.sign(scan), 0) / plan.gate), scan)
+        # A move back towards the baseline is no incident to the scan, however sudden.
+        state.score = scan if scan * _recent(x, window, state) > 0 else 0
+        state.length = state.reach = LENGTHS[window]
+        if abs(level) > abs(state.score):
+            state.score, state.length = level, WIDTHS[width]
+            state.reach = SURROUNDINGS * GROUP * (GROUP if width > 2 else 1)
+        if abs(state.score) < 1 and not plan.bounds[0] <= x <= plan.bounds[1]:
+            state.score, state.length, state.reach = np.sign(x), 1, 0
+        if abs(state.score) >= 1:
+            return i + 1, FIRED
     return len(values), QUIET
 
 
 @kernel
-def replay(
-    values: Floats,
-    seasonal: Floats,
-    windows: Windows,
-    fitted: One[Constants],
-    rings: Floats,
-    current: One[State],
-) -> Floats:
-    """The prediction errors of past bins, with and without the local scale. It fills the rings."""
-    constants, state, errors = fitted[0], current[0], np.empty((2, len(values)))
+def replay(values: Floats, seasonal: Floats, fitted: One[Plan], current: One[State]) -> Floats:
+    """Take past bins without stopping, and give a row for each figure that the tests saw."""
+    plan, state = fitted[0], current[0]
+    rows = np.zeros((CONTRASTS + len(WIDTHS), len(values)))
     for i in range(len(values)):
-        x = _stabilised(values[i], constants) - seasonal[i, 0]
-        local = _local_scale(state)
-        errors[0, i] = _predict(x, seasonal[i, 1], windows, constants, rings, state)
-        errors[1, i] = errors[0, i] * local
-    return errors
+        x = rows[RESIDUAL, i] = _stabilised(values[i], plan) - seasonal[i, 0]
+        error = rows[ERROR, i] = _predict(x, seasonal[i, 1], plan, state)
+        if not math.isnan(error):
+            scan, window = _scan(error, plan, state)
+            rows[SCAN, i] = scan if scan * _recent(x, window, state) > 0 else 0
+            _level(x, seasonal[i, 1], plan, state)
+            for k in range(len(WIDTHS)):
+                rows[CONTRASTS + k, i] = state.contrasts[k]
+    return rows
 
 
 @inlined
-def _threshold(window: Window, rising: bool) -> float:
-    return window.up if rising else window.down
-
-
-@inlined
-def _stabilised(value: float, constants: Constants) -> float:
+def _stabilised(value: float, plan: Plan) -> float:
     """`Transform.forward` for one value."""
-    scaled, power = (value - constants.origin) / constants.unit, constants.power
+    scaled, power = (value - plan.origin) / plan.unit, plan.power
     if power == 1 or math.isnan(scaled):
-        return math.asinh(scaled) if constants.two_sided else scaled
-    upper = max(scaled, constants.knee)
+        return scaled
+    upper = max(scaled, plan.knee)
     curve = (upper**power - 1) / power if power else math.log(upper)
-    return curve if scaled >= upper else curve + (scaled - upper) * constants.knee ** (power - 1)
+    return curve if scaled >= upper else curve + (scaled - upper) * plan.knee ** (power - 1)
 
 
-@inlined
-def _local_scale(state: State) -> float:
+@kernel
+def _plain(x: float, plan: Plan) -> float:
+    """`Transform.inverse` for one value."""
+    power, knee = plan.power, plan.knee
+    if power == 1:
+        return plan.origin + plan.unit * x
+    upper = max(x, (knee**power - 1) / power if power else math.log(knee))
+    curved = (1 + power * upper) ** (1 / power) if power else math.exp(min(upper, 230))
+    return plan.origin + plan.unit * (curved + (x - upper) * knee ** (1 - power))
+
+
+@kernel
+def local_scale(state: State) -> float:
     return max(math.sqrt(state.variance) / SCALE_MARGIN, 1.0)
 
 
-@inlined
-def _push(clean: float, raw: float, error: float, rings: Floats, state: State) -> None:
-    now, mask = state.now, rings.shape[1] - 1
-    here, after = now & mask, now + 1 & mask
-    rings[CLEAN, here], rings[SUMS, after] = clean, rings[SUMS, here] + clean
-    rings[ERRORS, after], rings[RAW, after] = rings[ERRORS, here] + error, rings[RAW, here] + raw
-    state.now += 1
-
-
-@inlined
-def _mean(rings: Floats, row: int, start: int, end: int) -> float:
-    mask = rings.shape[1] - 1
-    return (rings[row, end & mask] - rings[row, start & mask]) / (end - start)
-
-
 @kernel
-def _resum(rings: Floats, start: int, now: int) -> None:
-    mask = rings.shape[1] - 1
-    for at in range(start, now):
-        rings[SUMS, at + 1 & mask] = rings[SUMS, at & mask] + rings[CLEAN, at & mask]
-
-
-@inlined
-def _predict(
-    x: float,
-    seasonal_scale: float,
-    windows: Windows,
-    constants: Constants,
-    rings: Floats,
-    state: State,
-) -> float:
+def _predict(x: float, seasonal_scale: float, plan: Plan, state: State) -> float:
     """The standardised error in predicting `x`. A missing bin takes its prediction."""
-    now, mask, guess = state.now, rings.shape[1] - 1, 0.0
-    latest = rings[SUMS, now & mask]
-    for k in range(len(windows)):
-        guess += windows[k].coefficient * (latest - rings[SUMS, now - windows[k].length & mask])
+    terms, clean, error = state.terms, 0.0, math.nan
+    for k in range(len(terms)):
+        clean += plan.weights[k] * terms[k]
     if math.isnan(x):
         state.gap += 1
-        _push(guess, guess, 0.0, rings, state)
-        return math.nan
-    scale = constants.sigma * seasonal_scale
-    if state.gap:  # The prediction was of several bins ahead, and the gap leads up to this bin.
-        scale = max(min(scale * math.sqrt(1 + state.gap), windows[0].sd), scale)
-        reach = min(state.gap, 64, mask // 2)
-        trust = max(1 - (constants.sigma / windows[0].sd) ** 2, 0)
-        for age in range(1, reach + 1):
-            lift = min(max(x - guess, -CLIP * scale), CLIP * scale)
-            rings[CLEAN, now - age & mask] += lift * trust**age * (1 - age / (state.gap + 1))
-        _resum(rings, now - reach, now)
-        state.gap = 0
-    local = _local_scale(state)
-    error = (x - guess) / (scale * local)
-    clipped = min(max(error, -CLIP), CLIP)
-    state.variance += ((clipped * local) ** 2 - state.variance) / SCALE_BINS
-    _push(guess + clipped * local * scale, x, clipped, rings, state)
+        state.stale = min(state.stale + 1 / (SURROUNDINGS * GROUP), 1)
+    else:
+        scale, local = plan.sigma * seasonal_scale, local_scale(state)
+        if state.gap:  # The prediction was of several bins ahead.
+            scale = max(min(scale * math.sqrt(1 + plan.carry * state.gap), plan.sds[0]), scale)
+        error = (x - clean) / (scale * local)
+        clipped = min(max(error, -CLIP), CLIP)
+        state.variance += ((clipped * local) ** 2 - state.variance) / SCALE_BINS
+        state.total += min(max(error, -plan.cap), plan.cap)
+        clean += clipped * local * scale
+        state.gap, state.stale = 0, max(state.stale - 1 / (SURROUNDINGS * GROUP), 0)
+    for k in range(LAGS - 1, 0, -1):
+        terms[k] = terms[k - 1]
+    terms[0] = clean
+    for k in range(len(RATES)):
+        terms[LAGS + k] += RATES[k] * (clean - terms[LAGS + k])
+    state.now += 1
+    for octave in range(len(state.marks)):
+        if state.now & (1 << octave) - 1:
+            break
+        state.marks[octave, state.now >> octave & MARKS - 1] = state.total
     return error
 
 
-@inlined
-def _weighted(length: int, windows: Windows, rings: Floats, now: int) -> float:
-    """The last `length` errors, weighted by the step response."""
-    mask, start, total = rings.shape[1] - 1, now - length, 0.0
-    before = rings[ERRORS, start & mask]
-    for k in range(len(windows)):
-        after = rings[ERRORS, start + min(windows[k].length, length) & mask]
-        total, before = total + windows[k].response * (after - before), after
-        if windows[k].length >= length:
+@kernel
+def _scan(error: float, plan: Plan, state: State) -> tuple[float, int]:
+    """The greatest z over its threshold, with its sign, and the window that has it."""
+    now, best, found = state.now, error / plan.thresholds[int(error > 0), 0], 0
+    for k in range(1, len(LENGTHS)):
+        octave, z = OCTAVES[k], 0.0
+        if now & (1 << octave) - 1 or now - LENGTHS[k] < state.fresh:
             break
-    return total
-
-
-@inlined
-def _test(error: float, windows: Windows, rings: Floats, state: State) -> int:
-    now, stride = state.now, 1
-    best, found = error / _threshold(windows[0], error > 0), 0
-    for k in range(1, len(windows)):
-        if windows[k].length >= 2 * LOOKS * stride:
-            stride *= 2
-        if now & stride - 1 or now - windows[k].length < state.fresh or not windows[k].norm:
-            break
-        z = _weighted(windows[k].length, windows, rings, now) / windows[k].norm
-        ratio = z / _threshold(windows[k], z > 0)
+        first = (now >> octave) - CELLS[k]
+        before = state.marks[octave, first & MARKS - 1]
+        for cell in range(CELLS[k]):
+            after = state.marks[octave, first + cell + 1 & MARKS - 1]
+            z, before = z + plan.shapes[k, cell] * (after - before), after
+        ratio = z / plan.thresholds[int(z > 0), k]
         if abs(ratio) > abs(best):
             best, found = ratio, k
-    state.score = abs(best)
-    # A move back towards the baseline is no incident, however sudden.
-    if abs(best) < 1 or best * _mean(rings, RAW, now - (windows[found].length + 1) // 2, now) < 0:
-        return QUIET
-    open_incident(1 if best > 0 else -1, found, windows, rings, state)
-    return FIRED
-
-
-@kernel
-def open_incident(sign: int, found: int, windows: Windows, rings: Floats, state: State) -> None:
-    """Begin the incident that window number `found` saw, at its most likely onset."""
-    now, best, length, k, energy = state.now, -math.inf, 1, 0, 0.0
-    longest = 3 * windows[found].length if found else 1
-    for tried in range(1, min(longest, now - state.fresh, windows[-1].length // 2) + 1):
-        k += tried > windows[k].length
-        energy += windows[k].response ** 2
-        z = sign * _weighted(tried, windows, rings, now) / math.sqrt(energy)
-        if z > best:
-            best, length = z, tried
-    onset = now - length
-    # What the bins before the onset predict for a stretch this long: each window's weight is
-    # moved to one that is longer by the stretch.
-    baseline = 0.0
-    for k in range(len(windows)):
-        reach = min(windows[k].length + 2 * length + HOLD, windows[-1].length)
-        baseline += (
-            windows[k].coefficient * windows[k].length * _mean(rings, SUMS, onset - reach, onset)
-        )
-    state.sign, state.onset, state.delay, state.baseline = sign, onset, length, baseline
-    state.excess = length * (_mean(rings, RAW, onset, now) - baseline)
+    return best, found
 
 
 @inlined
-def _open_at_crossing(
-    x: float, windows: Windows, constants: Constants, rings: Floats, state: State
-) -> None:
-    """A slow rise has no sudden error, and is plain from its leaving the past range."""
-    sign = 1 if x > constants.highest else -1
-    open_incident(sign, min(CROSSING, len(windows) - 1), windows, rings, state)
-    state.baseline = min(max(state.baseline, constants.lowest / 2), constants.highest / 2)
-    state.excess = state.delay * (x - state.baseline)
-
-
-@inlined
-def _overshadows(
-    x: float,
-    seasonal_scale: float,
-    windows: Windows,
-    constants: Constants,
-    rings: Floats,
-    state: State,
-) -> bool:
-    """Whether `x` leaps out of the past range from a settled incident that has stayed within it."""
-    now = state.now
-    if now - state.onset < SETTLED or not (x < constants.lowest or x > constants.highest):
-        return False
-    overall = state.baseline + state.excess / (now - state.onset)
-    lately = _mean(rings, RAW, now - HOLD, now)
-    faint = constants.lowest < min(overall, lately) and max(overall, lately) < constants.highest
-    scale = max(seasonal_scale, _local_scale(state))
-    threshold = _threshold(windows[0], x > lately) * windows[0].sd * scale
-    if not faint or abs(x - lately) <= threshold:
-        return False
-    # An on-and-off attack is faint on average, and its bursts are not.
-    for at in range(max(now - FLAP - 1, state.onset), now):
-        if not constants.lowest <= _mean(rings, RAW, at, at + 1) <= constants.highest:
-            return False
-    return True
+def _recent(x: float, window: int, state: State) -> float:
+    """About the mean of the later half of a window."""
+    return state.terms[LAGS + OCTAVES[window]] if LENGTHS[window] > LAGS else x
 
 
 @kernel
-def follow_incident(x: float, windows: Windows, rings: Floats, state: State) -> int:
-    """One bin of an incident. A missing bin is taken to be more of it."""
-    sign, baseline, onset = state.sign, state.baseline, state.onset
-    size = state.excess / (state.now - onset)
-    missing = math.isnan(x)
-    x = baseline + size if missing else x
-    _push(x, x, 0.0, rings, state)
-    state.excess += x - baseline
-    now, size, pause = state.now, abs(size), onset - state.end
-    for k in range(HOLD - 1, len(windows)):
-        length = windows[k].length
-        if missing or length > now - onset - state.delay or not windows[k].norm:
+def _level(x: float, seasonal_scale: float, plan: Plan, state: State) -> tuple[float, int]:
+    """The greatest contrast over its limit, with its sign, and the width that has it."""
+    count, value = state.known, x
+    state.known += 1
+    state.contrasts[0] = (x - state.usual[0]) / seasonal_scale
+    for tier in range(2):
+        latest, at = state.latest[tier], count % GROUP
+        latest[at] = value
+        a, b = latest[(at + GROUP - 1) % GROUP], latest[(at + GROUP - 2) % GROUP]
+        three, value = min(max(value, min(a, b)), max(a, b)), _median(latest)
+        state.contrasts[2 * tier + 1] = (three - state.usual[tier]) / seasonal_scale
+        state.contrasts[2 * tier + 2] = (value - state.usual[tier]) / seasonal_scale
+        if at < GROUP - 1:
             break
-        # The baseline wanders away from where it was as time goes by.
-        sd = windows[k].sd * _local_scale(state)
-        height = sign * (_mean(rings, RAW, now - length, now) - baseline)
-        latest = sign * (x - baseline)
-        back = (
-            height < min(size / 2, NEAR * sd + size / 50)
-            and latest < size / 2 + NEAR * windows[0].sd
-        )
-        long = 4 * length >= now - onset and 2 * length >= state.delay and height < size / 3
-        flapping = pause <= FLAP and length < 2 * pause
-        if back and (size - height > FAR * sd or long) and not flapping:
-            close_incident(length, size, sd, rings, state)
-            return RESOLVED
-    # A faint change that took long to show is given twice as long again to fade.
-    if now - onset >= max(state.accept_after, 3 * state.delay) and not missing:
-        state.end = now
-        return ACCEPTED
-    return QUIET
+        count //= GROUP
+        state.groups[tier, count % SURROUNDINGS] = value
+        state.usual[tier] = _median(state.groups[tier])
+    best, found, doubt = 0.0, 0, FAR * plan.sds[0] * state.stale
+    for k in range(len(WIDTHS)):
+        contrast = state.contrasts[k]
+        ratio = contrast / (plan.limits[int(contrast > 0), k] + doubt)
+        if abs(ratio) > abs(best):
+            best, found = ratio, k
+    return best, found
 
 
 @kernel
-def close_incident(length: int, size: float, sd: float, rings: Floats, state: State) -> None:
-    """End an incident where that is most likely, and put the baseline in its place."""
-    now, mask, onset = state.now, rings.shape[1] - 1, state.onset
-    sign, baseline, end, best = state.sign, state.baseline, now - 1, -math.inf
-    threshold = min(size / 2, 2 * NEAR * sd + size / 25)
-    for tried in range(now - 1, max(now - 3 * length, onset + 1) - 1, -1):
-        fit = (now - tried) * (threshold - sign * (_mean(rings, RAW, tried, now) - baseline))
-        if fit > best:
-            best, end = fit, tried
-    after = min(max(_mean(rings, RAW, end, now) - baseline, -NEAR * sd), NEAR * sd)
-    first = max(onset, now - mask)
-    for at in range(first, end):
-        rings[CLEAN, at & mask] = baseline + after * (now - end) / (now - at)
-    if sign * after <= -NEAR * sd:  # Straight into an incident of the other sign, which is next.
-        for at in range(end, now):
-            rings[CLEAN, at & mask] = baseline
-    rings[RAW] = 0  # A huge incident would cost later sums their precision.
-    rings[SUMS] = 0
-    _resum(rings, now - mask, now)
-    state.end, state.fresh, state.sign, state.score = end, now, 0, 0
+def _median(values: Floats) -> float:
+    """Of an odd few. It takes no memory, unlike NumPy's."""
+    best = -math.inf
+    for value in values:
+        below = 0
+        for other in values:
+            below += other < value
+        if 2 * below < len(values) and value > best:
+            best = value
+    return best
+
+
+@kernel
+def follow(
+    values: Floats, seasonal: Floats, fitted: One[Plan], current: One[Incident]
+) -> tuple[int, int]:
+    """Take an incident's bins until something happens. Gives their number, and what happened."""
+    plan, incident = fitted[0], current[0]
+    for i in range(len(values)):
+        incident.now += 1
+        if math.isnan(values[i]):
+            continue
+        usual = seasonal[i, 0] + incident.baseline
+        height = incident.sign * (_stabilised(values[i], plan) - usual)
+        scale = seasonal[i, 1] * incident.scale
+        if height < min(incident.lows.min(), 0) - margin(int(incident.sign < 0), scale, plan):
+            # The bin is far on the other side. It is not taken, and comes again to be tested.
+            incident.now -= 1
+            return i, REVERSED
+        if _is_worse(height, usual, scale, plan, incident):
+            return i + 1, WORSENED
+        if _is_over(height, values[i], _plain(usual, plan), plan, incident):
+            return i + 1, RESOLVED
+        if incident.now >= incident.accept_at:
+            return i + 1, LASTED
+    return len(values), QUIET
+
+
+@kernel
+def _is_worse(height: float, usual: float, scale: float, plan: Plan, incident: Incident) -> bool:
+    """Whether a bin leaps beyond the incident's own swings, or far beyond what was told of it."""
+    age, sign, lows, highs = (
+        incident.now - incident.onset,
+        incident.sign,
+        incident.lows,
+        incident.highs,
+    )
+    if age <= HOLD:  # An attack may have filled only a part of its first bin.
+        incident.told = highs[0] = lows[0] = max(incident.told, height)
+        return False
+    least, low, high = margin(int(sign > 0), scale, plan), lows.min(), highs.max()
+    if height > min(incident.told, high) + least:
+        level = _plain(usual, plan)
+        change = sign * (_plain(usual + sign * height, plan) - level)
+        told = sign * (_plain(usual + sign * incident.told, plan) - level)
+        peak = sign * (_plain(usual + sign * high, plan) - level)
+        if height > high + max(least, high - low) and change > peak * (
+            LEAP if age > SETTLED else 2
+        ):
+            return True
+        if height > incident.told + least and change > GROWN * told:
+            return True
+    if age % BLOCK == 0:
+        lows[1], highs[1] = lows[0], highs[0]
+        lows[0] = highs[0] = height
+    lows[0], highs[0] = min(lows[0], height), max(highs[0], height)
+    return False
+
+
+@kernel
+def margin(side: int, scale: float, plan: Plan) -> float:
+    """The least change in one bin that fires."""
+    limit = plan.limits[side, 0]
+    return scale * min(max(plan.thresholds[side, 0] * plan.sigma, plan.gate * limit), limit)
+
+
+@kernel
+def _is_over(height: float, value: float, expected: float, plan: Plan, incident: Incident) -> bool:
+    """Page's cumulative sum tells the incident's own bins from the quiet ones after them."""
+    own, quiet = incident.sums[0], incident.sums[1]
+    size = max(own[HEIGHT] / max(own[COUNT], 1), 0)
+    # A large incident need only fall below what would fire anew.
+    slack = min(size / 5, plan.limits[int(incident.sign > 0), 2] / 2)
+    divide = min(size / 2, 2 * NEAR * plan.sds[0] * incident.scale + slack)
+    incident.calm = max(incident.calm + divide - max(height, -divide), 0)
+    for column, term in enumerate((1.0, height, value, expected)):
+        quiet[column] += term
+    if not incident.calm or height > max(
+        divide, margin(int(incident.sign > 0), incident.scale, plan)
+    ):
+        own += quiet
+        quiet[:], incident.end, incident.calm = 0, incident.now, 0
+        return False
+    length, mean = quiet[COUNT], quiet[HEIGHT] / quiet[COUNT]
+    sd = plan.sds[min(int(math.log2(length + 0.5)), len(plan.sds) - 1)] * incident.scale
+    clear = size - mean > FAR * sd or (3 * length >= own[COUNT] and mean < size / 3)
+    # The baseline may have wandered since the onset.
+    near = mean < NEAR * sd + slack or length >= max(own[COUNT], SETTLED)
+    return length >= incident.hold and near and clear

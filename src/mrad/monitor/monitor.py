@@ -1,34 +1,41 @@
 """`mrad.Monitor`: it feeds a detector, words its alerts, and decides when to fit it again."""
 
+import logging
+import math
 import os
-from dataclasses import asdict, replace
+from dataclasses import replace
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
 
 from mrad._base.arrays import Floats
 from mrad._base.errors import InputError
+from mrad._base.units import format_quantity
 from mrad._base.warnings import warn
 from mrad.background.trend import LEAST_BINS
-from mrad.monitor import restoration, storage
-from mrad.monitor.adaptive import CHUNK, AdaptiveDetector
-from mrad.monitor.history import History, placed
-from mrad.monitor.kernels import ACCEPTED, QUIET
+from mrad.detection.events.description import OUTAGE_SHARE
+from mrad.detection.filters import Filters, bins_in
+from mrad.monitor import migration, restoration, storage
+from mrad.monitor.adaptive import AdaptiveDetector
+from mrad.monitor.history import CHUNK, RECENT, placed
+from mrad.monitor.kernels import FIRED, LASTED, QUIET, REVERSED, WORSENED
 from mrad.monitor.model import fit_model
 from mrad.monitor.paper_method import PaperDetector
-from mrad.monitor.settings import MOST_HISTORY, NEVER, Length, Settings
-from mrad.monitor.state import State
+from mrad.monitor.schedule import Schedule
+from mrad.monitor.settings import HISTORY, LEAST_BUDGET, MOST_HISTORY, NEVER, Length, Settings
+from mrad.monitor.training import anomalies
 from mrad.results.alert import Alert
 from mrad.results.event import Time
+from mrad.results.severity import SPIKE_BINS, severity
 from mrad.series import LARGEST_VALUE, as_series
 from mrad.series.clock import Clock
 
-# A history that is still growing is fitted again each time it is longer by this share.
-GROWTH = 0.25
-# So is one that has raised this many times more incidents than its budget allows.
-TOO_MANY = 3
-# A fit to more bins than this is trusted for two incidents more.
-LONG_HISTORY = 1 << 14
+# The monitor says so when the smallest change that it can see has grown by this factor.
+DEAFER = 1.5
+# Two incidents within one part in this many of the budget's time bring the next fit forward.
+LATELY = 7
+JOB = "a rise that comes at the same time each day is taken for a scheduled job, and does not fire"
 
 
 class Monitor:
@@ -36,7 +43,9 @@ class Monitor:
 
     Lengths are in bins or, given a `clock` whose bin 0 is the first update, like "7d". A clean
     stream raises about one alert in `false_alarm_every` (7 days, or 100,000 bins). A change
-    that lasts for `accept_after` (a day, or 10,000 bins) becomes the normal.
+    that lasts for `accept_after` (a day, or 10,000 bins) becomes the normal, unless it is an
+    outage. `direction` and the three `min_` arguments are those of `detect`: an incident fires once
+    it meets them.
     """
 
     def __init__(
@@ -48,15 +57,24 @@ class Monitor:
         accept_after: Length | None = None,
         refit_every: Length | None = None,
         warm_up: Length | None = None,
+        direction: str = "both",
+        min_duration: int | str | timedelta | None = None,
+        min_effect: float | str | None = None,
+        min_severity: str = "minor",
     ) -> None:
         self.clock = clock
         lengths = {"false_alarm_every": false_alarm_every, "accept_after": accept_after}
         lengths |= {"refit_every": refit_every, "warm_up": warm_up}
         self._settings = Settings.of(clock, method, lengths)
-        self._history = History(self._settings.history, np.zeros(0), np.zeros(0, bool), 0)
+        self._seconds = clock.bin_seconds if clock else None
+        self._filters = Filters.of(self._seconds, direction, min_duration, min_effect, min_severity)
+        self._history = self._settings.history_of(np.zeros(0), 0, clock)
         self._detector: AdaptiveDetector | PaperDetector | None = None
-        self._due, self._fitted, self._resolved = self._settings.warm_up, 0, 0
-        self._firing: Alert | None = None
+        self._schedule = Schedule(self._settings.warm_up)
+        # The incident in progress, and whether it has been told.
+        self._open: Alert | None = None
+        self._told = False
+        self._notice: str | None = None
         self._one = np.zeros(1)
 
     @classmethod
@@ -76,8 +94,9 @@ class Monitor:
         clock = clock or (series.clock and series.clock.skip(len(series)))
         monitor = cls(false_alarm_every, clock=clock, **settings)
         values = placed(series, clock)[-MOST_HISTORY:]
-        limit = max(monitor._settings.history, len(values))
-        monitor._history = History(limit, values, np.zeros(len(values), bool), 0)
+        monitor._history = monitor._settings.history_of(values, 0, clock)
+        if monitor._settings.method != "paper":
+            monitor._history.incidents = anomalies(monitor._history.past(HISTORY), clock)
         monitor._refit(strict=True)
         return monitor
 
@@ -89,17 +108,30 @@ class Monitor:
     @property
     def warming_up(self) -> int:
         """How many more bins it needs before it can alert; 0 once it can."""
-        return 0 if self._detector else self._due - self.bins
+        return 0 if self._detector else self._schedule.due - self.bins
 
     @property
     def firing(self) -> Alert | None:
         """The alert of the incident in progress."""
-        return self._firing
+        return self._open if self._told else None
 
     @property
     def score(self) -> float:
         """The evidence at the last bin, as a share of what raises an alert."""
-        return float(self._state.score) if self._detector else 0.0
+        return self._detector.score if self._detector else 0.0
+
+    @property
+    def smallest_change(self) -> float:
+        """The least rise from the usual level that fires in one bin; infinite while warming up.
+
+        It is in the series' unit. A change that lasts can be smaller.
+        """
+        return self._detector.smallest_change if self._detector else math.inf
+
+    @property
+    def notice(self) -> str | None:
+        """What it last said on raising its threshold, which also goes to the log "mrad.monitor"."""
+        return self._notice
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -108,21 +140,25 @@ class Monitor:
 
     def update(self, values: Any) -> list[Alert]:
         """Take one value or a block, with NaN for a missing bin, and give the new alerts."""
-        block, alerts = self._checked(values), []
+        block, alerts = self._checked(values), list[Alert]()
+        history, schedule = self._history, self._schedule
         while len(block):
-            bins = self._history.end
+            bins, detector = history.end, self._detector
             room = CHUNK - bins % CHUNK
-            if not self._firing:
-                room = min(room, self._due - bins)
+            if not self._open:
+                room = min(room, schedule.due - bins)
+            elif not self._told and self._filters.direction in ("both", self._open.direction):
+                room = 1
             part = block if len(block) <= room else block[:room]
-            detector = self._detector
             taken, outcome = detector.advance(part, bins) if detector else (len(part), QUIET)
-            self._history.extend(part if taken == len(part) else part[:taken])
-            if outcome and self._firing:
-                alerts.append(self._resolve(self._firing, outcome == ACCEPTED))
-            elif outcome:
-                alerts.append(self._fire())
-            if bins + taken >= self._due and not self._firing:
+            history.extend(part if taken == len(part) else part[:taken])
+            if outcome:
+                alerts += self._happened(outcome)
+            if self._open and not self._told:
+                alerts += self._fire()
+            if not history.end % CHUNK:
+                history.trim()
+            if history.end >= schedule.due and not self._open:
                 self._refit()
             if taken == len(block):
                 break
@@ -138,12 +174,20 @@ class Monitor:
         """A saved monitor, which goes on exactly as it would have."""
         return cls._restored(storage.read_state(path, "monitor"), path)
 
-    def _retune(self, given: dict[str, Any]) -> None:
-        """Take the settings that a restart gives. New thresholds come with the next bin."""
-        settings = Settings.of(self.clock, given["method"], given)
+    def _retune(self, given: dict[str, Any], total: Length | None, sharing: int) -> None:
+        """Take a service's settings. New thresholds come with the next fit, which is soon.
+
+        The budget `total` is for this monitor and others, `sharing` in all.
+        """
+        like = Monitor(clock=self.clock, **given)
+        settings = like._settings
+        if total:
+            share = sharing * bins_in("total_false_alarm_every", total, self._seconds)
+            own = settings.budget if given["false_alarm_every"] else LEAST_BUDGET
+            settings = replace(settings, budget=max(own, share))
         if settings != self._settings and self._detector:
-            self._due = self.bins + 1
-        self._settings = settings
+            self._schedule.hasten(self.bins)
+        self._settings, self._filters = settings, like._filters
 
     def _checked(self, values: Any) -> Floats:
         if isinstance(values, (float, int)) and not abs(values) > LARGEST_VALUE:
@@ -165,106 +209,150 @@ class Monitor:
             )
         return block
 
-    @property
-    def _state(self) -> State:
-        assert self._detector
-        return self._detector.state[0]
-
-    def _fire(self) -> Alert:
-        now = self.bins
-        start = now - int(self._state.now - self._state.onset)
-        self._firing = Alert(
-            status="firing",
-            raised_bin=now - 1,
-            start_bin=start,
-            end_bin=None,
-            direction="up" if self._state.sign > 0 else "down",
-            raised=self._time(now),
-            start=self._time(start),
-            end=None,
-            **self._figures(start, now),
-        )
-        return self._firing
-
-    def _resolve(self, firing: Alert, accepted: bool) -> Alert:
-        now = self.bins
-        end = now - int(self._state.now - self._state.end)
+    def _happened(self, outcome: int) -> list[Alert]:
+        """Open or end an incident, and give the alert that resolves one, if it had been told."""
+        detector, history, patience = self._detector, self._history, self._settings.accept_after
+        adaptive = detector if isinstance(detector, AdaptiveDetector) else None
+        if outcome == FIRED:
+            if not adaptive or adaptive.confirm(history, patience):
+                self._begin()
+            elif adaptive.saw_job and self._notice != JOB:
+                self._say(JOB)
+            return []
+        if outcome == LASTED and adaptive and not adaptive.accept(history, patience):
+            return []
+        assert self._open
+        assert detector
+        end = {LASTED: self.bins, WORSENED: self.bins - 1}.get(outcome, detector.extent(history)[2])
+        raised = self.bins - (outcome != REVERSED)
         alert = replace(
-            firing,
+            self._described(self._open, end - self._open.start_bin, raised),
             status="resolved",
-            raised_bin=now - 1,
-            raised=self._time(now),
             end_bin=end,
             end=self._time(end),
-            accepted=accepted,
-            **self._figures(firing.start_bin, end),
+            accepted=outcome == LASTED,
+            superseded=outcome == WORSENED,
         )
-        self._firing, span = None, self._history.span(firing.start_bin, end)
-        adaptive = self._detector if isinstance(self._detector, AdaptiveDetector) else None
-        if adaptive and accepted:
-            adaptive.accept(self._history, span)
-            self._due = now
-        else:
-            self._history.abnormal[span] = True
-            self._resolved += 1
-            if adaptive and self._alerts_too_often():
-                self._due = now
-        return alert
+        alerts, self._open, self._told = [alert] * self._told, None, False
+        # Nothing is learned from an incident, unless it is the new normal.
+        history.incidents[-1][1] = end
+        if alert.accepted:
+            history.incidents.pop()
+            self._schedule.due, self._schedule.thorough = self.bins, self.bins
+        elif (
+            adaptive
+            and sum(
+                LATELY * (self.bins - at) < self._settings.budget
+                for at, _ in history.incidents[-2:]
+            )
+            == 2
+        ):
+            self._schedule.hasten(self.bins)
+        if adaptive and alert.superseded:
+            adaptive.supersede(history, patience)
+            self._begin()
+        elif adaptive:
+            adaptive.close(history)
+        return alerts
+
+    def _begin(self) -> None:
+        assert self._detector
+        sign, start, _ = self._detector.extent(self._history)
+        direction = "up" if sign > 0 else "down"
+        observed, expected = self._detector.figures(self._history)
+        times = None, self._time(start), None
+        self._open = Alert("firing", 0, start, None, direction, observed, expected, *times)
+        self._history.incidents.append([start, NEVER])
+
+    def _fire(self) -> list[Alert]:
+        """Its severity is that of an incident that goes on."""
+        assert self._open
+        assert self._detector
+        bins = self._detector.extent(self._history)[2] - self._open.start_bin
+        alert = self._described(self._open, max(bins, SPIKE_BINS + 1), self.bins - 1)
+        if self._filters.admit(alert, bins):
+            self._open, self._told = alert, True
+        return [alert] * self._told
+
+    def _described(self, alert: Alert, bins: int, raised: int) -> Alert:
+        """`alert` as of bin `raised`. Figures that would belie its direction stay as they were."""
+        assert self._detector
+        observed, expected = self._detector.figures(self._history)
+        if not (observed > expected if alert.direction == "up" else observed < expected):
+            observed, expected = alert.observed, alert.expected
+        kind = "outage" if 0 <= observed < OUTAGE_SHARE * expected else "shift"
+        change = abs(observed - expected) / usual if (usual := self._detector.usual) else math.inf
+        return replace(
+            alert,
+            raised_bin=raised,
+            raised=self._time(raised + 1),
+            observed=observed,
+            expected=expected,
+            severity=severity(kind, change, bins, self._seconds),
+        )
 
     def _time(self, index: int) -> Time:
         return self.clock.time(index) if self.clock else None
 
-    def _figures(self, start: int, end: int) -> dict[str, Any]:
-        """The observed and expected means of these bins, unless none of them is known."""
-        values = self._history.values[self._history.span(start, end)]
-        if not (known := ~np.isnan(values)).any():
-            return {}
-        assert self._detector
-        expected = self._detector.expected(end - len(values), known)
-        return {"observed": float(values[known].mean()), "expected": expected}
-
-    def _alerts_too_often(self) -> bool:
-        allowed = (self.bins - self._fitted + 1) / self._settings.budget
-        return self._resolved > 1 + TOO_MANY * allowed + 2 * (len(self._history) > LONG_HISTORY)
-
     def _refit(self, strict: bool = False) -> None:
         """Learn from the history without its incidents. With too little, keep what was learned."""
-        history, settings = self._history, self._settings
-        normal = np.where(history.abnormal, np.nan, history.values)
-        if (known := np.flatnonzero(~np.isnan(normal))).size < LEAST_BINS:
-            self._due = self.bins + LEAST_BINS
+        history, settings, last = self._history, self._settings, self._detector
+        past = history.past(MOST_HISTORY if settings.method == "paper" else HISTORY)
+        learned = min(last.model.bins, RECENT) if isinstance(last, AdaptiveDetector) else 0
+        known = int(np.count_nonzero(~np.isnan(past.normal)))
+        if known < max(LEAST_BINS, learned // 2):
+            self._schedule.due = self.bins + LEAST_BINS
             return
-        wait, self._fitted, self._resolved = settings.refit_every or NEVER, self.bins, 0
-        kept, last = slice(known[0], None), self._detector
+        wait = settings.refit_every or NEVER
         if settings.method == "paper":
             scales = len(last.lengths) if isinstance(last, PaperDetector) else None
             try:
-                self._detector = PaperDetector.fit(normal[kept], settings.budget, scales)
+                self._detector = PaperDetector.fit(past.normal, settings.budget, scales)
             except InputError:
                 if strict:
                     raise
                 wait = settings.warm_up
+            self._schedule.plan(self.bins, wait, None)
         else:
-            first = history.first + int(known[0])
-            fitted = fit_model(
-                normal[kept], history.values[kept], self.clock, first, settings.budget
+            like = last.model if isinstance(last, AdaptiveDetector) else None
+            if self.bins >= self._schedule.thorough:
+                like, self._schedule.thorough = (
+                    None,
+                    self.bins + RECENT * (past.span >= RECENT - CHUNK),
+                )
+            model = fit_model(past, self.clock, settings.budget, like)
+            history.compact()
+            self._detector = AdaptiveDetector.of(model, history)
+            self._schedule.plan(
+                self.bins, wait, past.span if past.span < settings.history else None
             )
-            self._detector = AdaptiveDetector(self.clock, *fitted)
-            self._detector.take_over(last.state[0] if last else None, settings.accept_after)
-            if len(normal[kept]) < min(history.limit, settings.history):
-                wait = min(wait, max(int(GROWTH * len(normal[kept])), LEAST_BINS))
-        self._due = self.bins + wait
+        self._mind_sensitivity()
+
+    def _mind_sensitivity(self) -> None:
+        smallest, before = self.smallest_change, self._schedule.smallest
+        if before and smallest > DEAFER * before:
+            self._say(
+                f"its threshold has risen: a sudden change must now be {format_quantity(smallest)}"
+                f" a bin to fire, and was {format_quantity(before)}"
+            )
+        if smallest < math.inf and not 0 < before <= smallest <= DEAFER * before:
+            self._schedule.smallest = smallest
+
+    def _say(self, notice: str) -> None:
+        self._notice = notice
+        logging.getLogger("mrad.monitor").warning(notice)
 
     def _stored(self) -> dict[str, Any]:
-        model, arrays = restoration.stored(self._detector)
         return {
-            "clock": self.clock and asdict(self.clock),
-            "settings": asdict(self._settings),
-            "history": self._history.stored(),
-            "model": model,
-            "firing": self._firing and asdict(self._firing),
-            "schedule": [self._due, self._fitted, self._resolved],
-            "arrays": arrays,
+            "clock": self.clock and vars(self.clock),
+            "settings": vars(self._settings),
+            "filters": vars(self._filters),
+            "history": vars(self._history) | {"kept": self._history.kept[: len(self._history)]},
+            "detector": restoration.stored(self._detector),
+            "open": self._open and vars(self._open),
+            "told": self._told,
+            "schedule": vars(self._schedule),
+            "notice": self._notice,
         }
 
     @classmethod
@@ -272,12 +360,16 @@ class Monitor:
         try:
             monitor = cls(clock=stored["clock"] and Clock(**stored["clock"]))
             monitor._settings = Settings(**stored["settings"])
-            monitor._history = History(**stored["history"])
-            monitor._firing = stored["firing"] and Alert(**stored["firing"])
-            monitor._due, monitor._fitted, monitor._resolved = map(int, stored["schedule"])
-            monitor._detector = restoration.restored(
-                stored["model"], stored["arrays"], monitor.clock
+            if "arrays" in stored:
+                stored = migration.from_version_1(stored, monitor.clock, monitor._settings)
+            monitor._filters = Filters(**stored.get("filters", vars(monitor._filters)))
+            monitor._history = restoration.restored_history(stored["history"])
+            monitor._detector = restoration.restored(stored["detector"], monitor.clock)
+            monitor._open, monitor._told = (
+                stored["open"] and Alert(**stored["open"]),
+                stored["told"],
             )
+            monitor._schedule, monitor._notice = Schedule(**stored["schedule"]), stored["notice"]
         except (LookupError, TypeError, ValueError, AttributeError) as error:
             raise storage.damaged(path, error) from None
         return monitor

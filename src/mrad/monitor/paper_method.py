@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from mrad._base.arrays import Flags, Floats, Ints
+from mrad._base.arrays import Floats, Ints
 from mrad._base.kernels import kernel
+from mrad.monitor.history import History
 from mrad.monitor.kernels import FIRED, QUIET, RESOLVED
-from mrad.monitor.state import PAPER_CONSTANTS, STATE, One, PaperConstants, State, one
+from mrad.monitor.state import PAPER_CONSTANTS, PAPER_STATE, One, PaperConstants, PaperState, one
 
 # As many as `threshold` has by default.
 MOST_SCALES = 15
@@ -22,7 +23,7 @@ class PaperDetector:
     lengths: Ints
     constants: One[PaperConstants]
     rings: Floats
-    state: One[State]
+    state: One[PaperState]
 
     @classmethod
     def fit(cls, normal: Floats, budget: float, scales: int | None) -> "PaperDetector":
@@ -40,7 +41,19 @@ class PaperDetector:
             scale=fitted.std,
             threshold=bound,
         )
-        return cls(2 ** np.arange(scales), constants, np.zeros((2, 1 << scales)), one(STATE))
+        return cls(2 ** np.arange(scales), constants, np.zeros((2, 1 << scales)), one(PAPER_STATE))
+
+    @property
+    def score(self) -> float:
+        return float(self.state[0].score)
+
+    @property
+    def usual(self) -> float:
+        return abs(float(self.constants[0].location))
+
+    @property
+    def smallest_change(self) -> float:
+        return float(self.constants[0].threshold * self.constants[0].scale)
 
     def parameters(self, budget: float) -> dict[str, Any]:
         constants = self.constants[0]
@@ -56,14 +69,29 @@ class PaperDetector:
         """Take bins until something happens. Gives their number, and what happened."""
         return _slide(values, self.lengths, self.constants, self.rings, self.state)
 
-    def expected(self, first: int, known: Flags) -> float:
-        """The mean that any bins would have had with no incident."""
-        return float(self.constants[0].location)
+    def extent(self, history: History) -> tuple[int, int, int]:
+        """The sign, start and end of the incident, so far."""
+        state = self.state[0]
+        end = state.now if state.sign else state.end
+        lead = history.end - int(state.now)
+        return int(state.sign), lead + int(state.onset), lead + int(end)
+
+    def figures(self, history: History) -> tuple[float, float]:
+        """The incident's observed and expected means. The first is NaN if no bin is still kept."""
+        _, start, end = self.extent(history)
+        values = history.values(start)
+        values = values[: max(len(values) - (history.end - end), 0)]
+        known = values[~np.isnan(values)]
+        return float(known.mean()) if len(known) else math.nan, float(self.constants[0].location)
 
 
 @kernel
 def _slide(
-    values: Floats, lengths: Ints, fitted: One[PaperConstants], rings: Floats, current: One[State]
+    values: Floats,
+    lengths: Ints,
+    fitted: One[PaperConstants],
+    rings: Floats,
+    current: One[PaperState],
 ) -> tuple[int, int]:
     constants, state = fitted[0], current[0]
     mask, hurst = rings.shape[1] - 1, constants.hurst

@@ -1,79 +1,81 @@
-"""A detector to and from format 1 of the state file, which may hold anything.
+"""A detector and a history, to and from the state file, which may hold anything.
 
-That format keeps each record as plain floats, in the order of its fields.
+Every shape is checked, since the kernels have no bounds checks. A record is stored as its bytes.
 """
 
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mrad._base.arrays import Floats
 from mrad.background.cycles.seasonality import Cycle
 from mrad.background.transform import Transform
+from mrad.detection.events.visibility import Graph
 from mrad.monitor.adaptive import AdaptiveDetector
+from mrad.monitor.history import History
 from mrad.monitor.model import Model
 from mrad.monitor.paper_method import PaperDetector
-from mrad.monitor.settings import NEVER
-from mrad.monitor.state import CONSTANTS, PAPER_CONSTANTS, STATE, WINDOW, one
+from mrad.monitor.seasons import Seasons
+from mrad.monitor.state import INCIDENT, PAPER_CONSTANTS, PAPER_STATE, PLAN, STATE
 from mrad.series.clock import Clock
 
 Detector = AdaptiveDetector | PaperDetector
 
 
-def stored(detector: Detector | None) -> tuple[dict[str, Any] | None, list[NDArray[Any]]]:
-    """The file's "model", and its "arrays": the lengths, constants, rings and state."""
+def stored(detector: Detector | None) -> dict[str, Any] | None:
     if detector is None:
-        return None, [np.zeros(0, np.int64), np.zeros(0), np.zeros((0, 0)), _floats(one(STATE))]
-    changing = [detector.rings, _floats(detector.state)]
-    if isinstance(detector, PaperDetector):
-        return None, [detector.lengths, _floats(detector.constants), *changing]
-    model = asdict(detector.model)
-    windows, constants = model.pop("windows"), _floats(model.pop("constants"))
-    plan = np.array([windows[name] for name in windows.dtype.names[1:]])
-    model |= {"lengths": windows["length"], "plan": plan, "constants": constants}
-    return model, [windows["length"], constants, *changing]
-
-
-def restored(
-    model: dict[str, Any] | None, arrays: list[NDArray[Any]], clock: Clock | None
-) -> Detector | None:
-    """The inverse of `stored`. It checks every shape, since the kernels have no bounds checks."""
-    lengths, constants, rings, floats = arrays
-    (rows, size), state = rings.shape, _records(floats[:, None], STATE)
-    if not model and not len(lengths):
         return None
-    _require(len(lengths) > 0 and rows == (4 if model else 2) and size >= 2 * lengths[-1] > 0)
-    if not model:
-        return PaperDetector(lengths, _records(constants[:, None], PAPER_CONSTANTS), rings, state)
-    parts = dict(model)
-    _require(np.array_equal(parts.pop("lengths"), lengths))
-    parts |= {
-        "windows": _records(np.vstack([lengths, parts.pop("plan")]), WINDOW),
-        "constants": _records(parts["constants"][:, None], CONSTANTS),
-        "transform": Transform(**parts["transform"]),
-        "cycles": [Cycle(**cycle) for cycle in parts["cycles"]],
+    if isinstance(detector, PaperDetector):
+        records = {"constants": _bytes(detector.constants), "state": _bytes(detector.state)}
+        return vars(detector) | records
+    model, seasons = detector.model, detector.model.seasons
+    return vars(model) | {
+        "transform": vars(model.transform),
+        "seasons": [seasons.mean, list(map(vars, seasons.cycles)), seasons.spreads],
+        "plan": _bytes(model.plan),
+        "state": _bytes(detector.state),
+        "incident": _bytes(detector.incident),
     }
-    return AdaptiveDetector(clock, Model(**parts), rings, state)
 
 
-def _floats(record: Any) -> Floats:
-    return np.array(record.item(), float)
+def restored(content: dict[str, Any] | None, clock: Clock | None) -> Detector | None:
+    """The inverse of `stored`."""
+    if content is None:
+        return None
+    if "rings" in content:
+        lengths, rings = content["lengths"], content["rings"]
+        require(len(lengths) > 0 and lengths.min() > 0 and len(rings) == 2)
+        require(rings.shape[1] >= 2 * lengths.max())
+        constants = _record(content["constants"], PAPER_CONSTANTS)
+        return PaperDetector(lengths, constants, rings, _record(content["state"], PAPER_STATE))
+    parts = dict(content)
+    state, incident = _record(parts.pop("state"), STATE), _record(parts.pop("incident"), INCIDENT)
+    require(bool(np.all(incident[0].sums[:, 0] >= 0)))
+    mean, cycles, spreads = parts["seasons"]
+    parts |= {
+        "transform": Transform(**parts["transform"]),
+        "seasons": Seasons(clock, mean, [Cycle(**cycle) for cycle in cycles], spreads),
+        "graph": Graph(*parts["graph"]),
+        "plan": _record(parts["plan"], PLAN),
+    }
+    return AdaptiveDetector(Model(**parts), state, incident)
 
 
-def _records(rows: Floats, dtype: np.dtype[Any]) -> NDArray[Any]:
-    """A record for each column of `rows`, which has a row for each field."""
-    names = dtype.names or ()
-    _require(rows.ndim == 2 and len(rows) == len(names))
-    records = np.zeros(rows.shape[1], dtype)
-    for name, row in zip(names, rows, strict=True):
-        whole = dtype[name].kind == "i"
-        _require(not (whole and np.isnan(row).any()))
-        records[name] = np.clip(row, -NEVER, NEVER) if whole else row
-    return records
+def restored_history(content: dict[str, Any]) -> History:
+    history = History(**content)
+    require(len(history.kept) >= len(history) >= 0 and history.cell > 0)
+    return history
 
 
-def _require(sound: bool) -> None:
+def require(sound: bool) -> None:
     if not sound:
         raise ValueError("its arrays do not fit together")
+
+
+def _bytes(record: Any) -> NDArray[np.uint8]:
+    return np.frombuffer(record, np.uint8)
+
+
+def _record(content: NDArray[np.uint8], dtype: np.dtype[Any]) -> NDArray[Any]:
+    require(content.nbytes == dtype.itemsize)
+    return np.frombuffer(content, dtype).copy()

@@ -4,12 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import timedelta
 
+from mrad._base.arrays import Floats
 from mrad._base.errors import ParameterError
 from mrad._base.units import DAY, WEEK
 from mrad._base.validation import check_choice
 from mrad.background.trend import LEAST_BINS
 from mrad.detection.filters import bins_in
 from mrad.detection.pipeline import METHODS
+from mrad.monitor.history import History, cell_width
 from mrad.series.clock import Clock
 
 Length = float | str | timedelta
@@ -58,4 +60,11 @@ class Settings:
             None if method == "paper" and lengths["refit_every"] is None else refit,
             bins("warm_up", 0, WARM_UP, LEAST_BINS),
             min(max(round(5 * WEEK / width), LEAST_HISTORY), MOST_HISTORY) if width else HISTORY,
+        )
+
+    def history_of(self, values: Floats, end: int, clock: Clock | None) -> History:
+        """A history that holds all these `values`, which lead up to bin `end`."""
+        limit = max(self.history, len(values))
+        return History.of(
+            values, end, limit, None if self.method == "paper" else cell_width(limit, clock)
         )

@@ -2,15 +2,30 @@
 
 Each class declares the fields of a NumPy structured type. A kernel is handed an array of one
 record, which Numba unpacks faster than a bare record. Floats are in stabilised units, as
-deviations from the seasonal baseline. State files hold the fields in this order.
+deviations from the seasonal baseline, unless they say otherwise. A pair is for falls, then rises.
 """
 
-from typing import Any, Protocol, TypeVar
+from typing import Annotated, Any, Protocol, TypeVar, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mrad._base.arrays import Floats
+
 Record_co = TypeVar("Record_co", covariant=True)
+
+# A bin is predicted from the last LAGS bins, and from exponential means with these memories.
+LAGS, MEMORIES = 3, 2.0 ** np.arange(1, 14)
+TERMS = LAGS + len(MEMORIES)
+# Each window of the scan is a number of cells of 2^octave bins, and is tested once in each cell.
+OCTAVES = np.array([0] * 5 + [octave for octave in range(9) for _ in range(2)])
+CELLS = np.array([1, 2, 3, 4, 6] + [8, 12] * 9)
+LENGTHS = CELLS << OCTAVES
+MARKS = 16
+# The level is tested by medians of these many bins. The first three are set against the median of
+# the last SURROUNDINGS groups of GROUP bins, and the others against as many groups of such groups.
+WIDTHS = np.array([1, 3, 9, 27, 81])
+GROUP, SURROUNDINGS = 9, 15
 
 
 class One(Protocol[Record_co]):
@@ -19,60 +34,91 @@ class One(Protocol[Record_co]):
     def __getitem__(self, index: int, /) -> Record_co: ...
 
 
-class State(Protocol):
-    """What changes from bin to bin. Positions count the bins that have entered the rings."""
-
-    now: int
-    # No window that is tested reaches back beyond this position.
-    fresh: int
-    # How many of the latest bins are missing.
-    gap: int
-    # The running mean square of the standardised errors.
-    variance: float
-    score: float
-    # The incident in progress is a rise (1) or a fall (-1). With none, this is 0.
-    sign: int
-    onset: int
-    # How many bins after its onset the incident fired.
-    delay: int
-    # What the series would have been without the incident, and the sum of its bins above that.
-    baseline: float
-    excess: float
-    # Where the last incident ended, or 0 if there was none.
-    end: int
-    accept_after: int
-
-
-class Constants(Protocol):
-    """What a fit leaves for the kernels. The first five are those of its `Transform`."""
+class Plan(Protocol):
+    """What a fit leaves for the kernels. The first four are those of its `Transform`."""
 
     power: float
     origin: float
     unit: float
     knee: float
-    two_sided: bool
-    # The standard deviation of a prediction's error.
+    # The weight of each term in a prediction, its error's sd, and how a missing bin adds to that.
+    weights: Annotated[Floats, (TERMS,)]
     sigma: float
-    # A bin outside this range is a level crossing.
-    lowest: float
-    highest: float
+    carry: float
+    # The sd of the mean of 2^octave bins.
+    sds: Annotated[Floats, (len(MEMORIES),)]
+    # The weight of each cell of each window, oldest first, and the thresholds of their z.
+    shapes: Annotated[Floats, (len(LENGTHS), CELLS.max())]
+    thresholds: Annotated[Floats, (2, len(LENGTHS))]
+    # An error counts this much at most in a window.
+    cap: float
+    # The contrast that fires at each width. The scan fires only from the `gate`'s share of one.
+    limits: Annotated[Floats, (2, len(WIDTHS))]
+    gate: float
+    # A bin beyond these has left the past range.
+    bounds: Annotated[Floats, (2,)]
 
 
-class Window(Protocol):
-    """One window length of the predictor and of the scan."""
+class State(Protocol):
+    """What changes from bin to bin between incidents."""
 
+    # The next bin. No window that is tested reaches back beyond bin `fresh`.
+    now: int
+    fresh: int
+    # How many of the latest bins are missing, and how far that has outdated the surroundings.
+    gap: int
+    stale: float
+    terms: Annotated[Floats, (TERMS,)]
+    # The running mean square of the errors, their running total, and that at recent cell edges.
+    variance: float
+    total: float
+    marks: Annotated[Floats, (OCTAVES.max() + 1, MARKS)]
+    # How many bins were known. Then for bins, and for their groups: the latest, the medians of the
+    # latest groups, and the median of those.
+    known: int
+    latest: Annotated[Floats, (2, GROUP)]
+    groups: Annotated[Floats, (2, SURROUNDINGS)]
+    usual: Annotated[Floats, (2,)]
+    contrasts: Annotated[Floats, (len(WIDTHS),)]
+    # The evidence over its threshold, signed. It rests on `length` bins against `reach` before.
+    score: float
     length: int
-    # The weight of the window's sum in the prediction.
-    coefficient: float
-    # The predictor's step response, for the lags between the previous length and this one.
-    response: float
-    # The standard deviation of the errors weighted by that response, or 0 if it is not tested.
-    norm: float
-    # The thresholds for a fall and for a rise.
-    down: float
-    up: float
-    # The standard deviation of the window's mean.
-    sd: float
+    reach: int
+
+
+class Incident(Protocol):
+    """The incident in progress, which is a rise if `sign` is 1, a fall if -1, and none if 0."""
+
+    sign: int
+    onset: int
+    # The bin after the last that is taken to belong to it, and the next bin.
+    end: int
+    now: int
+    # How many quiet bins can end it, and the bin at which it is accepted.
+    hold: int
+    accept_at: int
+    # What the series would have been without it, and how many times its usual noise it had.
+    baseline: float
+    scale: float
+    # The count of known bins, and their sums of heights, of values and of expected values. The
+    # first row is up to `end`, and the second is for the quiet bins after it.
+    sums: Annotated[Floats, (2, 4)]
+    # The height when it was told, and the least and greatest in this block of bins and the last.
+    told: float
+    lows: Annotated[Floats, (2,)]
+    highs: Annotated[Floats, (2,)]
+    # The cumulative evidence that it has ended.
+    calm: float
+
+
+class PaperState(Protocol):
+    """Positions count the bins that have entered the rings."""
+
+    now: int
+    score: float
+    sign: int
+    onset: int
+    end: int
 
 
 class PaperConstants(Protocol):
@@ -85,22 +131,21 @@ class PaperConstants(Protocol):
     threshold: float
 
 
-# An array of `Window` records, shortest first. `windows["up"]` is one field of them all.
-Windows = NDArray[Any]
-
-
 def _structured(record: type) -> np.dtype[Any]:
-    types = {int: np.int64, float: np.float64, bool: np.bool_}
-    fields = [(name, types[kind]) for name, kind in record.__annotations__.items()]
+    plain = {int: "<i8", float: "<f8"}
+    fields = [
+        (name, plain[kind]) if kind in plain else (name, "<f8", get_args(kind)[1])
+        for name, kind in record.__annotations__.items()
+    ]
     return np.dtype((np.record, fields), align=True)
 
 
-STATE, CONSTANTS, WINDOW, PAPER_CONSTANTS = map(
-    _structured, (State, Constants, Window, PaperConstants)
+PLAN, STATE, INCIDENT, PAPER_STATE, PAPER_CONSTANTS = map(
+    _structured, (Plan, State, Incident, PaperState, PaperConstants)
 )
 
 
-def one(dtype: np.dtype[Any], **fields: float) -> NDArray[Any]:
+def one(dtype: np.dtype[Any], **fields: Any) -> NDArray[Any]:
     """An array of one record, whose other fields are zero."""
     array = np.zeros(1, dtype)
     for name, value in fields.items():

@@ -12,6 +12,7 @@ class Alert:
     Bin 0 is the first that the monitor was updated with. `raised_bin` is the bin that prompted
     this alert. `observed` and `expected` are means per bin over the incident so far. A resolved
     alert has an `end_bin`, and is `accepted` if the change lasted and is now the normal.
+    It is `superseded` if the incident did not end, and a worse one fires in the same bin.
     """
 
     status: str
@@ -25,3 +26,5 @@ class Alert:
     start: Time
     end: Time
     accepted: bool = False
+    severity: str = "minor"
+    superseded: bool = False

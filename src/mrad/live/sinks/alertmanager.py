@@ -45,7 +45,7 @@ class Alertmanager(Webhook):
         }
         annotations |= {
             name: str(record[name])
-            for name in ("observed", "expected", "start", "who")
+            for name in ("observed", "expected", "start", "severity", "who")
             if record.get(name) is not None
         }
         if record["attribution"]:

@@ -113,6 +113,16 @@ class RowBins:
     def take(self, samples: Samples, tally: bool) -> Iterator[Series]:
         """A row is in the `tally` of late and malformed ones for one of its columns only."""
         before = self._axis.next.get(samples.title)
+        if before is not None and self._is_next(samples, before):
+            self._axis.next[samples.title] = before + 1
+            for ready in self._counters.take(samples):
+                if len(ready.values) == 1:
+                    yield Series(
+                        ready.values, self._axis.clock.skip(before), ready.name, ready.labels
+                    )
+                else:
+                    yield from self.closed(ready)
+            return
         index = self._slots_of(samples.times) // self._factor
         samples, strays = self._leaps.believed(samples, index, before)
         self._counts["malformed"] += tally * strays
@@ -129,6 +139,12 @@ class RowBins:
             samples = samples.rows(timely).in_order()
             for ready in self._counters.take(samples) if self._counting else [samples]:
                 yield from self.closed(ready)
+
+    def _is_next(self, samples: Samples, index: int) -> bool:
+        """Whether this is just the one row of bin `index`: the usual case, which must be quick."""
+        if len(samples.values) > 1 or not self._axis.single or self._leaps.holds(samples.title):
+            return False
+        return bool(self._slots_of(samples.times)[0] == index)
 
     def closed(self, samples: Samples) -> Iterator[Series]:
         """The bins that these rows complete. A counter's have been differenced."""

@@ -15,6 +15,9 @@ class Leaps:
     def __init__(self) -> None:
         self._held: dict[str, tuple[Ints, Samples]] = {}
 
+    def holds(self, title: str) -> bool:
+        return title in self._held
+
     def believed(self, samples: Samples, index: Ints, before: int | None) -> tuple[Samples, int]:
         """The rows to take now, and how many were dropped. A last row that leaps is held back.
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from mrad._base.arrays import Ints
 from mrad._base.errors import InputError
 from mrad.inputs.options import Options
 from mrad.inputs.samples import Samples
@@ -124,25 +125,23 @@ class RowFeed(Feed):
         self._held = []
         self.counts["malformed"] += broken
         self.counts["read"] += len(frame)
-        for key, rows in (
-            frame.partition_by(by, as_dict=True).items() if by else [((), frame)] * bool(len(frame))
-        ):
-            for name in measures:
-                labels = dict(zip(by, map(str, key), strict=True))
-                samples = self._samples(rows, name, labels, table.delimiter)
+        numbers = (
+            [self._samples(frame, name, table.delimiter) for name in measures] if len(frame) else []
+        )
+        for labels, rows in _groups(frame, by):
+            for whole in numbers:
+                samples = replace(whole.rows(rows), labels=labels)
                 # One series beyond the limit gets through, so that the service can warn of it.
                 if len(self._titles) <= self.context.memory.most:
                     self._titles.add(samples.title)
                 if samples.title not in self._titles:
                     continue
                 if self._bins:
-                    yield from self._bins.take(samples, tally=name == measures[0])
+                    yield from self._bins.take(samples, tally=whole is numbers[0])
                 else:
                     yield from map(_unbinned, self._counters.take(samples))
 
-    def _samples(
-        self, rows: pl.DataFrame, name: str, labels: dict[str, str], delimiter: str
-    ) -> Samples:
+    def _samples(self, rows: pl.DataFrame, name: str, delimiter: str) -> Samples:
         numbers = parse_numbers(rows[name], self._options.decimal or "point", delimiter)
         self.counts["malformed"] += len(numbers.bad)
         if numbers.is_rate:
@@ -150,7 +149,7 @@ class RowFeed(Feed):
         values, known = as_arrays(numbers.values)
         known = known & (np.abs(values) <= LARGEST_VALUE)
         times = rows[TIME].to_numpy() if self._bins else None
-        return Samples(name, values, known, times, labels, is_rate=name in self._rates)
+        return Samples(name, values, known, times, {}, is_rate=name in self._rates)
 
     def _new_bins(self, frame: pl.DataFrame, clock: Clock, last: bool) -> RowBins | None:
         """None while the rows are too few to show their spacing, unless they are the `last`."""
@@ -187,6 +186,16 @@ class RowFeed(Feed):
         ]
         text = "\n".join(whole).encode() + b"\n" * bool(whole)
         return parse_rows(text, dialect, typed=False), len(lines) - len(whole)
+
+
+def _groups(frame: pl.DataFrame, by: list[str]) -> Iterator[tuple[dict[str, str], Ints | slice]]:
+    """The labels and the rows of each group, in the order of their first rows."""
+    if not by:
+        yield {}, slice(None)
+        return
+    groups = frame.select(by).with_row_index(TIME).group_by(by, maintain_order=True).agg(TIME)
+    for *key, rows in groups.iter_rows():
+        yield dict(zip(by, map(str, key), strict=True)), np.array(rows)
 
 
 def _unbinned(samples: Samples) -> Series:

@@ -1,0 +1,103 @@
+"""A stream's cycles: slow ones from the cells of its whole history, and fast ones from its bins."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mrad._base.arrays import Floats
+from mrad._base.units import DAY
+from mrad.background.cycles.seasonality import Cycle, calendar_cycle, other_cycles
+from mrad.background.local_scale import LEAST_PERIODS, spread_by_phase
+from mrad.background.model import find_cycles
+from mrad.background.transform import Transform
+from mrad.monitor.history import Past
+from mrad.series.clock import Clock
+
+
+@dataclass(frozen=True)
+class Seasons:
+    """The baseline is `mean` plus `cycles`, whose phases count from the stream's bin 0.
+
+    `spreads[i]` is the noise's sd at each phase of `cycles[i]`, and is empty if that is even.
+    """
+
+    clock: Clock | None
+    mean: float
+    cycles: list[Cycle]
+    spreads: list[NDArray[np.float32]]
+
+    def at(self, first: int, bins: int) -> Floats:
+        """A row for each of `bins` bins from `first`: its baseline, and the scale of its noise."""
+        rows = np.empty((bins, 2))
+        rows[:, 0], rows[:, 1] = self.mean, 1
+        clock = self.clock and self.clock.skip(first)
+        for cycle, spread in zip(self.cycles, self.spreads, strict=True):
+            own = _later(cycle, first)
+            rows[:, 0] += own.level(clock, bins)
+            if len(spread):
+                rows[:, 1] = np.maximum(rows[:, 1], spread[own.phases(clock, bins)])
+        return rows
+
+
+def fit_seasons(past: Past, transform: Transform, clock: Clock | None, search: bool) -> Seasons:
+    """Brief incidents count here, so that a job that runs on a schedule becomes a cycle.
+
+    Without `search`, short periods that the calendar does not suggest may go unseen.
+    """
+    values, floor = transform.forward(past.brief), transform.floor
+    own_clock = clock and clock.skip(past.first)
+    cycles = _slow_cycles(past, transform, clock) if past.cell > 1 else []
+    rest = values - _level(cycles, own_clock, past.first, len(values))
+    if past.cell == 1:
+        fast = find_cycles(rest, own_clock, floor)
+    else:
+        # Cells blur a sharp feature of the day, such as a short backup.
+        daily = calendar_cycle(rest, own_clock, DAY, floor)
+        fast = [daily] if daily and (not cycles or 3 * daily.period <= len(rest)) else []
+        if search:
+            known = [_later(cycle, past.first) for cycle in cycles] + fast
+            fast += other_cycles(
+                rest - _level(fast, own_clock, 0, len(rest)), own_clock, known, floor
+            )
+    rest -= _level(fast, own_clock, 0, len(rest))
+    cycles += [_later(cycle, -past.first) for cycle in fast]
+
+    steps = np.diff(rest, prepend=np.nan)
+    sd = (
+        np.sqrt(np.nanmean(np.minimum(steps**2, np.nanquantile(steps**2, 0.99))) + floor)
+        if np.isfinite(steps).any()
+        else 1
+    )
+    spreads = [_spread(_later(cycle, past.first), steps / sd, own_clock) for cycle in cycles]
+    return Seasons(clock, float(rest[~np.isnan(past.normal)].mean()), cycles, spreads)
+
+
+def _slow_cycles(past: Past, transform: Transform, clock: Clock | None) -> list[Cycle]:
+    cell, centre = past.cell, past.first_cell * past.cell + (past.cell - 1) / 2
+    coarse = clock and replace(
+        clock, start_ns=clock.start_ns + round(centre * clock.step_ns), step_ns=clock.step_ns * cell
+    )
+    if np.count_nonzero(~np.isnan(past.cells)) < 32:
+        return []
+    return [
+        replace(c, period=c.period * cell, lead=c.lead * cell - (0 if c.calendar else centre))
+        for c in find_cycles(transform.forward(past.cells), coarse, transform.floor / cell)
+        if c.calendar or 8 * c.period * cell > len(past.values)
+    ]
+
+
+def _spread(cycle: Cycle, scores: Floats, clock: Clock | None) -> NDArray[np.float32]:
+    if len(scores) < LEAST_PERIODS * cycle.period or len(cycle.profile) < max(cycle.period, 4):
+        return np.zeros(0, np.float32)
+    spread = spread_by_phase(scores, cycle.fold(np.arange(len(scores), dtype=float), clock), 1)
+    return spread.astype(np.float32)[: len(spread) * (spread.max() > 1)].copy()
+
+
+def _later(cycle: Cycle, bins: int) -> Cycle:
+    """The same cycle for a series that begins `bins` later."""
+    return cycle if cycle.calendar else replace(cycle, lead=(cycle.lead + bins) % cycle.period)
+
+
+def _level(cycles: list[Cycle], clock: Clock | None, first: int, bins: int) -> Floats:
+    return sum((_later(cycle, first).level(clock, bins) for cycle in cycles), np.zeros(bins))
