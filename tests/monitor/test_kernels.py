@@ -5,7 +5,7 @@ import pytest
 
 import mrad
 from mrad.monitor import kernels, state
-from mrad.monitor.predictor import step_response
+from mrad.monitor.learning.predictor import step_response
 from tests import naive
 
 BINS = 3500

@@ -10,7 +10,7 @@ from mrad.detection.events.description import OUTAGE_SHARE
 from mrad.monitor import kernels
 from mrad.monitor.history import CHUNK, History
 from mrad.monitor.kernels import COUNT, EXPECTED, OBSERVED
-from mrad.monitor.model import Model
+from mrad.monitor.learning.model import Model
 from mrad.monitor.onset import Opening, find_opening, is_scheduled, opening
 from mrad.monitor.settings import NEVER
 from mrad.monitor.state import INCIDENT, Incident, One, State, one

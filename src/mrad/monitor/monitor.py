@@ -16,15 +16,16 @@ from mrad._base.warnings import warn
 from mrad.background.trend import LEAST_BINS
 from mrad.detection.events.description import OUTAGE_SHARE
 from mrad.detection.filters import Filters, bins_in
-from mrad.monitor import migration, restoration, storage
+from mrad.monitor import storage
 from mrad.monitor.adaptive import AdaptiveDetector
 from mrad.monitor.history import CHUNK, RECENT, placed
 from mrad.monitor.kernels import FIRED, LASTED, QUIET, REVERSED, WORSENED
-from mrad.monitor.model import fit_model
+from mrad.monitor.learning.model import fit_model
+from mrad.monitor.learning.training import anomalies
 from mrad.monitor.paper_method import PaperDetector
+from mrad.monitor.saving import migration, restoration
 from mrad.monitor.schedule import Schedule
 from mrad.monitor.settings import HISTORY, LEAST_BUDGET, MOST_HISTORY, NEVER, Length, Settings
-from mrad.monitor.training import anomalies
 from mrad.results.alert import Alert
 from mrad.results.event import Time
 from mrad.results.severity import SPIKE_BINS, severity

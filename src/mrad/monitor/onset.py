@@ -9,8 +9,8 @@ from mrad._base.units import DAY
 from mrad.background.cycles.days import BUSIEST
 from mrad.monitor import kernels
 from mrad.monitor.history import History
-from mrad.monitor.model import Model
-from mrad.monitor.predictor import step_response
+from mrad.monitor.learning.model import Model
+from mrad.monitor.learning.predictor import step_response
 from mrad.monitor.state import LAGS, MEMORIES, State
 
 # The onset is sought within this many times the length that fired.

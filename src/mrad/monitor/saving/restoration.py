@@ -13,9 +13,9 @@ from mrad.background.transform import Transform
 from mrad.detection.events.visibility import Graph
 from mrad.monitor.adaptive import AdaptiveDetector
 from mrad.monitor.history import History
-from mrad.monitor.model import Model
+from mrad.monitor.learning.model import Model
+from mrad.monitor.learning.seasons import Seasons
 from mrad.monitor.paper_method import PaperDetector
-from mrad.monitor.seasons import Seasons
 from mrad.monitor.state import INCIDENT, PAPER_CONSTANTS, PAPER_STATE, PLAN, STATE
 from mrad.series.clock import Clock
 

@@ -10,10 +10,11 @@ from mrad.background.spectrum import fit_spectrum
 from mrad.background.transform import Transform, fit_transform
 from mrad.background.trend import stuck_bins
 from mrad.detection.events.visibility import Graph
-from mrad.monitor import kernels, thresholds
+from mrad.monitor import kernels
 from mrad.monitor.history import Past
-from mrad.monitor.predictor import set_predictor
-from mrad.monitor.seasons import Seasons, fit_seasons
+from mrad.monitor.learning import thresholds
+from mrad.monitor.learning.predictor import set_predictor
+from mrad.monitor.learning.seasons import Seasons, fit_seasons
 from mrad.monitor.state import PLAN, STATE, One, Plan, State, one
 from mrad.series.clock import Clock
 

@@ -11,13 +11,13 @@ import numpy as np
 from mrad.background.cycles.seasonality import Cycle
 from mrad.background.transform import Transform
 from mrad.background.trend import LEAST_BINS
-from mrad.monitor import restoration
 from mrad.monitor.adaptive import AdaptiveDetector
 from mrad.monitor.history import History, abnormal_spans
-from mrad.monitor.model import fit_model
+from mrad.monitor.learning.model import fit_model
+from mrad.monitor.learning.seasons import Seasons
 from mrad.monitor.onset import opening
 from mrad.monitor.paper_method import PaperDetector
-from mrad.monitor.seasons import Seasons
+from mrad.monitor.saving import restoration
 from mrad.monitor.settings import HISTORY, NEVER, Settings
 from mrad.monitor.state import PAPER_CONSTANTS, PAPER_STATE, one
 from mrad.series.clock import Clock

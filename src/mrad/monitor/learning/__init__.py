@@ -1,0 +1,1 @@
+"""From a stream's past to the model that the kernels use."""

@@ -1,0 +1,1 @@
+"""Between a monitor's objects and the content of its state file."""
