@@ -1,9 +1,12 @@
 """What a person on call relies on. The streams are simulated, unless a test takes `data`."""
 
+import json
 import logging
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import mrad
 from benchmarks import monitor as benchmark
@@ -20,8 +23,8 @@ def steady(days, seed=0):
     return 1000 + 30 * np.random.default_rng(seed).standard_normal(days * DAY)
 
 
-def trained(budget="3650d", **settings):
-    return mrad.Monitor.fit(mrad.Series(steady(7, 99), MINUTES), budget, **settings)
+def trained(budget="3650d", **options):
+    return mrad.Monitor.fit(mrad.Series(steady(7, 99), MINUTES), budget, **options)
 
 
 def serially(trial, cases):
@@ -140,7 +143,7 @@ def test_an_outage_is_never_the_new_normal():
 
 
 @pytest.mark.parametrize(
-    ("settings", "raised"),
+    ("options", "raised"),
     [
         ({}, [100, 400, 800]),
         ({"direction": "down"}, [800]),
@@ -150,12 +153,12 @@ def test_an_outage_is_never_the_new_normal():
         ({"min_severity": "critical"}, [100]),
     ],
 )
-def test_filters(settings, raised):
+def test_filters(options, raised):
     y = steady(1)
     y[100:105] += 5000
     y[400:430] += 350
     y[800:830] -= 600
-    alerts = trained(**settings).update(y)
+    alerts = trained(**options).update(y)
     assert [alert.status for alert in alerts] == ["firing", "resolved"] * len(raised)
     assert [alert.raised_bin for alert in alerts[::2]] == raised
 
@@ -197,3 +200,57 @@ def test_every_alert_agrees_with_its_direction(data):
     for name in nab.names():
         for alert in mrad.Monitor(200).update(nab.read_file(name)["value"][:4000]):
             assert (alert.observed > alert.expected) == (alert.direction == "up")
+
+
+@pytest.mark.parametrize("seconds", [10, 60])
+def test_a_link_that_is_switched_off_each_night_is_learned_and_that_is_said(seconds):
+    day = 86_400 // seconds
+    y = 1000 + 30 * np.random.default_rng(0).standard_normal(12 * day)
+    y[np.arange(len(y)) % day >= 0.75 * day] = y[11 * day + day // 4 :][:30] = 0
+    monitor = mrad.Monitor("700d", clock=mrad.Clock(MINUTES.start_ns, seconds * 10**9, "UTC"))
+    alerts = firings(monitor, y)
+    assert [a.raised_bin for a in alerts if a.raised_bin > 8 * day] == [11 * day + day // 4]
+    assert monitor.notice
+
+
+@settings(max_examples=30)
+@given(
+    st.integers(0, 2**32 - 1),
+    st.sampled_from(["normal", "walk", "sparse", "cauchy", "flat", "cycle"]),
+    st.lists(
+        st.tuples(
+            st.integers(0, 1500), st.integers(1, 700), st.sampled_from([np.nan, 0, 5, -1e9, 1e90])
+        ),
+        max_size=4,
+    ),
+    st.sampled_from([None, 1, 300, 86_400]),
+)
+def test_any_stream_gives_sound_alerts(seed, kind, marks, seconds):
+    random = np.random.default_rng(seed)
+    y = {
+        "normal": random.standard_normal(1500),
+        "walk": random.standard_normal(1500).cumsum(),
+        "sparse": random.poisson(0.02, 1500),
+        "cauchy": random.standard_cauchy(1500),
+        "flat": np.ones(1500),
+        "cycle": np.arange(1500) % 7,
+    }[kind].astype(float)
+    for start, length, value in marks:
+        y[start:][:length] = value
+    clock = seconds and mrad.Clock(MINUTES.start_ns, seconds * 10**9)
+    alerts = mrad.Monitor(200, clock=clock, warm_up=64, accept_after=100, refit_every=400).update(y)
+    assert [a.status for a in alerts] == (["firing", "resolved"] * len(alerts))[: len(alerts)]
+    for alert in alerts:
+        json.dumps(vars(alert), allow_nan=False)
+        assert 0 <= alert.start_bin <= alert.raised_bin < 1500
+        assert alert.end_bin is None or alert.end_bin > alert.start_bin
+        assert (alert.observed > alert.expected) == (alert.direction == "up")
+
+
+def test_a_scheduled_change_fires_if_it_outlasts_its_habit():
+    y = 1000 + 30 * np.random.default_rng(0).standard_normal(6 * 8640)
+    for day in range(6):
+        y[day * 8640 + 3000 :][: 20 if day < 5 else 500] += 3000
+    alerts = firings(mrad.Monitor("700d", clock=mrad.Clock(MINUTES.start_ns, 10**10, "UTC")), y)
+    (late,) = (alert for alert in alerts if alert.raised_bin > 4 * 8640)
+    assert (late.start_bin, late.raised_bin - late.start_bin <= 45) == (5 * 8640 + 3000, True)

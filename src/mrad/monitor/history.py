@@ -132,6 +132,10 @@ class History:
         )
         self.incidents = [span for span in self.incidents if span[1] > self.first]
 
+    def since_last_but_one(self) -> float:
+        """The bins since the incident before the latest began."""
+        return self.end - self.incidents[-2][0] if len(self.incidents) > 1 else math.inf
+
     def compact(self) -> None:
         """Trim it, and keep its bins in single precision."""
         self.trim()

@@ -5,7 +5,7 @@ import math
 import os
 from dataclasses import replace
 from datetime import timedelta
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -18,11 +18,12 @@ from mrad.detection.events.description import OUTAGE_SHARE
 from mrad.detection.filters import Filters, bins_in
 from mrad.monitor import storage
 from mrad.monitor.adaptive import AdaptiveDetector
-from mrad.monitor.history import CHUNK, RECENT, placed
+from mrad.monitor.history import CHUNK, placed
 from mrad.monitor.kernels import FIRED, LASTED, QUIET, REVERSED, WORSENED
-from mrad.monitor.learning.model import fit_model
 from mrad.monitor.learning.training import anomalies
 from mrad.monitor.paper_method import PaperDetector
+from mrad.monitor.refit import refit_adaptive, refit_paper
+from mrad.monitor.routine import Routine
 from mrad.monitor.saving import migration, restoration
 from mrad.monitor.schedule import Schedule
 from mrad.monitor.settings import HISTORY, LEAST_BUDGET, MOST_HISTORY, NEVER, Length, Settings
@@ -36,7 +37,7 @@ from mrad.series.clock import Clock
 DEAFER = 1.5
 # Two incidents within one part in this many of the budget's time bring the next fit forward.
 LATELY = 7
-JOB = "a rise that comes at the same time each day is taken for a scheduled job, and does not fire"
+JOB = "a change that keeps a daily or weekly schedule is taken as normal, and will not fire"
 
 
 class Monitor:
@@ -74,7 +75,7 @@ class Monitor:
         self._schedule = Schedule(self._settings.warm_up)
         # The incident in progress, and whether it has been told.
         self._open: Alert | None = None
-        self._told = False
+        self._told, self._routine = False, Routine()
         self._notice: str | None = None
         self._one = np.zeros(1)
 
@@ -98,7 +99,7 @@ class Monitor:
         monitor._history = monitor._settings.history_of(values, 0, clock)
         if monitor._settings.method != "paper":
             monitor._history.incidents = anomalies(monitor._history.past(HISTORY), clock)
-        monitor._refit(strict=True)
+        monitor._refit()
         return monitor
 
     @property
@@ -217,8 +218,8 @@ class Monitor:
         if outcome == FIRED:
             if not adaptive or adaptive.confirm(history, patience):
                 self._begin()
-            elif adaptive.saw_job and self._notice != JOB:
-                self._say(JOB)
+            elif adaptive.saw_job:
+                self._say_once(JOB)
             return []
         if outcome == LASTED and adaptive and not adaptive.accept(history, patience):
             return []
@@ -235,26 +236,29 @@ class Monitor:
             superseded=outcome == WORSENED,
         )
         alerts, self._open, self._told = [alert] * self._told, None, False
-        # Nothing is learned from an incident, unless it is the new normal.
         history.incidents[-1][1] = end
-        if alert.accepted:
-            history.incidents.pop()
-            self._schedule.due, self._schedule.thorough = self.bins, self.bins
-        elif (
-            adaptive
-            and sum(
-                LATELY * (self.bins - at) < self._settings.budget
-                for at, _ in history.incidents[-2:]
-            )
-            == 2
-        ):
-            self._schedule.hasten(self.bins)
+        if adaptive and not alert.superseded:
+            adaptive.close(history)
+        self._remember(alert, end)
         if adaptive and alert.superseded:
             adaptive.supersede(history, patience)
             self._begin()
-        elif adaptive:
-            adaptive.close(history)
         return alerts
+
+    def _remember(self, resolved: Alert, end: int) -> None:
+        """Nothing is learned from an incident, unless it is the new normal or keeps a schedule."""
+        history, schedule, now = self._history, self._schedule, self.bins
+        self._routine.closed(end)
+        if self._settings.method == "paper":
+            return
+        if resolved.accepted:
+            history.incidents.pop()
+            schedule.due = schedule.thorough = now
+        elif end <= self._routine.muted_until:
+            history.incidents.pop()
+            self._say_once(JOB)
+        elif LATELY * history.since_last_but_one() < self._settings.budget:
+            schedule.hasten(now)
 
     def _begin(self) -> None:
         assert self._detector
@@ -264,12 +268,16 @@ class Monitor:
         times = None, self._time(start), None
         self._open = Alert("firing", 0, start, None, direction, observed, expected, *times)
         self._history.incidents.append([start, NEVER])
+        if self._settings.method != "paper":
+            self._routine.opened(start, observed - expected, self._seconds)
 
     def _fire(self) -> list[Alert]:
         """Its severity is that of an incident that goes on."""
         assert self._open
         assert self._detector
-        bins = self._detector.extent(self._history)[2] - self._open.start_bin
+        if (end := self._detector.extent(self._history)[2]) <= self._routine.muted_until:
+            return []
+        bins = end - self._open.start_bin
         alert = self._described(self._open, max(bins, SPIKE_BINS + 1), self.bins - 1)
         if self._filters.admit(alert, bins):
             self._open, self._told = alert, True
@@ -295,53 +303,27 @@ class Monitor:
     def _time(self, index: int) -> Time:
         return self.clock.time(index) if self.clock else None
 
-    def _refit(self, strict: bool = False) -> None:
-        """Learn from the history without its incidents. With too little, keep what was learned."""
-        history, settings, last = self._history, self._settings, self._detector
-        past = history.past(MOST_HISTORY if settings.method == "paper" else HISTORY)
-        learned = min(last.model.bins, RECENT) if isinstance(last, AdaptiveDetector) else 0
-        known = int(np.count_nonzero(~np.isnan(past.normal)))
-        if known < max(LEAST_BINS, learned // 2):
-            self._schedule.due = self.bins + LEAST_BINS
-            return
-        wait = settings.refit_every or NEVER
-        if settings.method == "paper":
-            scales = len(last.lengths) if isinstance(last, PaperDetector) else None
-            try:
-                self._detector = PaperDetector.fit(past.normal, settings.budget, scales)
-            except InputError:
-                if strict:
-                    raise
-                wait = settings.warm_up
-            self._schedule.plan(self.bins, wait, None)
+    def _refit(self) -> None:
+        parts, last = (self._history, self._settings, self._schedule), self._detector
+        if self._settings.method == "paper":
+            self._detector = refit_paper(cast("PaperDetector | None", last), *parts)
         else:
-            like = last.model if isinstance(last, AdaptiveDetector) else None
-            if self.bins >= self._schedule.thorough:
-                like, self._schedule.thorough = (
-                    None,
-                    self.bins + RECENT * (past.span >= RECENT - CHUNK),
-                )
-            model = fit_model(past, self.clock, settings.budget, like)
-            history.compact()
-            self._detector = AdaptiveDetector.of(model, history)
-            self._schedule.plan(
-                self.bins, wait, past.span if past.span < settings.history else None
+            self._detector = refit_adaptive(
+                cast("AdaptiveDetector | None", last), *parts, self.clock
             )
-        self._mind_sensitivity()
-
-    def _mind_sensitivity(self) -> None:
         smallest, before = self.smallest_change, self._schedule.smallest
         if before and smallest > DEAFER * before:
-            self._say(
+            self._say_once(
                 f"its threshold has risen: a sudden change must now be {format_quantity(smallest)}"
                 f" a bin to fire, and was {format_quantity(before)}"
             )
         if smallest < math.inf and not 0 < before <= smallest <= DEAFER * before:
             self._schedule.smallest = smallest
 
-    def _say(self, notice: str) -> None:
-        self._notice = notice
-        logging.getLogger("mrad.monitor").warning(notice)
+    def _say_once(self, notice: str) -> None:
+        if notice != self._notice:
+            self._notice = notice
+            logging.getLogger("mrad.monitor").warning(notice)
 
     def _stored(self) -> dict[str, Any]:
         return {
@@ -353,6 +335,7 @@ class Monitor:
             "open": self._open and vars(self._open),
             "told": self._told,
             "schedule": vars(self._schedule),
+            "routine": vars(self._routine),
             "notice": self._notice,
         }
 
@@ -366,10 +349,8 @@ class Monitor:
             monitor._filters = Filters(**stored.get("filters", vars(monitor._filters)))
             monitor._history = restoration.restored_history(stored["history"])
             monitor._detector = restoration.restored(stored["detector"], monitor.clock)
-            monitor._open, monitor._told = (
-                stored["open"] and Alert(**stored["open"]),
-                stored["told"],
-            )
+            monitor._open = stored["open"] and Alert(**stored["open"])
+            monitor._told, monitor._routine = stored["told"], Routine(**stored["routine"])
             monitor._schedule, monitor._notice = Schedule(**stored["schedule"]), stored["notice"]
         except (LookupError, TypeError, ValueError, AttributeError) as error:
             raise storage.damaged(path, error) from None

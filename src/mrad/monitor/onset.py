@@ -11,14 +11,13 @@ from mrad.monitor import kernels
 from mrad.monitor.history import History
 from mrad.monitor.learning.model import Model
 from mrad.monitor.learning.predictor import step_response
+from mrad.monitor.routine import AS_HIGH, PUNCTUAL
 from mrad.monitor.state import LAGS, MEMORIES, State
 
 # The onset is sought within this many times the length that fired.
 LOOK_BACK = 3
 # This many bins before that settle the predictor.
 LEAD_IN = 256
-# A daily job starts within this many seconds of its time, and reaches this share of its height.
-PUNCTUAL, AS_HIGH = 900, 0.75
 
 
 @dataclass(frozen=True)

@@ -39,12 +39,13 @@ def strongest_period(values: Floats, floor: float) -> float | None:
             return None
     low, middle, high = np.quantile(thinned(values), [0.02, 0.5, 0.98])
     limit = CLIP * max((high - low) / 4, math.sqrt(floor))
-    centred = np.clip(values - middle, -limit, limit)
+    # In units of the limit, the squares fit single precision.
+    centred = np.clip((values - middle) / limit, -1, 1) if limit else 0 * values
     centred -= np.nanmean(centred)
     size = 2 * fft.next_fast_len(math.ceil(0.625 * bins), real=True)
     terms = fft.rfft(np.nan_to_num(centred, copy=False).astype(np.float32), size)
     power = terms.real**2 + terms.imag**2
-    gains = _flattening(power, bins * floor)
+    gains = _flattening(power, bins * floor / limit**2 if limit else 0)
     power *= gains
 
     guesses = []

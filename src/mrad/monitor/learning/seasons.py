@@ -1,9 +1,11 @@
 """A stream's cycles: slow ones from the cells of its whole history, and fast ones from its bins."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from mrad._base.arrays import Floats
 from mrad._base.units import DAY
@@ -61,15 +63,19 @@ def fit_seasons(past: Past, transform: Transform, clock: Clock | None, search: b
                 rest - _level(fast, own_clock, 0, len(rest)), own_clock, known, floor
             )
     rest -= _level(fast, own_clock, 0, len(rest))
+    slow = len(cycles)
     cycles += [_later(cycle, -past.first) for cycle in fast]
 
     steps = np.diff(rest, prepend=np.nan)
+    squares = steps[~np.isnan(steps)] ** 2
     sd = (
-        np.sqrt(np.nanmean(np.minimum(steps**2, np.nanquantile(steps**2, 0.99))) + floor)
-        if np.isfinite(steps).any()
+        math.sqrt(np.minimum(squares, np.quantile(squares, 0.99)).mean() + floor)
+        if len(squares)
         else 1
     )
     spreads = [_spread(_later(cycle, past.first), steps / sd, own_clock) for cycle in cycles]
+    if not any(cycle.calendar for cycle in fast):
+        spreads[:slow] = [_blur(cycle, sd) for cycle in cycles[:slow]]
     return Seasons(clock, float(rest[~np.isnan(past.normal)].mean()), cycles, spreads)
 
 
@@ -91,7 +97,17 @@ def _spread(cycle: Cycle, scores: Floats, clock: Clock | None) -> NDArray[np.flo
     if len(scores) < LEAST_PERIODS * cycle.period or len(cycle.profile) < max(cycle.period, 4):
         return np.zeros(0, np.float32)
     spread = spread_by_phase(scores, cycle.fold(np.arange(len(scores), dtype=float), clock), 1)
-    return spread.astype(np.float32)[: len(spread) * (spread.max() > 1)].copy()
+    return _uneven(spread)
+
+
+def _blur(cycle: Cycle, sd: float) -> NDArray[np.float32]:
+    """Cells cannot place a sharp edge, so near one the profile's own bends count as noise."""
+    bends = np.abs(np.roll(cycle.profile, 1) - 2 * cycle.profile + np.roll(cycle.profile, -1))
+    return _uneven(np.maximum(ndimage.maximum_filter1d(bends, 3, mode="wrap") / (2 * sd), 1))
+
+
+def _uneven(spread: Floats) -> NDArray[np.float32]:
+    return (spread if spread.max() > 1 else spread[:0]).astype(np.float32)
 
 
 def _later(cycle: Cycle, bins: int) -> Cycle:

@@ -45,6 +45,7 @@ def from_version_1(old: dict[str, Any], clock: Clock | None, settings: Settings)
         "open": firing,
         "told": bool(firing),
         "schedule": {"due": due if firing else max(due, end + 1)},
+        "routine": {},
         "notice": None,
     }
 
