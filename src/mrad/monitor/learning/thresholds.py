@@ -28,7 +28,7 @@ BEHIND = 8
 FREEDOM = 4
 # The share of the budget for each side of each width of the level test, and of the past range.
 # The tests overlap, and the prominences bind first, so the shares add up to more than is spent.
-LEVEL_SHARE, RANGE_SHARE = 0.3, 0.04
+LEVEL_SHARE, RANGE_SHARE = 0.35, 0.04
 # A limit is at least this many times the ordinary height of its width. They were chosen on
 # aiops/tune, where slow changes are seldom labelled.
 PROMINENCES = np.array([2.5, 4, 5, 8, 8])
