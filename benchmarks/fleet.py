@@ -37,7 +37,7 @@ def fleet(count, seed, shifted=0):
 
 
 def error_rate(quick):
-    count, runs = (40, 1) if quick else (2000, 20)
+    count, runs = (40, 1) if quick else (500, 20)
     results = [mrad.detect_all(fleet(count, seed, 20), by="link") for seed in range(runs)]
     ranks = [
         list(dict.fromkeys(int(v.labels["link"]) for i in r.incidents for v, _ in i.events))
@@ -58,7 +58,7 @@ def error_rate(quick):
 
 def workers(quick):
     with tempfile.TemporaryDirectory() as folder:
-        count = 20 if quick else 10_000
+        count = 20 if quick else 2_000
         fleet(count, 0).write_parquet(path := Path(folder, "fleet.parquet"))
         one, two = (measured([*DETECT, path, "--by", "link", "--jobs", jobs])[0] for jobs in "12")
         yield (

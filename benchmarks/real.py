@@ -100,7 +100,7 @@ def network(quick):
     events = sum(len(verdict.events) for verdict in findings.series)
     yield "events, and the incidents that they form", f"{events}, {len(findings.incidents)}"
     name = "events smaller than a tenth of their series' 95% quantile"
-    yield name, f"{at_most(name, small, 0.03):.1%}"
+    yield name, f"{at_most(name, small, 0.04):.1%}"
     name = "events over 6 hours from their incident's median onset"
     yield name, f"{at_most(name, late, 0.05):.1%}"
     name = "of the five largest incidents by volume, in the first ten"

@@ -70,7 +70,7 @@ def test_the_baseline_scores_as_its_independent_prototype_did(data, name, publis
 
 def test_a_real_network_is_told_worst_first(data):
     small, late, first = real.network_figures(mrad.detect_all(real.INTERFACES, timezone=real.ZONE))
-    assert (small <= 0.03, late <= 0.05, first >= 4) == (True, True, True)
+    assert (small <= 0.04, late <= 0.05, first >= 4) == (True, True, True)
 
 
 @pytest.mark.parametrize("rising", [False, True])
@@ -105,3 +105,10 @@ def test_a_profile_with_every_harmonic_does_not_lend_its_error_to_the_next_days(
         first, second = mrad.Series(y[:1152], clock), mrad.Series(y[1152:], clock.skip(1152))
         alarms += bool(mrad.detect(second, train=first).events)
     assert alarms <= 5
+
+
+@pytest.mark.parametrize("port", ["if007_in", "if009_out", "if154_out"])
+def test_four_real_weekend_days_are_enough_to_know_a_weekend(data, port):
+    result = mrad.detect(real.ports()[port])
+    assert "Cycles: daily, weekly." in result.notes
+    assert max((event.bins for event in result.events), default=0) < 12

@@ -59,8 +59,10 @@ class Background:
         return self.baseline.cycles
 
 
-def find_cycles(values: Floats, clock: Clock | None, floor: float) -> list[Cycle]:
-    """The day, the week and any other cycles, each fitted to what those before it leave."""
+def find_cycles(
+    values: Floats, clock: Clock | None, floor: float, search: bool = True
+) -> list[Cycle]:
+    """The day, the week and, with `search`, other cycles, each fitted to what those before it leave."""
     bins, cycles = len(values), list[Cycle]()
     if clock and (daily := calendar_cycle(values, clock, DAY, floor)):
         cycles = [c for c in (daily, with_weekends(values, daily, clock, floor)) if c]
@@ -72,18 +74,20 @@ def find_cycles(values: Floats, clock: Clock | None, floor: float) -> list[Cycle
         if len(cycles) > 1 and len(weekly.profile) == len(cycles[1].profile):
             weekly = replace(weekly, profile=weekly.profile + cycles.pop().profile)
         cycles.append(weekly)
-    return cycles + other_cycles(rest, clock, cycles, floor)
+    return cycles + (other_cycles(rest, clock, cycles, floor) if search else [])
 
 
 def fit_baseline(
-    values: Floats, clock: Clock | None, floor: float, extra: Floats | float = 0
+    values: Floats, clock: Clock | None, floor: float, first: Baseline | None = None
 ) -> Baseline:
     """`values` are missing wherever they are known not to be normal.
 
-    The `extra` of an earlier fit keeps a holiday or a busy day out of the cycles.
+    A `first` fit keeps a holiday or a busy day out of the cycles. If that found the day and no
+    other period, none is sought again.
     """
     line = trend(values)
-    cycles = find_cycles(values - line - extra, clock, floor)
+    search = not (first and first.cycles and all(cycle.calendar for cycle in first.cycles))
+    cycles = find_cycles(values - line - (first.extra if first else 0), clock, floor, search)
     level = cycle_level(cycles, clock, len(values)) + line
     extra, swings = day_swings(values - level, cycles, clock)
     mean = float(np.nanmean(values - level - extra))

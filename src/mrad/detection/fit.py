@@ -108,18 +108,18 @@ def _without_excursions(series: Series, transform: Transform, stuck: Flags) -> _
     """The baseline is fitted twice if need be, so that no tall event or odd day bends it."""
     values = transform.forward(series.values)
 
-    def fitted(hidden: Flags, extra: Floats | float) -> _Residual:
+    def fitted(hidden: Flags, first: Baseline | None) -> _Residual:
         known = np.where(hidden, np.nan, values)
-        baseline = fit_baseline(known, series.clock, transform.floor, extra)
+        baseline = fit_baseline(known, series.clock, transform.floor, first)
         return _Residual.of(values, baseline, stuck, transform.step, None)
 
-    first = fitted(stuck, 0)
+    first = fitted(stuck, None)
     # With no cycle, a tall event can only have moved the mean.
     moved = abs(first.values[first.tall].sum()) > NEGLIGIBLE * first.levels.ordinary(0) * len(
         values
     )
     again = moved or (first.baseline.cycles and first.tall.any()) or first.baseline.extra.any()
-    return fitted(~first.normal, first.baseline.extra) if again else first
+    return fitted(~first.normal, first.baseline) if again else first
 
 
 def _spreads(

@@ -50,7 +50,7 @@ def with_weekends(values: Floats, daily: Cycle, clock: Clock, floor: float) -> C
     dawn = round(_lowest(daily) * slots)
     profiles = []
     for other in (resting, ~resting):
-        own = fit_cycle(daily, np.where(other, np.nan, values), clock, floor)
+        own = fit_cycle(daily, np.where(other, np.nan, values), clock, floor, sure=True)
         extra = (own.profile if own else 0) - daily.profile
         profiles.append(extra - np.roll(extra, slots // 24 - dawn)[: slots // 12 + 1].mean())
     slot = np.arange(7 * slots)

@@ -136,8 +136,13 @@ def _blank(period: float, calendar: bool, lead: float) -> Cycle:
     return Cycle(period, np.zeros(slots), calendar, lead)
 
 
-def fit_cycle(like: Cycle, values: Floats, clock: Clock | None, floor: float) -> Cycle | None:
-    """The cycle of `values` with the period and phases of `like`; None if noise explains it."""
+def fit_cycle(
+    like: Cycle, values: Floats, clock: Clock | None, floor: float, sure: bool = False
+) -> Cycle | None:
+    """The cycle of `values` with the period and phases of `like`; None if noise explains it.
+
+    If it is `sure` to exist, its slow harmonics need no test, which few periods could not pass.
+    """
     blank = replace(like, profile=np.zeros(len(like.profile)))
     periods = _clean_periods(blank, values, clock, floor)
     seen = np.count_nonzero(~np.isnan(periods), axis=0)
@@ -147,6 +152,7 @@ def fit_cycle(like: Cycle, values: Floats, clock: Clock | None, floor: float) ->
     means[seen < 2] = np.nan
     means = _bridged_around(means)
     harmonics = _harmonics(means, np.nan_to_num(periods - means), count, blank.period, floor)
+    harmonics = max(harmonics, SLOW_HARMONICS * sure)
     if count < ROBUST_PERIODS:
         harmonics = min(harmonics, SLOW_HARMONICS)
     if not harmonics:
