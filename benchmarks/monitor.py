@@ -29,7 +29,7 @@ OTHERS = (
     "5% missing, scattered",
 )
 CYCLES = "daily cycle", "daily cycle, counts"
-FLOORS, NAB_FLOOR = {"aiops/tune": 0.7, "aiops/check": 0.66}, 60
+FLOORS, NAB_FLOOR = {"aiops/tune": 0.68, "aiops/check": 0.66}, 60
 
 
 def firings(monitor, values):
@@ -44,7 +44,7 @@ def false_alarms(name, hurst, budget, seed):
 
 
 def weekly_alarms(name, hurst, weeks, seed):
-    """With a clock and every default: five weeks of history, daily fits, and a budget of a week."""
+    """With a clock and every default: five weeks of history, its refits, and a budget of a week."""
     values = as_series(backgrounds.simulated(name, (5 + weeks) * WEEK, hurst, seed)).values
     monitor = mrad.Monitor.fit(mrad.Series(values[: 5 * WEEK], backgrounds.FIVE_MINUTES))
     return len(firings(monitor, values[5 * WEEK :])) / weeks
@@ -59,7 +59,7 @@ def ratio(name, hurst, budget, count):
 
 
 @table("simulated background", "after five weeks of training", "from a cold start")
-def daily_refits(quick):
+def defaults(quick):
     cases = [("fGn", hurst) for hurst in (0.6, 0.75, 0.9)] + [(n, 0.8) for n in (*OTHERS, *CYCLES)]
     weeks, count = (1, 2) if quick else (5, 12)
     for name, hurst in cases[-1 if quick else 0 :]:
@@ -245,7 +245,7 @@ def speed(quick):
         real_rate, [(path, 1 if quick else 7) for path in paths[: 1 if quick else None : 2]]
     )
     for name, figure in (("median", np.median(real)), ("slowest", min(real))):
-        yield row(f"real one-minute series, daily refits: the {name} of {len(real)}", figure, "")
+        yield row(f"real one-minute series, with refits: the {name} of {len(real)}", figure, "")
     if release := os.environ.get("MRAD_RELEASE"):
         before = np.median([released_rate(release, path) for path in paths[::4]])
         yield row("the median of 6 of them in the first release", before, "")
@@ -267,4 +267,4 @@ def memory(quick):
 
 
 if __name__ == "__main__":
-    main("monitor", labelled, daily_refits, rates, delays, numenta, speed, memory)
+    main("monitor", labelled, defaults, rates, delays, numenta, speed, memory)

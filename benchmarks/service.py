@@ -25,7 +25,7 @@ TRAINING, REAL = 28 * DAY, 8
 
 
 class Service:
-    """It has four weeks of history for each series, and their daily fits are evenly spread."""
+    """It has four weeks of history for each series, and their fits are evenly spread."""
 
     def __init__(self, count, path):
         cases = [
@@ -37,7 +37,7 @@ class Service:
         self.watch, self.count, self.bins = Watch({}, {}, count, print, path), count, 0
         for index in range(count):
             monitor = copy.deepcopy(fitted[index % len(fitted)])
-            monitor._schedule.due = 1 + index * 617 % DAY
+            monitor._schedule.due = 1 + index * 617 % monitor._settings.refit_every
             self.watch.watched[f"load{{link={index}}}"] = Watched(monitor)
         context = Context(self.watch.memory, self.watch.counts, frozenset(self.watch.watched))
         self.rows = RowFeed(context, Options.of({"by": "link", "bin": "1m"}), False)

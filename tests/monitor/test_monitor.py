@@ -181,7 +181,7 @@ def test_the_budget_holds(name, most):
     assert 0.4 <= benchmark.false_alarms(name, 0.8, 2000, 0) <= most
 
 
-def test_the_budget_holds_on_a_daily_cycle_with_daily_refits():
+def test_the_budget_holds_on_a_daily_cycle_with_refits():
     assert 0.4 <= benchmark.weekly_alarms("daily cycle, counts", 0.8, 20, 0) <= 2
 
 

@@ -62,7 +62,7 @@ class Background:
 def find_cycles(
     values: Floats, clock: Clock | None, floor: float, search: bool = True
 ) -> list[Cycle]:
-    """The day, the week and, with `search`, other cycles, each fitted to what those before it leave."""
+    """The day, the week and, with `search`, other cycles. Each is fitted to what the rest leave."""
     bins, cycles = len(values), list[Cycle]()
     if clock and (daily := calendar_cycle(values, clock, DAY, floor)):
         cycles = [c for c in (daily, with_weekends(values, daily, clock, floor)) if c]

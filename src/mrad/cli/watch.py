@@ -42,7 +42,7 @@ def run(
     accept_after: Annotated[
         Length, Option(metavar="LENGTH", help="When a change becomes the normal. Default: 1d.")
     ] = None,
-    refit_every: Annotated[Length, Option(metavar="LENGTH", help="Default: 1d.")] = None,
+    refit_every: Annotated[Length, Option(metavar="LENGTH", help="Default: 1 to 3.5 days.")] = None,
     late: Annotated[
         Length, Option(metavar="TIME", help="How long a bin waits for late records.")
     ] = None,

@@ -12,14 +12,15 @@ from mrad._base.arrays import Flags, Floats, block_means
 from mrad._base.errors import InputError
 from mrad._base.units import DAY, NANOSECONDS, WEEK
 from mrad.background.transform import Transform
+from mrad.background.trend import interpolated_bins
 from mrad.series import Series
 from mrad.series.clock import Clock
 
 # The adaptive method keeps this many bins, which is a week of minutes, and up to so many cells.
 RECENT, MOST_CELLS = 10_240, 2_048
-# Old bins leave, and the seasonal baseline is worked out, this many at a time. The grid is fixed,
-# so that the sizes of a caller's blocks cannot matter.
-CHUNK = 512
+# The seasonal baseline is worked out for CHUNK bins at a time, and old bins leave TRIM at a time.
+# The grid is fixed, so that the sizes of a caller's blocks cannot matter.
+CHUNK, TRIM = 512, 1024
 # The first bins of an incident stay in what thresholds are learned from, or they could never rise
 # above a series' habits.
 BRIEF = 16
@@ -93,6 +94,11 @@ class History:
     def __len__(self) -> int:
         return self.end - self.first
 
+    @property
+    def _room(self) -> int:
+        """The most bins that it holds between two trims."""
+        return self.recent + self.cell + TRIM
+
     def values(self, start: int | None = None) -> Floats:
         """From bin `start` on, as far as they are kept."""
         skipped = 0 if start is None else max(start - self.first, 0)
@@ -105,7 +111,7 @@ class History:
     def extend(self, values: Floats) -> None:
         size, count = self.end - self.first, len(values)
         if size + count > len(self.kept):
-            self.kept = np.pad(self.kept[:size], (0, count + CHUNK))
+            self.kept = np.pad(self.kept[:size], (0, count + TRIM))
         if count == 1:  # A live stream comes a bin at a time, and an index is faster than a slice.
             value = values[0] - self.origin
             self.kept[size] = self._held(values)[0] if abs(value) > LARGEST else value
@@ -126,10 +132,10 @@ class History:
                 self.kept[:count].astype(float) + self.origin, self.first, self.incidents, 0
             )
             self.cells = np.append(self.cells, block_means(old, self.cell))[-room:].copy()
-        self.kept, self.first = (
-            self.kept[count : count + len(self) + CHUNK - count].copy(),
-            self.first + count,
-        )
+        self.first += count
+        self.kept[: len(self)] = self.kept[count : count + len(self)]
+        if len(self.kept) > self._room:
+            self.kept = self.kept[: self._room].copy()
         self.incidents = [span for span in self.incidents if span[1] > self.first]
 
     def since_last_but_one(self) -> float:
@@ -143,13 +149,20 @@ class History:
         if len(known := values[~np.isnan(values)]):
             low, middle, high = np.quantile(known, [0.1, 0.5, 0.9])
             if not 1 / NARROW**10 > max(abs(low), abs(high)) > NARROW**10:
+                self.kept, self.origin = values, 0.0
                 return
             self.origin = float(np.float32(middle)) * (high - low < NARROW * abs(middle))
-        self.kept = (values - self.origin).clip(-LARGEST, LARGEST).astype(np.float32)
+        if self.kept.dtype != np.float32:
+            self.kept = np.zeros(self._room, np.float32)
+        self.kept[: len(values)] = self._held(values)
 
     def past(self, most: int) -> Past:
-        """It has at most `most` bins, from the first normal one to the last."""
+        """It has at most `most` bins, from the first normal one to the last.
+
+        A gap that something filled with a straight line is missing again.
+        """
         values = self.values()
+        values[interpolated_bins(values)] = np.nan
         normal = _without(values, self.first, self.incidents, 0)
         known = np.flatnonzero(~np.isnan(normal))
         start, stop = (max(known[0], known[-1] + 1 - most), known[-1] + 1) if len(known) else (0, 0)

@@ -18,7 +18,7 @@ from mrad.detection.events.description import OUTAGE_SHARE
 from mrad.detection.filters import Filters, bins_in
 from mrad.monitor import storage
 from mrad.monitor.adaptive import AdaptiveDetector
-from mrad.monitor.history import CHUNK, placed
+from mrad.monitor.history import CHUNK, RECENT, TRIM, placed
 from mrad.monitor.kernels import FIRED, LASTED, QUIET, REVERSED, WORSENED
 from mrad.monitor.learning.training import anomalies
 from mrad.monitor.paper_method import PaperDetector
@@ -35,7 +35,8 @@ from mrad.series.clock import Clock
 
 # The monitor says so when the smallest change that it can see has grown by this factor.
 DEAFER = 1.5
-# Two incidents within one part in this many of the budget's time bring the next fit forward.
+# Two incidents within one part in this many of the budget's time bring the next fit forward: to
+# now, or with a full history to when that part of it is new.
 LATELY = 7
 JOB = "a change that keeps a daily or weekly schedule is taken as normal, and will not fire"
 
@@ -158,7 +159,7 @@ class Monitor:
                 alerts += self._happened(outcome)
             if self._open and not self._told:
                 alerts += self._fire()
-            if not history.end % CHUNK:
+            if not history.end % TRIM:
                 history.trim()
             if history.end >= schedule.due and not self._open:
                 self._refit()
@@ -258,7 +259,8 @@ class Monitor:
             history.incidents.pop()
             self._say_once(JOB)
         elif LATELY * history.since_last_but_one() < self._settings.budget:
-            schedule.hasten(now)
+            rested = schedule.last + RECENT // LATELY * (len(history) >= RECENT)
+            schedule.hasten(max(now, rested))
 
     def _begin(self) -> None:
         assert self._detector

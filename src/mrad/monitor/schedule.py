@@ -12,11 +12,12 @@ GROWTH = 0.25
 class Schedule:
     """The next fit is `due` at this bin, and from bin `thorough` on a fit takes nothing over.
 
-    `smallest` is the least change that could be seen since the last notice.
+    The `last` fit was at this bin. `smallest` is the least change that was seen since a notice.
     A service gives its monitors a `lag` from 0 to 1 each, so that their fits do not come together.
     """
 
     due: int
+    last: int = 0
     thorough: int = 0
     smallest: float = 0.0
     lag: float = 0.0
@@ -27,6 +28,7 @@ class Schedule:
 
     def plan(self, now: int, wait: int, growing: int | None) -> None:
         """`growing` is the length of a history that is not yet full."""
+        self.last = now
         self.due = now + (min(wait, max(int(GROWTH * growing), LEAST_BINS)) if growing else wait)
         self.due -= int(GROWTH * self.lag * (self.due - now))
 

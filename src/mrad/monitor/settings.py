@@ -11,7 +11,7 @@ from mrad._base.validation import check_choice
 from mrad.background.trend import LEAST_BINS
 from mrad.detection.filters import bins_in
 from mrad.detection.pipeline import METHODS
-from mrad.monitor.history import History, cell_width
+from mrad.monitor.history import RECENT, History, cell_width
 from mrad.series.clock import Clock
 
 Length = float | str | timedelta
@@ -52,7 +52,9 @@ class Settings:
                 raise ParameterError(f"{name} must be at least {least} bins; {hint}")
             return count
 
-        refit = bins("refit_every", DAY, REFIT_EVERY, LEAST_BINS)
+        # A fit is due when half the recent bins are new, within a day and half a week.
+        usual = min(max(RECENT / 2 * (width or 0), DAY), WEEK / 2)
+        refit = bins("refit_every", usual, REFIT_EVERY, LEAST_BINS)
         return cls(
             method,
             bins("false_alarm_every", WEEK, BUDGET, LEAST_BUDGET),

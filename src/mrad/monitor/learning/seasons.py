@@ -33,7 +33,7 @@ class Seasons:
         """A row for each of `bins` bins from `first`: its baseline, and the scale of its noise."""
         rows = np.empty((bins, 2))
         rows[:, 0], rows[:, 1] = self.mean, 1
-        clock = self.clock and self.clock.skip(first)
+        clock = self.clock.skip(first) if self.clock and self.cycles else None
         for cycle, spread in zip(self.cycles, self.spreads, strict=True):
             own = _later(cycle, first)
             rows[:, 0] += own.level(clock, bins)
@@ -64,7 +64,8 @@ def fit_seasons(past: Past, transform: Transform, clock: Clock | None, search: b
             )
     rest -= _level(fast, own_clock, 0, len(rest))
     slow = len(cycles)
-    cycles += [_later(cycle, -past.first) for cycle in fast]
+    # A day of minutes would otherwise be an eighth of a monitor's memory.
+    cycles += [_later(replace(c, profile=c.profile.astype(np.float32)), -past.first) for c in fast]
 
     steps = np.diff(rest, prepend=np.nan)
     squares = steps[~np.isnan(steps)] ** 2
