@@ -88,6 +88,24 @@ def paper(quick):
             yield "the same: onset within its 95% interval", share(held[~np.isnan(held)]), ""
 
 
+def sliding_statistic(values, hurst):
+    return mrad.outlier_map(values, hurst, 15, mean=0, std=1).statistic
+
+
+@table("H", "the paper's method: TDR, FDR")
+def matched(quick):
+    """SWA with the true parameters, at the threshold that 5% of clean series pass anywhere."""
+    seeds = range(2 if quick else COUNT)
+    for hurst in (0.7, 0.8, 0.9):
+        clean = (mrad.fgn(2**15, hurst, COUNT + seed) for seed in seeds)
+        bound = np.quantile([np.nanmax(sliding_statistic(y, hurst)) for y in clean], 0.95)
+        rates = []
+        for values, shift in (paper_experiment(hurst, seed) for seed in seeds):
+            flags, truth = sliding_statistic(values, hurst) > bound, shift.mask(len(values))
+            rates.append((flags[truth].mean(), (flags & ~truth).sum() / max(flags.sum(), 1)))
+        yield hurst, "{:.2f}, {:.2f}".format(*np.mean(rates, axis=0))
+
+
 def injected(name, length, seed):
     series = backgrounds.real(name)
     start = int(np.random.default_rng(seed).integers(len(series) - length))
@@ -150,4 +168,4 @@ def speed(quick):
 
 
 if __name__ == "__main__":
-    main("accuracy", clean_fgn, clean_other, trained, paper, real, speed)
+    main("accuracy", clean_fgn, clean_other, trained, paper, matched, real, speed)

@@ -11,6 +11,7 @@ import numpy as np
 
 import mrad
 from benchmarks import backgrounds, baseline, nab, scoring
+from benchmarks.accuracy import sliding_statistic
 from benchmarks.parallel import each
 from benchmarks.tables import TARGETS, at_least, at_most, main, table
 from benchmarks.timing import best_seconds, measured
@@ -135,10 +136,6 @@ def labelled(quick):
                 at_least(f"{name}: F1", score, FLOORS[name])
                 at_most(f"{name}: unlabelled alerts", unlabelled, 1.5)
             yield name, method, f"{score:.2f}", f"{unlabelled:.1f}"
-
-
-def sliding_statistic(values, hurst):
-    return mrad.outlier_map(values, hurst, 15, mean=0, std=1).statistic
 
 
 def sliding_threshold(hurst, count):
