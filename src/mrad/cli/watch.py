@@ -79,7 +79,11 @@ def run(
     identity = {key: reading[key] for key in ("bin", "by", "column", "query")} | {"method": method}
     watch = Watch(settings, identity, max_series, say, state, total=total_false_alarm_every)
     given = Input(name, cast("ReadOptions", reading), bool(replay), train, late)
-    # The service repeats a monitor's notices with the name of its series.
-    logging.getLogger("mrad.monitor").disabled = True
-    with shown_warnings():
-        serve(watch, given, Outputs(alertmanager, webhook, metrics), checkpoint_every)
+    # The service repeats a monitor's notices, with the name of its series.
+    notices = logging.getLogger("mrad.monitor")
+    notices.disabled = True
+    try:
+        with shown_warnings():
+            serve(watch, given, Outputs(alertmanager, webhook, metrics), checkpoint_every)
+    finally:
+        notices.disabled = False

@@ -113,6 +113,9 @@ def _is_quiet_day(
     ends = len(residual) - length - lags
     if not any(cycle.calendar for cycle in model.seasons.cycles) or ends[0] < width:
         return False
+    night = model.seasons.mean + sum(c.profile.min() for c in model.seasons.cycles)
+    if residual[-1] + seasonal[-1] < night - kernels.FAR * plan.sds[0]:
+        return False  # No day is quieter than its nights.
     ends = ends[ends >= width]
 
     def changes(values: Floats) -> Floats:

@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from mrad._base.arrays import thinned
+from mrad.background.tails import LIGHT
 from mrad.detection.evidence import Evidence
 from mrad.detection.scan.candidates import Candidate
 from mrad.detection.scan.excursions import NOTABLE
@@ -69,9 +70,13 @@ def _together(candidates: list[Candidate]) -> float:
 
 
 def _giants(evidence: Evidence, candidates: list[Candidate]) -> list[float]:
-    """A light tail is the Gaussian one. The margin is for a cycle that is too slow to learn."""
-    giants = (c for c in candidates if c.prominence >= 2 * PROMINENT)
-    return [c.by_body for c in giants] if evidence.has_light_tails else []
+    """Far beyond a tail that is light, or nearly so, the Gaussian one serves.
+
+    The margin is for a cycle that is too slow to learn, and grows with the tail's weight.
+    """
+    weight = max(s.tail.index / LIGHT if s.tail else math.inf for s in evidence.levels.norms[0])
+    least = 2 * PROMINENT * max(weight, 1) if weight <= 2 else math.inf
+    return [c.by_body for c in candidates if c.prominence >= least]
 
 
 def _is_prominent(candidate: Candidate, bursty: bool) -> bool:

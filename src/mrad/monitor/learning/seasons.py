@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,7 @@ from mrad.background.cycles.seasonality import Cycle, calendar_cycle, other_cycl
 from mrad.background.local_scale import LEAST_PERIODS, spread_by_phase
 from mrad.background.model import find_cycles
 from mrad.background.transform import Transform
-from mrad.monitor.history import Past
+from mrad.monitor.history import LARGEST, Past
 from mrad.series.clock import Clock
 
 
@@ -65,7 +66,7 @@ def fit_seasons(past: Past, transform: Transform, clock: Clock | None, search: b
     rest -= _level(fast, own_clock, 0, len(rest))
     slow = len(cycles)
     # A day of minutes would otherwise be an eighth of a monitor's memory.
-    cycles += [_later(replace(c, profile=c.profile.astype(np.float32)), -past.first) for c in fast]
+    cycles += [_later(replace(c, profile=_single(c.profile)), -past.first) for c in fast]
 
     steps = np.diff(rest, prepend=np.nan)
     squares = steps[~np.isnan(steps)] ** 2
@@ -108,7 +109,11 @@ def _blur(cycle: Cycle, sd: float) -> NDArray[np.float32]:
 
 
 def _uneven(spread: Floats) -> NDArray[np.float32]:
-    return (spread if spread.max() > 1 else spread[:0]).astype(np.float32)
+    return _single(spread if spread.max() > 1 else spread[:0])
+
+
+def _single(values: Floats) -> NDArray[Any]:
+    return values.clip(-LARGEST, LARGEST).astype(np.float32)
 
 
 def _later(cycle: Cycle, bins: int) -> Cycle:
