@@ -74,7 +74,7 @@ def _giants(evidence: Evidence, candidates: list[Candidate]) -> list[float]:
 
     The margin is for a cycle that is too slow to learn, and grows with the tail's weight.
     """
-    weight = max(s.tail.index / LIGHT if s.tail else math.inf for s in evidence.levels.norms[0])
+    weight = sum(s.tail.index / LIGHT if s.tail else math.inf for s in evidence.levels.norms[0]) / 2
     least = 2 * PROMINENT * max(weight, 1) if weight <= 2 else math.inf
     return [c.by_body for c in candidates if c.prominence >= least]
 
