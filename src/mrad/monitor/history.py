@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mrad._base.arrays import Flags, Floats, block_means
+from mrad._base.arrays import Flags, Floats, block_means, runs
 from mrad._base.errors import InputError
 from mrad._base.units import DAY, NANOSECONDS, WEEK
 from mrad.background.transform import Transform
@@ -197,11 +197,7 @@ def cell_width(limit: int, clock: Clock | None) -> int:
 
 
 def abnormal_spans(flags: Flags, first: int) -> list[list[int]]:
-    return (
-        (first + np.flatnonzero(np.diff(flags, prepend=False, append=False)))
-        .reshape(-1, 2)
-        .tolist()
-    )
+    return (first + np.column_stack(runs(flags))).tolist()
 
 
 def _without(values: Floats, first: int, incidents: list[list[int]], spared: int) -> Floats:

@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from mrad._base.arrays import Floats
 from mrad._base.units import DAY
-from mrad.background.cycles.seasonality import Cycle, calendar_cycle, other_cycles
+from mrad.background.cycles.seasonality import Cycle, calendar_cycle, cycle_level, other_cycles
 from mrad.background.local_scale import LEAST_PERIODS, spread_by_phase
 from mrad.background.model import find_cycles
 from mrad.background.transform import Transform
@@ -51,7 +51,8 @@ def fit_seasons(past: Past, transform: Transform, clock: Clock | None, search: b
     values, floor = transform.forward(past.brief), transform.floor
     own_clock = clock and clock.skip(past.first)
     cycles = _slow_cycles(past, transform, clock) if past.cell > 1 else []
-    rest = values - _level(cycles, own_clock, past.first, len(values))
+    slow_ones = [_later(cycle, past.first) for cycle in cycles]
+    rest = values - cycle_level(slow_ones, own_clock, len(values))
     if past.cell == 1:
         fast = find_cycles(rest, own_clock, floor)
     else:
@@ -59,11 +60,11 @@ def fit_seasons(past: Past, transform: Transform, clock: Clock | None, search: b
         daily = calendar_cycle(rest, own_clock, DAY, floor)
         fast = [daily] if daily and (not cycles or 3 * daily.period <= len(rest)) else []
         if search:
-            known = [_later(cycle, past.first) for cycle in cycles] + fast
+            known = slow_ones + fast
             fast += other_cycles(
-                rest - _level(fast, own_clock, 0, len(rest)), own_clock, known, floor
+                rest - cycle_level(fast, own_clock, len(rest)), own_clock, known, floor
             )
-    rest -= _level(fast, own_clock, 0, len(rest))
+    rest -= cycle_level(fast, own_clock, len(rest))
     slow = len(cycles)
     # A day of minutes would otherwise be an eighth of a monitor's memory.
     cycles += [_later(replace(c, profile=_single(c.profile)), -past.first) for c in fast]
@@ -119,7 +120,3 @@ def _single(values: Floats) -> NDArray[Any]:
 def _later(cycle: Cycle, bins: int) -> Cycle:
     """The same cycle for a series that begins `bins` later."""
     return cycle if cycle.calendar else replace(cycle, lead=(cycle.lead + bins) % cycle.period)
-
-
-def _level(cycles: list[Cycle], clock: Clock | None, first: int, bins: int) -> Floats:
-    return sum((_later(cycle, first).level(clock, bins) for cycle in cycles), np.zeros(bins))
