@@ -14,7 +14,7 @@ test: $(VENV)/.dev
 reproduce: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.reproduce $(QUICK)
 
-bench: $(addprefix bench-,real accuracy ablation monitor service peers speed reading fleet)
+bench: $(addprefix bench-,real accuracy ablation monitor service peers speed reading fleet search)
 
 bench-%: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.$* $(QUICK)

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from mrad.paper.thresholds import threshold
     from mrad.results.alert import Alert
     from mrad.results.detection import Detection, Verdict
-    from mrad.results.event import Attribution, Culprit, Event
+    from mrad.results.event import Attribution, Culprit, Diagnosis, Event
     from mrad.results.findings import Findings
     from mrad.results.incident import Incident
     from mrad.series import Series, Traffic
@@ -40,6 +40,7 @@ __all__ = [
     "Clock",
     "Culprit",
     "Detection",
+    "Diagnosis",
     "Event",
     "Findings",
     "FitWarning",
@@ -72,7 +73,7 @@ __all__ = [
 # Names load on first use, so that `mrad --help` does not wait for NumPy and Numba.
 _HOMES = {
     "series.clock": ["Clock"],
-    "results.event": ["Attribution", "Culprit", "Event"],
+    "results.event": ["Attribution", "Culprit", "Diagnosis", "Event"],
     "detection.pipeline": ["detect"],
     "results.detection": ["Detection", "Verdict"],
     "results.findings": ["Findings"],

@@ -75,7 +75,7 @@ def test_an_outage_is_one_incident_and_attacks_add_to_a_real_capture(cli, data):
         "scan:::50%",
     )
     assert mrad.read("b.pcapng")["packets"].values.sum() == 4631 + truth("b.pcapng")[0]["packets"]
-    assert mrad.detect_all("b.pcapng").incidents[0].attribution.sources[0].value == SCANNER
+    assert {"src": SCANNER} in [i.series.labels for i in mrad.detect_all("b.pcapng").incidents]
 
 
 def test_the_culprit_is_not_the_top_talker_and_a_thin_attack_shows_by_prefix(tmp_path):
@@ -120,7 +120,7 @@ def test_a_flow_log_names_a_scanner_that_bytes_cannot_show(tmp_path):
     header = "firstSeen,duration,proto,srcAddr,srcPort,dstAddr,dstPort,packets,bytes,flows"
     (tmp_path / "a").write_text("\n".join([header, *rows]))
     (incident,) = mrad.detect_all(tmp_path / "a", 0.01).incidents
-    assert [verdict.name for verdict, _ in incident.events] == ["flows"]
+    assert [verdict.name for verdict, _ in incident.events if not verdict.labels] == ["flows"]
     assert incident.attribution.sources[0].value == SCANNER
 
 
@@ -133,7 +133,7 @@ def test_memory_is_bounded_and_a_heavy_source_survives_among_millions():
         keys[::5, records.SRC + 1] = records.IPV4 | 0x01020304
         total.add(keys, np.ones(len(keys)), np.zeros(len(keys)), np.ones(len(keys), bool))
         assert sum(map(len, total.frames)) <= excess.COMPACT_ROWS
-    found = attribute(total, 1, None)
+    found, _ = attribute(total, 1, None)
     assert (found.sources, found.too_many_sources) == ((mrad.Culprit("1.2.3.4", 0.2),), True)
 
 

@@ -14,6 +14,11 @@ def runs(flags: Flags) -> tuple[Ints, Ints]:
     return edges[::2], edges[1::2]
 
 
+def sums_by(numbers: Ints, values: Floats, count: int = 0) -> Floats:
+    """The sum of the `values` of each number, for at least `count` numbers."""
+    return np.bincount(numbers, values, count).astype(float, copy=False)
+
+
 def prefix_sums(values: Floats | Flags) -> Floats:
     """Entry i is the sum of the first i values."""
     sums = np.zeros(len(values) + 1)

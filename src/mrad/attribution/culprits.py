@@ -3,6 +3,7 @@
 import polars as pl
 
 from mrad.attribution.excess import SPLITS, Excess
+from mrad.attribution.selector import CARRIERS, Selector, Span
 from mrad.results.event import Attribution, Culprit
 
 MOST_NAMED, LEAST_SHARE = 5, 0.05
@@ -18,7 +19,7 @@ INITIATOR = 0.02
 NARROW = 0.8
 
 
-def attribute(excess: Excess, sign: int, span: tuple[str, str | None] | None) -> Attribution:
+def attribute(excess: Excess, sign: int, span: Span | None) -> tuple[Attribution, Selector]:
     """`span` is the event's time in seconds since 1970, if the filter is to be limited to it."""
     total, syn, fragments = (sign * float(during - usual) for during, usual in excess.totals)
     change = sign * (pl.col("during") - pl.col("usual"))
@@ -32,17 +33,18 @@ def attribute(excess: Excess, sign: int, span: tuple[str, str | None] | None) ->
     for side in ("src", "dst"):
         if _sum(named[side]) < ENOUGH <= _sum(named[f"{side}/24"]):
             named[side] = named[f"{side}/24"]
-    return Attribution(
+    selector = _selector(named, syn > NARROW * total > 0, fragments > NARROW * total > 0)
+    found = Attribution(
         sources=named["src"],
         destinations=named["dst"],
         ports=named["dport"],
         source_ports=named["sport"],
         protocols=named["proto"],
         too_many_sources=_sum(named["src"]) < ENOUGH and len(fields["src"]) >= MANY,
-        filter=_display_filter(
-            named, syn > NARROW * total > 0, fragments > NARROW * total > 0, span
-        ),
+        filter=selector.wireshark(span),
+        tcpdump=selector.tcpdump(),
     )
+    return found, selector
 
 
 def _named(name: str, rows: pl.DataFrame, total: float) -> tuple[Culprit, ...]:
@@ -63,54 +65,14 @@ def _sum(culprits: tuple[Culprit, ...]) -> float:
     return sum(culprit.share for culprit in culprits)
 
 
-def _display_filter(
-    named: dict[str, tuple[Culprit, ...]],
-    syn: bool,
-    fragments: bool,
-    span: tuple[str, str | None] | None,
-) -> str:
+def _selector(named: dict[str, tuple[Culprit, ...]], syn: bool, fragments: bool) -> Selector:
     values = {name: [c.value for c in own] for name, own in named.items() if _sum(own) >= NARROW}
     if not {"src", "dst"} & set(values):
         side = max(("src", "dst"), key=lambda side: _sum(named[side]))
         values |= {side: [c.value for c in named[side]]} if _sum(named[side]) >= ENOUGH else {}
-    clauses = [
-        [
-            f"{'ipv6' if ':' in address else 'ip'}.{side} == {address}"
-            for address in values.get(side, ())
-        ]
-        for side in ("src", "dst")
-    ]
-    protocols = values.get("proto", [])
-    if fragments:  # Wireshark shows a protocol only on the fragment that completes a packet.
-        clauses.append(["ip.flags.mf == 1", "ip.frag_offset > 0", "ipv6.fraghdr"])
-    else:
-        clauses.append(
-            [
-                _PROTOCOLS.get(name, f"ip.proto == {name}" if name.isdigit() else name)
-                for name in protocols
-            ]
-        )
-        carriers = [name for name in protocols or ("tcp", "udp") if name in ("tcp", "udp", "sctp")]
-        for field, side in (("sport", "srcport"), ("dport", "dstport")):
-            if len(carriers) >= len(protocols):
-                clauses.append(
-                    [
-                        f"{name}.{side} == {port}"
-                        for name in carriers
-                        for port in values.get(field, ())
-                    ]
-                )
-    if syn:
-        clauses += [["tcp.flags.syn == 1"], ["tcp.flags.ack == 0"]]
-    if span:
-        clauses += [
-            [f"frame.time_epoch {way} {at}"]
-            for way, at in zip((">=", "<"), span, strict=True)
-            if at
-        ]
-    return (
-        " && ".join(c[0] if len(c) == 1 else f"({' || '.join(c)})" for c in clauses if c) or "frame"
-    )
-
-
-_PROTOCOLS = {"ipip": "ip.proto == 4", "ipv6": "ip.proto == 41"}
+    # Only a first fragment has ports, and only these protocols have ports that every tool knows.
+    if fragments or not set(values.get("proto", ())) <= set(CARRIERS):
+        values |= {"sport": [], "dport": []}
+    fields = (tuple(values.get(name, ())) for name in ("src", "dst", "proto", "sport", "dport"))
+    sources, destinations, protocols, source_ports, ports = fields
+    return Selector(sources, destinations, protocols, source_ports, ports, syn, fragments)

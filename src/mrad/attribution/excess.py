@@ -8,7 +8,7 @@ import polars as pl
 
 from mrad._base.arrays import Flags, Floats, Ints
 from mrad.inputs.binning.fingerprints import Numbering, Seen, flow_prints
-from mrad.inputs.records import FIELDS, IS_FRAGMENT, IS_SYN, Records
+from mrad.inputs.records import BARE_PACKETS, FIELDS, IS_FRAGMENT, IS_SYN, Records
 from mrad.inputs.splits import Split, group_labels, group_values
 
 SPLITS = {
@@ -33,8 +33,6 @@ SCHEMA = {
     "syn": pl.Float64,
 }
 WEIGHTS = ("during", "usual", "syn")
-# A flow of more packets than this went on beyond its SYN, so a filter for SYNs would hide it.
-SYN_TRIES = 3
 
 
 @dataclass(frozen=True)
@@ -134,7 +132,7 @@ class Scales:
             if (counts := during + usual > 0).any():
                 bare = np.ones(len(own), bool)
                 if own.are_flows and question.measure != "syn":
-                    bare = own.packets <= SYN_TRIES
+                    bare = own.packets <= BARE_PACKETS
                 self.answers[index].add(*(a[counts] for a in (own.keys, during, usual, bare)))
 
     def _groups(self, batch: Records) -> Ints:

@@ -1,109 +1,210 @@
-"""A second pass over captures or flow logs, for the events that were found in them."""
+"""Further passes over captures or flow logs: the search, and what is said of every event."""
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
-from mrad._base.arrays import Flags
-from mrad._base.units import NANOSECONDS
-from mrad._base.warnings import warn
 from mrad._base.workers import Workers, attempt
-from mrad.attribution.culprits import attribute
-from mrad.attribution.excess import Excess, Question, Scales
+from mrad.attribution.change import Interval, surroundings
+from mrad.attribution.conversations import BYTES, FLOWS, MEASURES, PACKETS, Conversations
+from mrad.attribution.exact import BASELINE, LEAST_BASELINE, attributions, epochs
+from mrad.attribution.explanation import Explanation
+from mrad.attribution.sample import Sampler
+from mrad.attribution.search import results
+from mrad.attribution.search.causes import Cause, explainer, gather
+from mrad.attribution.search.groups import Group
+from mrad.attribution.search.scan import Cells, Finding, Habits, scan, searched_measures
+from mrad.attribution.search.scores import FLANK
+from mrad.detection.filters import Filters
 from mrad.inputs.binning.axis import Axis
 from mrad.inputs.logs import Survey
 from mrad.inputs.options import Options
-from mrad.results.detection import Verdict
-from mrad.results.event import Event, covered
+from mrad.results.detection import Detection, Verdict
+from mrad.results.event import LEAST_P_VALUE, Event
+from mrad.results.incident import group_incidents
 
-# The baseline is the nearest normal bins: this many times the event's length, and at least this
-# many.
-BASELINE, LEAST_BASELINE = 2, 60
-# Each event holds up to 7 MB while the files are read.
-MOST_EVENTS = 200
+# The search sees time in this many cells at most, and needs this many.
+MOST_CELLS, LEAST_CELLS = 384, 3 * FLANK
 
 
-def attributed(
-    verdicts: list[Verdict],
-    surveys: Sequence[Survey],
-    axis: Axis,
-    options: Options,
-    workers: Workers,
-) -> list[Verdict]:
-    events: dict[object, list[Event]] = defaultdict(list)
-    for verdict in verdicts:
-        events[tuple(verdict.labels.items())] += verdict.events
-    places = [(i, j) for i, verdict in enumerate(verdicts) for j in range(len(verdict.events))]
-    places.sort(key=lambda place: verdicts[place[0]].events[place[1]].p_value)
-    if len(places) > MOST_EVENTS:
-        warn(f"only the {MOST_EVENTS} strongest of {len(places):,} events are attributed")
-    questions = []
-    for i, j in (places := places[:MOST_EVENTS]):
-        abnormal = covered(events[tuple(verdicts[i].labels.items())], axis.bins)
-        questions.append(_question(verdicts[i], verdicts[i].events[j], abnormal, axis))
-    asked = [
-        s for s in surveys if any(q.edges[0] <= s.last and s.first < q.edges[-1] for q in questions)
-    ]
-    answers = [Excess() for _ in questions]
-    for first in range(0, len(asked), workers.shards):
-        tasks = [
-            workers.submit(attempt, s.log.source.name, _weighed, s, questions, axis, options)
-            for s in asked[first : first + workers.shards]
-        ]
-        for outcome in workers.gather(tasks):
-            for answer, part in zip(answers, outcome.reported(), strict=True):
-                if part.frames:
-                    answer.join(part)
-    verdicts = [replace(verdict, events=list(verdict.events)) for verdict in verdicts]
-    for (i, j), answer in zip(places, answers, strict=True):
-        event = verdicts[i].events[j]
-        found = attribute(answer, 1 if event.direction == "up" else -1, _epochs(event, axis))
-        verdicts[i].events[j] = replace(event, attribution=found)
-    return verdicts
+@dataclass(frozen=True)
+class Inquiry:
+    """What is asked. The search runs at `alpha` unless that is None."""
+
+    surveys: Sequence[Survey]
+    axis: Axis
+    options: Options
+    alpha: float | None
+    filters: Filters
+    networks: tuple[str, ...]
 
 
-def _question(verdict: Verdict, event: Event, abnormal: Flags, axis: Axis) -> Question:
-    known = np.ones(axis.bins, bool)
-    for start, end in (*axis.partial, *axis.holes):
-        known[start:end] = False
-    inside = covered([event], axis.bins) & known
-    normal = np.flatnonzero(known & ~abnormal if (known & ~abnormal).any() else known & ~inside)
-    distances = np.maximum(event.start_bin - normal, normal - event.end_bin + 1)
-    around = np.zeros(axis.bins, bool)
-    around[
-        normal[np.argsort(distances, kind="stable")[: max(BASELINE * event.bins, LEAST_BASELINE)]]
-    ] = True
-    edges = np.flatnonzero(np.diff(inside + 2 * around, prepend=0, append=0))
-    during, usual = (flags[edges[:-1]] / max(flags.sum(), 1) for flags in (inside, around))
-    return Question(
-        verdict.name,
-        verdict.labels,
-        axis.clock.start_ns + edges * axis.clock.step_ns,
-        during,
-        usual,
-    )
+def investigate(
+    verdicts: list[Verdict], inquiry: Inquiry, workers: Workers
+) -> tuple[list[Verdict], list[Detection]]:
+    """`verdicts` with their events explained, and the groups that the search found."""
+    if not (inquiry.alpha or any(verdict.events for verdict in verdicts)):
+        return verdicts, []
+    scene = _Scene(inquiry, workers)
+    causes = scene.causes() if inquiry.alpha else []
+    found = scene.detections(causes)
+    told = {event.cause for detection in found for event in detection.events}
+    verdicts = scene.explained(verdicts, workers)
+    return scene.traced(verdicts, {n: c for n, c in enumerate(causes) if n in told}), found
 
 
-def _weighed(
-    survey: Survey, questions: list[Question], axis: Axis, options: Options
-) -> list[Excess]:
-    scales = Scales(questions, axis.splits, axis.clock.start_ns, axis.clock.step_ns)
+def _sampled(survey: Survey, axis: Axis, options: Options, width: int, cells: int) -> Sampler:
+    sampler, clock = Sampler(axis.clock.start_ns, width, cells), axis.clock
+    start, end = max(axis.start, clock.start_ns), min(axis.end, clock.skip(axis.bins).start_ns)
     for batch in survey.log.again(options, keys=True):
-        scales.add(batch)
-    return scales.answers
+        sampler.add(batch.within(start, end))
+    sampler.compact()
+    return sampler
 
 
-def _epochs(event: Event, axis: Axis) -> tuple[str, str] | None:
-    """None for a fall: the traffic to look at is what was there before."""
-    if event.direction == "down" or not axis.clock.timezone:
-        return None
-    earliest, latest = event.start_bin_interval
-    bins = earliest - 1, event.end_bin + 1 + max(latest - earliest, 0)
-    start, end = (max(axis.clock.start_ns + at * axis.clock.step_ns, 0) for at in bins)
-    return epoch_text(start), epoch_text(end)
+class _Scene:
+    """The sample of one input."""
 
+    def __init__(self, inquiry: Inquiry, workers: Workers) -> None:
+        self._inquiry, self._axis = inquiry, (axis := inquiry.axis)
+        bins, clock = -(-axis.bins // MOST_CELLS), axis.clock
+        grid = bins * clock.step_ns, -(-axis.bins // bins)
+        sampler = Sampler(clock.start_ns, *grid)
+        for first in range(0, len(inquiry.surveys), workers.shards):
+            tasks = [
+                workers.submit(
+                    attempt, s.log.source.name, _sampled, s, axis, inquiry.options, *grid
+                )
+                for s in inquiry.surveys[first : first + workers.shards]
+            ]
+            for outcome in workers.gather(tasks):
+                sampler.join(outcome.reported())
+        self._rows, whole = Conversations.of(sampler), np.ones(grid[1], bool)
+        unknown = [
+            *axis.partial,
+            *axis.holes,
+            *[(axis.bins, axis.bins + 1)] * bool(axis.bins % bins),
+        ]
+        for start, end in unknown:
+            whole[start // bins : -(-end // bins)] = False
+        self._cells = Cells(clock.start_ns, grid[0], whole, sampler.cuts)
+        self._unknown = [self._instants(*span) for span in unknown]
+        self._habits: Habits | None = None
+        self._series = cache(
+            lambda group, measure: results.group_series(self._rows, group, measure, axis)
+        )
 
-def epoch_text(instant: int) -> str:
-    return f"{instant // NANOSECONDS}.{instant % NANOSECONDS:09}".rstrip("0").rstrip(".")
+    def causes(self) -> list[Cause]:
+        assert self._inquiry.alpha
+        if self._cells.whole.sum() < LEAST_CELLS or not len(self._rows):
+            return []
+        measures = searched_measures(self._inquiry.options.columns)
+        findings, self._habits = scan(self._rows, self._cells, measures, self._inquiry.alpha)
+        spans = defaultdict(list)
+        for finding in findings:
+            spans[finding.group].append((finding.start, finding.end))
+        return gather(findings, lambda f: self._explanation(f, spans[f.group]))
+
+    def detections(self, causes: list[Cause]) -> list[Detection]:
+        events, seconds = defaultdict(list), self._axis.clock.bin_seconds
+        whole = self._rows.amounts.sum(axis=0) / self._axis.bins
+        for number, cause in enumerate(causes):
+            alike = [
+                f
+                for c in causes
+                if c is not cause
+                for f in c.findings
+                if f.group.labels == cause.lead.group.labels
+            ]
+            others = [
+                (f.start, f.end)
+                for f in alike
+                if f.start >= cause.lead.end or f.end <= cause.lead.start
+            ]
+            series = self._series(cause.lead.group, cause.lead.measure)
+            finding, extent = results.sharpened(cause.lead, series, others)
+            event = results.as_event(finding, series, extent)
+            told = self._explanation(finding, others)
+            told.span = epochs(event, self._axis)
+            change = (
+                max(abs(told.traced.total(m)) / (whole[m] or 1) for m in (FLOWS, PACKETS, BYTES))
+                / event.bins
+            )
+            event = replace(
+                self._told(event, told),
+                severity=results.group_severity(told.kind, change, event.bins, seconds),
+                p_value=max(min(f.p_value for f in cause.findings), LEAST_P_VALUE),
+                cause=number,
+            )
+            if self._inquiry.filters.admit(event, event.bins):
+                events[series].append(event)
+        return [
+            results.as_detection(series, own, self._inquiry.alpha or 0)
+            for series, own in events.items()
+        ]
+
+    def explained(self, verdicts: list[Verdict], workers: Workers) -> list[Verdict]:
+        inquiry, spans = self._inquiry, defaultdict[str, list[Interval]](list)
+        named = attributions(verdicts, inquiry.surveys, self._axis, inquiry.options, workers)
+        verdicts = [replace(verdict, events=list(verdict.events)) for verdict in verdicts]
+        for verdict in verdicts:
+            spans[str(verdict.labels)] += [
+                self._instants(e.start_bin, e.end_bin) for e in verdict.events
+            ]
+        for (i, j), given in named.items():
+            verdict, event = verdicts[i], verdicts[i].events[j]
+            told = self._explanation(self._as_finding(verdict, event), spans[str(verdict.labels)])
+            told.given, told.sign = given, 1 if event.direction == "up" else -1
+            ordinary = self._habits and told.is_ordinary(self._habits)
+            verdict.events[j] = replace(
+                self._told(event, told), severity="minor" if ordinary else event.severity
+            )
+        for verdict in verdicts:
+            verdict.events[:] = [e for e in verdict.events if inquiry.filters.admit(e, e.bins)]
+        return verdicts
+
+    def traced(self, verdicts: list[Verdict], causes: dict[int, Cause]) -> list[Verdict]:
+        """An incident of the totals that a cause explains becomes part of that cause."""
+        numbers, traced = {cause: number for number, cause in causes.items()}, dict[int, int]()
+        for incident in group_incidents(verdicts) if causes else ():
+            known = (
+                explainer(numbers, self._as_finding(*seen))
+                for seen in incident.events
+                if seen[1].impact
+            )
+            if cause := next(filter(None, known), None):
+                traced |= {id(event): numbers[cause] for _, event in incident.events}
+        return [
+            replace(v, events=[replace(e, cause=traced.get(id(e))) for e in v.events])
+            for v in verdicts
+        ]
+
+    def _told(self, event: Event, told: Explanation) -> Event:
+        scope = told.scope(self._inquiry.networks)
+        return replace(event, attribution=told.attribution(), diagnosis=told.diagnosis, scope=scope)
+
+    def _explanation(self, finding: Finding, avoided: list[Interval]) -> Explanation:
+        start, end, whole = finding.start, finding.end, self._instants(0, self._axis.bins)
+        reach = max(
+            BASELINE * (end - start),
+            LEAST_BASELINE * self._axis.clock.step_ns,
+            FLANK * self._cells.width,
+        )
+        normal = surroundings(start, end, reach, whole, avoided + self._unknown) or surroundings(
+            start, end, reach, whole, []
+        )
+        return Explanation(
+            self._rows, finding.group, finding.measure, finding.sign, start, end, normal
+        )
+
+    def _as_finding(self, verdict: Verdict, event: Event) -> Finding:
+        group = Group.of_labels(self._axis.splits, verdict.labels)
+        sums = event.observed * event.bins, event.expected * event.bins
+        span = self._instants(event.start_bin, event.end_bin)
+        return Finding(group, MEASURES.index(verdict.name), *span, *sums, event.p_value)
+
+    def _instants(self, start: int, end: int) -> Interval:
+        return self._axis.clock.skip(start).start_ns, self._axis.clock.skip(end).start_ns

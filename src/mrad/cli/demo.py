@@ -22,9 +22,12 @@ def run(
     except OSError as error:
         raise mrad.MradError(f"cannot create {output}: {error.strerror}") from None
     capture = output / "simulated.pcap"
-    simulate.run(capture, attack=["scan:24m:6m:5%", "syn-flood:42m:40s:60%", "outage:52m:20s"])
+    attacks = ["amplification:8m:10m:2%", "scan:24m:6m:5%", "syn-flood:42m:40s:60%"]
+    simulate.run(capture, attack=[*attacks, "outage:52m:20s"])
     print(
-        "Simulated traffic: one hour, with a faint port scan, a spoofed SYN flood and an outage.\n"
+        "Simulated traffic: one hour, with a port scan, a spoofed SYN flood, an outage, and an "
+        "NTP\n"
+        "amplification attack too faint to move the totals.\n"
     )
     with shown_warnings(), shown_progress():
         findings = mrad.detect_all(capture)

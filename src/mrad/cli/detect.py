@@ -22,6 +22,8 @@ def run(
     min_effect: options.MinEffect = None,
     min_severity: options.MinSeverity = "minor",
     train: options.Train = None,
+    search: options.Search = True,
+    network: options.Network = None,
     fdr: Annotated[
         bool, Option("--fdr", help="Make alpha the share of reported series that are clean.")
     ] = False,
@@ -61,6 +63,8 @@ def run(
             fdr=fdr,
             jobs=jobs,
             scheduler=scheduler,
+            search=search,
+            network=network,
             **reading,
         )
     if report:

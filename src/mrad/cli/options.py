@@ -28,6 +28,17 @@ MinEffect = Annotated[
     str | None, Option(metavar="SIZE", help="Drop smaller events: like 500, or 30%.")
 ]
 MinSeverity = Annotated[str, Option(metavar="minor|major|critical", help="Drop lesser events.")]
+Search = Annotated[
+    bool,
+    Option(
+        "--search/--no-search",
+        help="Search the addresses and ports of packets or flows, or only their totals.",
+    ),
+]
+Network = Annotated[
+    list[str] | None,
+    Option(metavar="PREFIX", help="Your own addresses, to tell inbound from outbound; repeatable."),
+]
 
 
 def _text(flag: str, metavar: str, meaning: str, repeatable: bool = False) -> Any:

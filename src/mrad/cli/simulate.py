@@ -11,31 +11,42 @@ from mrad.cli.messages import say, shown_warnings
 if TYPE_CHECKING:
     from mrad.series import Series
 
-CAPTURES = (".pcap", ".pcapng", ".cap")
+CAPTURES, LOG = (".pcap", ".pcapng", ".cap"), ".log"
+PACKET_RATE, FLOW_RATE = 300, 25
 # A simulated series that attacks are added to has this mean, with an sd of a tenth of it.
 BASELINE = 400
 
 
 def run(
     output: Annotated[
-        Path, Option("--output", "-o", metavar="FILE", help="A .csv, .pcap or .pcapng file.")
+        Path,
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="A .csv, .pcap or .pcapng file, or a .log of flows.",
+        ),
     ] = Path("simulated.csv"),
     attack: Annotated[
         list[str] | None,
         Option(
             metavar="KIND[:START[:LENGTH[:SIZE]]]",
-            help="scan, syn-flood, rose or outage, as in scan:24m:6m:5%; repeatable.",
+            help="As in scan:24m:6m:5%; repeatable. The kinds are scan, host-scan, syn-flood, "
+            "udp-flood, amplification, carpet-bombing, rose, connections, flash-crowd, transfer, "
+            "outage and server-outage.",
         ),
     ] = None,
     into: Annotated[
         Path | None,
-        Option(metavar="FILE", help="Use your own capture or series as the background."),
+        Option(metavar="FILE", help="Use your own capture, Zeek log or series as the background."),
     ] = None,
     column: Annotated[str | None, Option(metavar="NAME", help="The series of --into.")] = None,
     duration: Annotated[
-        str | None, Option(metavar="TIME", help="How long. Default: 1h for a capture.")
+        str | None, Option(metavar="TIME", help="How long. Default: 1h for traffic.")
     ] = None,
-    rate: Annotated[float, Option(help="A capture's packets a second.")] = 300,
+    rate: Annotated[
+        float | None, Option(help="Packets a second (300), or a log's flows a second (25).")
+    ] = None,
     bins: Annotated[int, Option(help="The length of a series, without --duration.")] = 2**15,
     bin: Annotated[str, Option(metavar="WIDTH", help="The width of its bins.")] = "100ms",
     hurst: Annotated[float, Option(help="The background's Hurst parameter.")] = 0.8,
@@ -54,24 +65,37 @@ def run(
     from mrad.inputs.captures.framing import is_capture
     from mrad.inputs.source import Source
     from mrad.report.tables import write_series
-    from mrad.simulation import scenes
+    from mrad.simulation import logs, scenes
 
     check_output(output, [into])
     attacks, suffix = attack or [], output.suffix.lower()
     truth = output.with_name(f"{output.name}.truth.json")
     with shown_warnings(), atomic_write(output) as file, atomic_write(truth) as truth_file:
-        if suffix in CAPTURES and shift:
-            raise mrad.ParameterError("--shift is for a series; add to a capture with --attack")
-        if suffix in CAPTURES and into:
+        if suffix in (*CAPTURES, LOG) and shift:
+            raise mrad.ParameterError("--shift is for a series; add to traffic with --attack")
+        noise, seconds = scenes.Noise(hurst, seed), parse_duration(duration or "1h")
+        if suffix == LOG and into:
+            events = attempt(
+                str(into), logs.attacked_log, file, attacks, Source(into, str(into)), seed
+            ).reported()
+        elif suffix == LOG:
+            events = logs.simulated_log(
+                file, attacks, seconds, FLOW_RATE if rate is None else rate, noise
+            )
+        elif suffix in CAPTURES and into:
             source = Source(into, str(into))
             if not is_capture(attempt(source.name, source.head).reported()):
                 raise mrad.InputError(f"{into} is not a capture, so the output must end in .csv")
             arguments = file, suffix == ".pcapng", attacks, source, seed
             events = attempt(source.name, scenes.attacked_capture, *arguments).reported()
         elif suffix in CAPTURES:
-            seconds = parse_duration(duration or "1h")
             events = scenes.simulated_capture(
-                file, suffix == ".pcapng", attacks, seconds, rate, scenes.Noise(hurst, seed)
+                file,
+                suffix == ".pcapng",
+                attacks,
+                seconds,
+                PACKET_RATE if rate is None else rate,
+                noise,
             )
         else:
             if into:
@@ -79,8 +103,8 @@ def run(
             else:
                 clock = mrad.Clock(0, round(parse_duration(bin) * NANOSECONDS), relative=True)
                 bins = round(parse_duration(duration) / clock.bin_seconds) if duration else bins
-                noise = mrad.fgn(bins, hurst, seed)
-                series = mrad.Series(BASELINE * (1 + noise / 10) if attacks else noise, clock)
+                values = mrad.fgn(bins, hurst, seed)
+                series = mrad.Series(BASELINE * (1 + values / 10) if attacks else values, clock)
             sd = float(np.nanstd(series.values)) if into or attacks else 1
             series, events = scenes.attacked_series(series, attacks)
             write_series([_shifted(series, shift, sd, start, length, events)], file)

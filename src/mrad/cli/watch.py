@@ -36,6 +36,8 @@ def run(
     min_severity: options.MinSeverity = "minor",
     method: Annotated[str, Option(metavar="adaptive|paper", help="The detector.")] = "adaptive",
     train: options.Train = None,
+    search: options.Search = True,
+    network: options.Network = None,
     warm_up: Annotated[
         Length, Option(metavar="LENGTH", help="Without --train. Default: 512 bins.")
     ] = None,
@@ -64,6 +66,7 @@ def run(
     """Watch a live source, and print alerts as JSON lines."""
     from mrad._base.atomic import check_output
     from mrad._base.errors import ParameterError
+    from mrad.attribution.explanation import parse_networks
     from mrad.live.service import Watch
     from mrad.live.startup import Input, Outputs, serve
 
@@ -78,6 +81,7 @@ def run(
     settings |= {"min_effect": min_effect, "min_severity": min_severity}
     identity = {key: reading[key] for key in ("bin", "by", "column", "query")} | {"method": method}
     watch = Watch(settings, identity, max_series, say, state, total=total_false_alarm_every)
+    watch.search, watch.networks = search, parse_networks(network)
     given = Input(name, cast("ReadOptions", reading), bool(replay), train, late)
     # The service repeats a monitor's notices, with the name of its series.
     notices = logging.getLogger("mrad.monitor")

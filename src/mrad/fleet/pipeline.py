@@ -1,5 +1,6 @@
 """`mrad.detect_all`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from typing import Any, NamedTuple, Unpack
@@ -8,6 +9,7 @@ from mrad._base.errors import InputError, MradError, MradWarning, ParameterError
 from mrad._base.validation import check_choice, check_fraction
 from mrad._base.warnings import collecting, warn
 from mrad._base.workers import Attempt, Handle, Workers, attempt
+from mrad.detection.filters import Filters
 from mrad.detection.pipeline import METHODS, detect
 from mrad.fleet import multiple_testing
 from mrad.fleet.executors import open_workers
@@ -38,6 +40,8 @@ class _Request:
     alpha: float
     fdr: bool
     settings: dict[str, Any]
+    search: bool
+    networks: str | Sequence[str] | None
 
 
 @dataclass
@@ -61,6 +65,8 @@ def detect_all(
     fdr: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
+    search: bool = True,
+    network: str | Sequence[str] | None = None,
     **reading: Unpack[ReadOptions],
 ) -> Findings:
     """Find the incidents in every series of an input, and who caused them.
@@ -68,6 +74,9 @@ def detect_all(
     `data` and `train` are `Traffic`, or anything that `read` takes, with its options. `alpha` is
     the chance of any event in all the series together or, with `fdr`, the expected share of
     reported series that are clean. It uses `jobs` cores (default: all), or a Dask `scheduler`.
+
+    In a capture or flow log it also searches the protocols, ports and addresses, unless `search` is
+    false or `by` is given. `network` lists the user's own prefixes, which give incidents a `scope`.
     """
     alpha, options = check_fraction("alpha", alpha), Options.of(reading)
     check_choice("method", method, METHODS)
@@ -85,7 +94,9 @@ def detect_all(
         open_workers(jobs, scheduler) as workers,
         binned(data, options, workers) as source,
     ):
-        findings = _analysed(source, _Request(train, alpha, fdr, settings), options, workers)
+        findings = _analysed(
+            source, _Request(train, alpha, fdr, settings, search, network), options, workers
+        )
     for warning in warned:
         warn(str(warning), type(warning))
     return replace(findings, warnings=list(map(str, warned)))
@@ -97,9 +108,11 @@ def _analysed(source: Binned, request: _Request, options: Options, workers: Work
     work = _paired(
         source, train, replace(options, step=steps or options.step, start=None, end=None), workers
     )
-    each = (
-        alpha if fdr or settings["method"] == "paper" else multiple_testing.each_alpha(alpha, count)
-    )
+    paper = settings["method"] == "paper"
+    searching = bool(request.search and source.axis and not options.by and not paper)
+    # The search has half of alpha, as if it were as many series again.
+    tests = count * (1 + searching)
+    each = alpha if fdr or paper else multiple_testing.each_alpha(alpha, tests)
     submit = workers.submit_heavy if workers.is_worth_sharing(count, cells) else workers.submit
     judged = workers.gather(
         [submit(_judged, shard, each, settings, count <= MOST_DETAILS) for shard in work]
@@ -110,13 +123,12 @@ def _analysed(source: Binned, request: _Request, options: Options, workers: Work
         raise errors[-1] if count > 1 and not source.errors else errors[0]
     _report([warning for _, warning in _ranked(part.warnings for part in judged)])
     if fdr:
-        verdicts = multiple_testing.false_discovery(verdicts, alpha)
-    elif settings["method"] != "paper":
-        verdicts = multiple_testing.family_wise(verdicts, alpha, count)
-    if source.axis and any(verdict.events for verdict in verdicts):
-        from mrad.attribution.pipeline import attributed
-
-        verdicts = attributed(verdicts, source.surveys, source.axis, options, workers)
+        verdicts = multiple_testing.false_discovery(verdicts, alpha / (1 + searching))
+    elif not paper:
+        verdicts = multiple_testing.family_wise(verdicts, alpha, tests)
+    groups: list[Detection] = []
+    if source.axis:
+        verdicts, groups = _investigated(verdicts, source, request, options, searching, workers)
     findings = Findings(verdicts, alpha, {}, source.notes, [], list(map(str, errors)), fdr)
     if count > MOST_DETAILS:
         leads = list(dict.fromkeys(incident.series.title for incident in findings.incidents))[
@@ -127,12 +139,37 @@ def _analysed(source: Binned, request: _Request, options: Options, workers: Work
             [workers.submit(_judged, shard, each, settings, True, only) for shard in work]
         )
     details = {title: result for part in judged for title, result in part.details.items()}
+    details |= {group.series.title: group for group in groups}
     kept = {
         v.title: replace(details[v.title], events=v.events, alpha=alpha)
         for v in verdicts
         if v.title in details
     }
     return replace(findings, details=kept)
+
+
+def _investigated(
+    verdicts: list[Verdict],
+    source: Binned,
+    request: _Request,
+    options: Options,
+    searching: bool,
+    workers: Workers,
+) -> tuple[list[Verdict], list[Detection]]:
+    """All the verdicts, with those on the groups that the search found; and those groups."""
+    from mrad.attribution.explanation import parse_networks
+    from mrad.attribution.pipeline import Inquiry, investigate
+
+    assert source.axis
+    limits = {name: value for name, value in request.settings.items() if name != "method"}
+    filters = Filters.of(source.axis.clock.bin_seconds, **limits)
+    share = request.alpha / 2 if searching else None
+    inquiry = Inquiry(
+        source.surveys, source.axis, options, share, filters, parse_networks(request.networks)
+    )
+    verdicts, groups = investigate(verdicts, inquiry, workers)
+    found = multiple_testing.family_wise([group.verdict() for group in groups], request.alpha, 2)
+    return verdicts + found, groups
 
 
 def _ranked(lists: Any) -> list[tuple[Any, Any]]:

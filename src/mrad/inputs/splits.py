@@ -64,7 +64,9 @@ class Split:
             )
             if (self.ipv4, self.ipv6) != (32, 128):
                 short = (values[:, 0] == 0) & (values[:, 1] >> 32 == key.IPV4 >> 32)
-                values &= np.where(short[:, None], _mask(96 + self.ipv4), _mask(self.ipv6))
+                values &= np.where(
+                    short[:, None], key.prefix_mask(96 + self.ipv4), key.prefix_mask(self.ipv6)
+                )
         elif self.field == "proto":
             values[:, 1] = fields & key.PROTO_MASK
         else:
@@ -89,6 +91,14 @@ class Split:
         length, whole = (self.ipv6, 128) if ":" in address else (self.ipv4, 32)
         return address if length == whole else f"{address}/{length}"
 
+    def words(self, text: str) -> tuple[int, int]:
+        """The inverse of `text`."""
+        if text == NONE:
+            return -1, -1
+        if self.is_address:
+            return key.address_words(text.partition("/")[0]) or (-1, -1)
+        return 0, key.protocol_number(text) if self.field == "proto" else int(text)
+
 
 def group_values(splits: Sequence[Split], keys: Ints) -> Ints:
     return np.hstack([split.values(keys) for split in splits])
@@ -96,7 +106,3 @@ def group_values(splits: Sequence[Split], keys: Ints) -> Ints:
 
 def group_labels(splits: Sequence[Split], row: Sequence[int]) -> dict[str, str]:
     return {split.field: split.text(*row[2 * i : 2 * i + 2]) for i, split in enumerate(splits)}
-
-
-def _mask(length: int) -> Ints:
-    return np.frombuffer((2**128 - 2 ** (128 - length)).to_bytes(16), ">i8").astype(np.int64)

@@ -41,8 +41,8 @@ def run(watch: Watch, feed: Feed, items: Iterator[Any], every: float, live: bool
                     _checkpoint(watch)
                     raise item
                 stretches = feed.finish() if item is _END else feed.take(item)
-            for series in stretches:
-                watch.update(series, feed)
+            for news in stretches:
+                watch.take(news, feed)
             since, raised = time.monotonic() - saved, watch.counts["alerts"] > alerts
             if (raised or since >= every) and since >= (REST * took if took > SLOW else 0):
                 began = time.monotonic()

@@ -67,6 +67,7 @@ def _allowance(late: str | None) -> float | None:
 
 def _connect(watch: Watch, outputs: Outputs) -> None:
     firing = [watched.firing for watched in watch.watched.values() if watched.firing]
+    firing += watch.sighted.values()
     for kind, url in ((Alertmanager, outputs.alertmanager), (Webhook, outputs.webhook)):
         if url:
             watch.sinks.append(sink := kind(url, watch.undelivered.pop(kind.name, [])))

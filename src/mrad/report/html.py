@@ -28,6 +28,7 @@ from mrad.results.incident import Incident
 MOST_DATA = 8_000_000
 CELLS = 200_000
 MOST_INCIDENTS, MOST_MESSAGES = 200, 50
+TOOLS = {"filter": "Wireshark"}
 SCRIPTS = ("data.js", "time.js", "chart.js", "model.js", "main.js")
 
 
@@ -42,12 +43,15 @@ def write_report(findings: Findings, path: str | os.PathLike[str], title: str = 
         state="found" if findings.incidents else "clear",
         subject=_safe(
             " ".join(
-                [f"{text.subject(findings.series)}, at {text.rate(findings)}.", *findings.notes[:4]]
+                [
+                    f"{text.subject(text.asked_for(findings))}, at {text.rate(findings)}.",
+                    *findings.notes[:4],
+                ]
             )
         ),
         messages="".join(f"<li>{_safe(message)}</li>" for message in messages),
         incidents=_incidents(findings),
-        fleet=overview(findings) if len(findings.series) > text.MOST_SERIES else "",
+        fleet=overview(findings) if len(text.asked_for(findings)) > text.MOST_SERIES else "",
         version=__version__,
         style=(folder / "report.css").read_text("utf-8"),
         library=_library(),
@@ -171,8 +175,14 @@ def _card(incident: Incident, places: dict[str, int]) -> str:
     lines += [f"<p>{_safe(line)}</p>" for line in text.pattern(incident)]
     if (found := incident.attribution) and event.kind != "outage":
         lines.append(f"<p>{_safe(text.who(found))}</p>")
-        button = '<button class="copy">Copy filter</button>'
-        lines.append(f'<p class="filter"><code>{_safe(found.filter)}</code>{button}</p>')
+        button = '<button class="copy">Copy</button>'
+        lines += [
+            "<p "
+            f'class="filter"><span>{TOOLS.get(name, name)}</span>'
+            f"<code>{_safe(words)}</code>{button}</p>"
+            for name, words in text.filters(found)
+        ]
+        lines += [f"<p>{text.matched(found)}</p>"] * (found.excess_matched is not None)
     heading = (
         f"<b>{_safe(verdict.title)} {_change(verdict, event)} for {lasts}</b>"
         f"<span>{start}{'' if margin == '-' else f' ± {margin}'}</span>"

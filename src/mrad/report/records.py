@@ -38,6 +38,8 @@ def _incident_record(incident: Incident, places: dict[int, int]) -> dict[str, An
         "p_value": incident.p_value,
         "severity": incident.severity,
         "impact": incident.impact,
+        "diagnosis": plain(incident.diagnosis),
+        "scope": incident.scope,
         "reroute": moved and {"from": places[id(moved[0])], "to": places[id(moved[1])]},
         "events": [
             {"series": places[id(verdict)], "event": verdict.events.index(event)}
@@ -100,6 +102,8 @@ def event_frame(findings: Findings) -> "pl.DataFrame":
         "severity": pl.String,
         "impact": pl.Float64,
         "repeats": pl.Int64,
+        "diagnosis": pl.String,
+        "scope": pl.String,
     }
     rows: list[dict[str, Any]] = [
         vars(event)
@@ -107,6 +111,7 @@ def event_frame(findings: Findings) -> "pl.DataFrame":
         | dict(zip(("earliest_start", "latest_start"), event.start_interval, strict=True))
         | {"who": event.attribution and who(event.attribution)}
         | {"filter": event.attribution and event.attribution.filter}
+        | {"diagnosis": event.diagnosis and event.diagnosis.kind}
         for number, incident in enumerate(findings.incidents, 1)
         for verdict, event in incident.events
     ]

@@ -7,7 +7,7 @@ from mrad.report.escapes import printable
 from mrad.results.detection import Verdict
 from mrad.results.event import Attribution, Culprit, Event
 from mrad.results.findings import Findings
-from mrad.results.incident import Incident
+from mrad.results.incident import SEARCH, Incident
 from mrad.series import Named
 
 # More than these scroll the answer off a screen; JSON and CSV hold them all.
@@ -18,7 +18,8 @@ COLUMNS = ("start", "give or take", "lasts", "kind", "observed", "expected", "p-
 def summary(findings: Findings) -> str:
     incidents, several = findings.incidents, len(findings.series) > 1
     count = counted(len(incidents), "incident" if several else "event")
-    lines = [f"{subject(findings.series)}: {count} at {rate(findings)}"]
+    asked = asked_for(findings)
+    lines = [f"{subject(asked)}: {count} at {rate(findings)}"]
     shown = incidents[:MOST_ROWS]
     if shown:
         rows = [(i.severity, *event_cells(*i.events[0]), *[titles(i)] * several) for i in shown]
@@ -27,11 +28,15 @@ def summary(findings: Findings) -> str:
         for line, incident in zip(cells, shown, strict=True):
             lines += [line, *(f"    {remark}" for remark in pattern(incident))]
             if (found := incident.attribution) and incident.lead.kind != "outage":
-                lines += [f"    {who(found)}", f"    filter: {found.filter}"]
+                lines += [
+                    f"    {who(found)}",
+                    *(f"    {name}: {text}" for name, text in filters(found)),
+                ]
+                lines += [f"    {matched(found)}"] * (found.excess_matched is not None)
     if len(shown) < len(incidents):
         lines.append(f"These are the {len(shown)} worst; --json or --csv gives all.")
     lines += ["", *findings.notes]
-    for verdict in findings.series if len(findings.series) <= MOST_SERIES else ():
+    for verdict in asked if len(asked) <= MOST_SERIES else ():
         lines += [f"{verdict.title}: {' '.join(verdict.notes)}"] if several else verdict.notes
     if findings.errors:
         lines.append(
@@ -39,6 +44,11 @@ def summary(findings: Findings) -> str:
             "an error."
         )
     return "\n".join(map(printable, lines)).rstrip()
+
+
+def asked_for(findings: Findings) -> list[Verdict]:
+    """The series, without the groups that the search added."""
+    return [verdict for verdict in findings.series if verdict.method != SEARCH]
 
 
 def rate(findings: Findings) -> str:
@@ -68,11 +78,30 @@ def titles(incident: Incident) -> str:
 def pattern(incident: Incident) -> list[str]:
     """What the lead event alone does not tell."""
     lines = []
+    if diagnosis := incident.diagnosis:
+        lines.append(
+            f"{' '.join(filter(None, [incident.scope, diagnosis.kind]))}: {diagnosis.evidence}"
+        )
+    elif incident.scope:
+        lines.append(f"{incident.scope} traffic")
     if moved := incident.reroute:
         lines.append(f"reroute: traffic moved from {moved[0].title} to {moved[1].title}")
     if repeats := incident.lead.repeats:
         lines.append(f"recurring: the largest of {repeats + 1:,} small events like it")
     return lines
+
+
+def filters(found: Attribution) -> list[tuple[str, str]]:
+    """Each tool's name, and what to give it."""
+    named = ("filter", found.filter), ("tcpdump", found.tcpdump), ("nftables", found.nftables)
+    return [(name, text) for name, text in named if text]
+
+
+def matched(found: Attribution) -> str:
+    return (
+        f"These match {found.excess_matched or 0:.0%} of the change, and "
+        f"{format_quantity(100 * (found.normal_matched or 0))}% of the packets at normal times."
+    )
 
 
 def who(found: Attribution) -> str:

@@ -27,7 +27,9 @@ class Culprit:
 class Attribution:
     """What accounts for an event's excess over the usual level, or for its shortfall.
 
-    `ports` are destination ports. `filter` selects that traffic in Wireshark or tshark.
+    `ports` are destination ports. `filter` selects that traffic in Wireshark or tshark, and
+    `tcpdump` in tcpdump. For an attack, `nftables` is a rule to review. All three match
+    `excess_matched` of the event's excess, and `normal_matched` of the packets at normal times.
     """
 
     sources: tuple[Culprit, ...]
@@ -37,6 +39,18 @@ class Attribution:
     protocols: tuple[Culprit, ...]
     too_many_sources: bool
     filter: str
+    tcpdump: str | None = None
+    nftables: str | None = None
+    excess_matched: float | None = None
+    normal_matched: float | None = None
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """What `kind` of thing happened, such as "port scan", and the `evidence` in a sentence."""
+
+    kind: str
+    evidence: str
 
 
 @dataclass(frozen=True)
@@ -46,7 +60,9 @@ class Event:
     `observed` and `expected` are means per bin in the input's unit. `p_value` is corrected for
     the search over time and scale. The intervals hold the earliest and latest plausible start.
     `severity` is "minor", "major" or "critical". An event that stands for a recurring pattern has
-    the number of others like it in `repeats`.
+    the number of others like it in `repeats`. Events that the search traced to the same traffic
+    share a `cause`. `scope` is "inbound", "outbound", "internal" or "external" to the user's own
+    networks.
     """
 
     start: Time
@@ -63,6 +79,9 @@ class Event:
     attribution: Attribution | None = None
     severity: str = "minor"
     repeats: int = 0
+    diagnosis: Diagnosis | None = None
+    scope: str | None = None
+    cause: int | None = None
 
     @property
     def impact(self) -> float:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrad.results.detection import Verdict
-from mrad.results.event import Attribution, Event, Time
+from mrad.results.event import Attribution, Diagnosis, Event, Time
 from mrad.results.severity import SEVERITIES
 
 # Up to this many series with the same labels are measures of one traffic, each in its own unit.
@@ -22,6 +22,8 @@ CERTAIN = 1e-9
 BALANCED = 2.0
 # Counts of one traffic that differ in kind, so that none can flow into another.
 _KINDS = frozenset(("packets", "bytes", "flows", "syn"))
+# The method of a series that the search over addresses found.
+SEARCH = "search"
 
 Sighting = tuple[Verdict, Event]
 
@@ -61,6 +63,15 @@ class Incident:
         return self.lead.attribution
 
     @property
+    def diagnosis(self) -> Diagnosis | None:
+        """That of the first event that has one."""
+        return next((event.diagnosis for _, event in self.events if event.diagnosis), None)
+
+    @property
+    def scope(self) -> str | None:
+        return self.lead.scope
+
+    @property
     def severity(self) -> str:
         """That of its worst event."""
         return max((event.severity for _, event in self.events), key=SEVERITIES.index)
@@ -72,12 +83,15 @@ class Incident:
             event.impact
             for verdict, event in self.events
             if event.direction == self.lead.direction
+            and (event.cause is None or verdict is self.series)
             and (self.one_unit or verdict.name == self.series.name)
         )
 
     @property
     def reroute(self) -> tuple[Verdict, Verdict] | None:
         """The series that lost most and the one that gained most, if the traffic only moved."""
+        if self.lead.cause is not None:
+            return None
         name = self.series.name
         alike = [(v, e) for v, e in self.events if v.name == name or not {v.name, name} & _KINDS]
         changes = np.array([event.observed - event.expected for _, event in alike])
@@ -95,15 +109,24 @@ def extent(verdict: Verdict, event: Event) -> tuple[float, float]:
 
 def group_incidents(verdicts: Sequence[Verdict]) -> list[Incident]:
     """The incidents, worst first: by severity, and then by volume."""
+    traced = defaultdict[int, list[Sighting]](list)
+    for verdict in sorted(verdicts, key=lambda verdict: verdict.method != SEARCH):
+        for event in verdict.events:
+            if event.cause is not None:
+                traced[event.cause].append((verdict, event))
+    verdicts = [verdict for verdict in verdicts if verdict.method != SEARCH]
     traffics = Counter(tuple(verdict.labels.items()) for verdict in verdicts)
     one_unit = max(traffics.values(), default=0) > MEASURES
-    sightings = [(verdict, event) for verdict in verdicts for event in verdict.events]
+    sightings = [
+        (verdict, event) for verdict in verdicts for event in verdict.events if event.cause is None
+    ]
     if one_unit or len(traffics) > 1 == len({verdict.name for verdict in verdicts}):
         sightings.sort(key=lambda sighting: -abs(sighting[1].impact))
     else:
         sightings.sort(key=lambda s: (max(s[1].p_value, CERTAIN), -round(_effect(s[1]), 2)))
     numbers = {labels: n for n, labels in enumerate(traffics) if traffics[labels] <= MEASURES}
     incidents = [Incident(tuple(group), one_unit) for group in _gathered(sightings, numbers)]
+    incidents += [Incident(tuple(group)) for group in traced.values()]
 
     # Volumes in different units are compared as multiples of all the traffic in that unit.
     totals = defaultdict[str, float](float)
@@ -111,7 +134,7 @@ def group_incidents(verdicts: Sequence[Verdict]) -> list[Incident]:
         totals["" if one_unit else verdict.name] += abs(verdict.total)
 
     def rank(incident: Incident) -> tuple[int, float]:
-        total = totals["" if one_unit else incident.series.name] or 1
+        total = totals["" if one_unit else incident.series.name] or totals["flows"] or 1
         return -SEVERITIES.index(incident.severity), -abs(incident.impact) / total
 
     return sorted(incidents, key=rank)

@@ -58,6 +58,10 @@ def address(text: str) -> int:
     return int(ipaddress.IPv4Address(text))
 
 
+def dotted(number: int) -> str:
+    return str(ipaddress.IPv4Address(int(number)))
+
+
 def packets(time: Any, **columns: Any) -> Packets:
     made = np.zeros(len(time), PACKET)
     made["time"] = time

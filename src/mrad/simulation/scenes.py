@@ -16,7 +16,7 @@ from mrad.inputs.options import Options
 from mrad.inputs.source import Source
 from mrad.series import Series
 from mrad.series.clock import Clock
-from mrad.simulation.attacks import Attack, parse_attacks
+from mrad.simulation.attacks import OUTAGES, Attack, parse_attacks
 from mrad.simulation.background import background
 from mrad.simulation.packets import as_frames, in_order
 from mrad.simulation.writer import CaptureWriter
@@ -34,6 +34,13 @@ class Noise(NamedTuple):
     hurst: float
     seed: int
 
+    def generators(self, rate: float) -> list[np.random.Generator]:
+        """One for the background and one for the attacks, which so leave it as it is."""
+        if not 0.5 < check_number("hurst", self.hurst) < 1:
+            raise ParameterError(f"for traffic, hurst must be between 0.5 and 1, not {self.hurst}")
+        check_number("rate", rate, above=0)
+        return np.random.default_rng(check_count("seed", self.seed, least=0)).spawn(2)
+
 
 DEFAULT_NOISE = Noise(hurst=0.8, seed=0)
 
@@ -46,15 +53,12 @@ def simulated_capture(
     rate: float,
     noise: Noise = DEFAULT_NOISE,
 ) -> Truth:
-    hurst, seed = noise
-    if not 0.5 < check_number("hurst", hurst) < 1:
-        raise ParameterError(f"for a capture, hurst must be between 0.5 and 1, not {hurst}")
-    if check_number("rate", rate, above=0) * seconds > MOST_PACKETS or seconds > 10**9:
+    random, other = noise.generators(rate)
+    if rate * seconds > MOST_PACKETS or seconds > 10**9:
         raise ParameterError(
             f"that is over {MOST_PACKETS:,} packets or 30 years; lower --rate or --duration"
         )
-    random, other = np.random.default_rng(check_count("seed", seed, least=0)).spawn(2)
-    frames = map(as_frames, background(START, seconds, rate, hurst, random))
+    frames = map(as_frames, background(START, seconds, rate, noise.hurst, random))
     return _mixed(
         CaptureWriter(file, pcapng), frames, parse_attacks(attacks, seconds), START, rate, other
     )
@@ -87,7 +91,7 @@ def attacked_series(series: Series, attacks: list[str]) -> tuple[Series, Truth]:
     for attack in parse_attacks(attacks, len(series) * width):
         start = round(attack.start / width)
         end = max(round(attack.end / width), start + 1)
-        values[start:end] += attack.size * (-values[start:end] if attack.kind == "outage" else mean)
+        values[start:end] += attack.size * (-values[start:end] if attack.kind in OUTAGES else mean)
         span = {
             "start": series.time(start),
             "end": series.time(end),
@@ -107,7 +111,7 @@ def _mixed(
     random: np.random.Generator,
 ) -> Truth:
     parts = [attack.packets(origin, rate, random) for attack in attacks]
-    pending = in_order(parts)
+    pending = in_order([made for made, _ in parts])
     spans = [
         (origin + round(a.start * NANOSECONDS), origin + round(a.end * NANOSECONDS))
         for a in attacks
@@ -126,8 +130,9 @@ def _mixed(
     writer.write(as_frames(pending))
     clock = Clock(0, 1, "UTC")
     return [
-        attack.truth() | {"start": clock.time(start), "end": clock.time(end), "packets": len(part)}
-        for attack, part, (start, end) in zip(attacks, parts, spans, strict=True)
+        {"kind": attack.kind, "size": attack.size, **parties}
+        | {"start": clock.time(start), "end": clock.time(end), "packets": len(made)}
+        for attack, (made, parties), (start, end) in zip(attacks, parts, spans, strict=True)
     ]
 
 

@@ -7,7 +7,18 @@ import numpy as np
 
 from mrad._base.arrays import Flags, Ints
 from mrad._base.kernels import inlined, kernel
-from mrad.inputs.records import DST, FIELDS, FIVE_TUPLE, IS_IP, SRC
+from mrad.inputs.records import (
+    DPORT_SHIFT,
+    DST,
+    FIELDS,
+    FIVE_TUPLE,
+    IS_IP,
+    KEY_WORDS,
+    PORT_MASK,
+    PROTO_MASK,
+    SPORT_SHIFT,
+    SRC,
+)
 
 # Two tables of this many slots take 128 MB, and remember at least the last four million entries.
 MOST_SLOTS = 1 << 23
@@ -33,6 +44,36 @@ def flow_prints(keys: Ints, bins: Ints) -> Ints:
                 state = _mixed(_mixed(state, keys[row, SRC]), keys[row, DST])
             prints[row] = state or 1
     return prints
+
+
+@kernel
+def keyed_prints(keys: Ints, cells: Ints) -> Ints:
+    """Of each whole key in its cell."""
+    prints = np.empty(len(keys), np.int64)
+    for row in range(len(keys)):
+        state = _mixed(1, cells[row])
+        for word in range(KEY_WORDS):
+            state = _mixed(state, keys[row, word])
+        prints[row] = state or 1
+    return prints
+
+
+@kernel
+def conversation_prints(keys: Ints, cells: Ints) -> tuple[Ints, Flags]:
+    """Of each 5-tuple in its cell, alike in both directions; and which direction it has."""
+    prints, sides = np.empty(len(keys), np.int64), np.empty(len(keys), np.bool_)
+    for row in range(len(keys)):
+        fields = keys[row, FIELDS]
+        one = _mixed(
+            _mixed(_mixed(1, fields >> SPORT_SHIFT & PORT_MASK), keys[row, SRC]), keys[row, SRC + 1]
+        )
+        other = _mixed(
+            _mixed(_mixed(1, fields >> DPORT_SHIFT & PORT_MASK), keys[row, DST]), keys[row, DST + 1]
+        )
+        state = _mixed(_mixed(1, cells[row]), fields & PROTO_MASK)
+        prints[row] = _mixed(_mixed(state, min(one, other)), max(one, other)) or 1
+        sides[row] = one > other
+    return prints, sides
 
 
 @kernel
@@ -100,6 +141,12 @@ def _number(table: Ints, numbers: Ints, prints: Ints, count: int) -> tuple[Ints,
             count += 1
         found[row] = numbers[slot]
     return found, firsts[: count - known]
+
+
+def numbered(prints: Ints) -> tuple[Ints, Ints]:
+    """Each fingerprint's number in order of first appearance, and the row where each first is."""
+    table, numbers = np.zeros((2, 2 << len(prints).bit_length()), np.int64)
+    return _number(table, numbers, prints, 0)
 
 
 class Numbering:

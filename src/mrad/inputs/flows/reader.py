@@ -65,7 +65,7 @@ class FlowReader:
             frame = frame.filter(~pl.col("proto").is_in(["man", "evt"]).fill_null(False))
         starts, ends = self._spans(frame)
         sampling = np.maximum(_counts(_cells(frame, f.sampling)), 1)
-        packets, sizes = (sampling * _both_ways(frame, lists) for lists in (f.packets, f.bytes))
+        packets, sizes = (_both_ways(frame, lists) for lists in (f.packets, f.bytes))
         protocols = _looked_up(_cells(frame, f.proto), lambda name: NUMBERS.get(name, 255)) & 255
         keys = np.zeros((len(frame), key.KEY_WORDS), np.int64)
         keys[:, key.FIELDS] = (
@@ -73,12 +73,14 @@ class FlowReader:
         )
         if self.keys:
             _fill_keys(keys, frame, f, protocols)
+            keys[:, key.FIELDS] |= _outcomes(frame, f, packets, sizes)
+        packets, sizes = sampling * packets, sampling * sizes
         status = _cells(frame, f.status).fill_null("")
         quiet, lost = (status == "NODATA").to_numpy(), (status == "SKIPDATA").to_numpy()
         for spans, rows in ((self.quiet, quiet), (self.lost, lost)):
             if rows.any():
                 spans.append(np.column_stack([starts[rows], ends[rows]]))
-        return Records(starts, sizes, keys, ends, packets).where(~quiet & ~lost)
+        return Records(starts, sizes, keys, ends, packets, sampling).where(~quiet & ~lost)
 
     def _spans(self, frame: pl.DataFrame) -> tuple[Ints, Ints]:
         cells = _cells(frame, self.format.start, zero_is_unset=len(self.format.start) > 1)
@@ -168,6 +170,14 @@ def _both_ways(frame: pl.DataFrame, lists: tuple[Names, ...]) -> Floats:
     return np.sum([_counts(_cells(frame, names)) for names in lists], axis=0)
 
 
+def _outcomes(frame: pl.DataFrame, f: Format, packets: Floats, sizes: Floats) -> Ints:
+    """The bits that say which sides of a flow spoke, and whether it was more than an attempt."""
+    back = _counts(_cells(frame, f.packets[1])) if len(f.packets) > 1 else np.zeros(len(frame))
+    bare = (packets - back <= key.BARE_PACKETS) & (sizes <= key.BARE_BYTES * packets)
+    sides = np.where(back < packets, key.IS_ANSWERED, key.IS_BACKWARD) * (back > 0)
+    return sides | key.IS_BARE * bare
+
+
 def _looked_up(cells: pl.Series, number_of: Callable[[str], int]) -> Ints:
     """Numbers as they are, and names by `number_of`; -1 if unset."""
     numbers = cells.cast(pl.Int64, strict=False)
@@ -193,9 +203,10 @@ def _fill_keys(keys: Ints, frame: pl.DataFrame, f: Format, protocols: Ints) -> N
         | (sport & key.PORT_MASK) << key.SPORT_SHIFT
         | (dport & key.PORT_MASK) << key.DPORT_SHIFT
     )
-    keys[:, key.FIELDS] |= ports * (
-        np.isin(protocols, key.WITH_PORTS) & (sport >= 0) & (dport >= 0)
-    )
+    # An exporter gives ports of zero to the fragments that have no header to take them from.
+    carrier, headless = np.isin(protocols, key.WITH_PORTS), (sport == 0) & (dport == 0)
+    keys[:, key.FIELDS] |= ports * (carrier & (sport >= 0) & (dport >= 0))
+    keys[:, key.FIELDS] |= key.IS_FRAGMENT * (carrier & headless)
     for at, names in ((key.SRC, f.src), (key.DST, f.dst)):
         keys[:, at : at + 2] = _addresses(_cells(frame, names))
 

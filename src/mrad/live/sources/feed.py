@@ -2,13 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from mrad.live.sources.memory import Memory
 from mrad.results.alert import Alert
-from mrad.results.event import Attribution
+from mrad.results.event import Attribution, Diagnosis
 from mrad.series import Series
 
 # A record this far ahead of this machine's clock is wrong, and would close every bin up to it.
@@ -21,13 +21,44 @@ class Context:
 
     `memory` is saved with the monitors. `counts` holds how many records were "read", "late" and
     "malformed". `resumed` has the titles of the series whose monitors came from a saved state, and
-    `trained` says that new monitors learn from a training input.
+    `trained` says that new monitors learn from a training input. `watched` holds the titles that
+    have a monitor now. With `search`, packets and flows are searched under the monitors'
+    `settings`.
     """
 
     memory: Memory
     counts: Counter[str] = field(default_factory=Counter)
     resumed: frozenset[str] = frozenset()
     trained: bool = False
+    watched: Container[str] | None = None
+    search: bool = False
+    networks: tuple[str, ...] = ()
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Account:
+    """Who caused an alert, what it is, and which way it goes, as far as its source can tell.
+
+    It is `ordinary` if a few hosts made it, each by no more than hosts often do.
+    """
+
+    attribution: Attribution | None = None
+    diagnosis: Diagnosis | None = None
+    scope: str | None = None
+    ordinary: bool = False
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """An alert of the search. `series` has the group's name, labels and clock, and no values."""
+
+    series: Series
+    alert: Alert
+    account: Account
+
+
+News = Series | Sighting
 
 
 class Feed(ABC):
@@ -35,17 +66,17 @@ class Feed(ABC):
         self.context, self.counts = context, context.counts
 
     @abstractmethod
-    def take(self, item: Any) -> Iterator[Series]:
+    def take(self, item: Any) -> Iterator[News]:
         """The bins that an item from the source completes. A clock says where each stretch lies."""
 
-    def idle(self, seconds: float) -> Iterator[Series]:
+    def idle(self, seconds: float) -> Iterator[News]:
         """The bins that this much silence completes."""
         return iter(())
 
-    def finish(self) -> Iterator[Series]:
+    def finish(self) -> Iterator[News]:
         """The bins still open when the source ends."""
         return iter(())
 
-    def attribute(self, series: Series, alert: Alert, first: int) -> Attribution | None:
-        """Who caused an alert of a monitor whose bin 0 began at the instant `first`."""
-        return None
+    def account(self, series: Series, alert: Alert, first: int) -> Account:
+        """Of an alert of a monitor whose bin 0 began at the instant `first`."""
+        return Account()

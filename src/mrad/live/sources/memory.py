@@ -40,11 +40,16 @@ class RowMemory:
 
 @dataclass
 class TrafficMemory:
-    """`next` is the first open bin since 1970. `groups` has each series' name and labels."""
+    """`next` is the first open bin since 1970. `groups` has each series' name and labels.
+
+    `search` is the search over addresses, or what was saved of it, and `first` is its bin 0.
+    """
 
     step: int | None = None
     next: int | None = None
     groups: dict[str, tuple[str, Mapping[str, str]]] = field(default_factory=dict)
+    first: int | None = None
+    search: Any = None
 
 
 @dataclass
@@ -81,7 +86,7 @@ class Memory:
         """State format 1 has the fields of all parts in one object, but for unset ones."""
         parts = self, self.table, self.table.axis, self.traffic, self.polling
         return {
-            entry.name: value
+            entry.name: value.stored() if hasattr(value, "stored") else value
             for part in parts
             if part
             for entry in fields(part)

@@ -14,7 +14,7 @@ from mrad.inputs.reading import read
 from mrad.inputs.source import Source
 from mrad.live.service import Watch
 from mrad.live.sources import chunks
-from mrad.live.sources.feed import Context, Feed
+from mrad.live.sources.feed import Feed
 from mrad.live.sources.prometheus import PrometheusFeed
 from mrad.live.sources.streams import FinishedFeed, StreamFeed
 
@@ -23,7 +23,7 @@ def open_feed(
     name: str, replay: bool, reading: ReadOptions, late: float | None, watch: Watch
 ) -> tuple[Feed, Iterator[Any]]:
     options, path = Options.of(reading), Path(name)
-    context = Context(watch.memory, watch.counts, frozenset(watch.watched), bool(watch.training))
+    context = watch.context()
     if is_url(name) and not replay:
         watch.learn_first = True
         polled = PrometheusFeed(context, name, options, late)

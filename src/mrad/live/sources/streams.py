@@ -8,11 +8,10 @@ from mrad.inputs.captures.framing import is_capture
 from mrad.inputs.flows.parser import text_layout
 from mrad.inputs.limits import MAX_LINE
 from mrad.inputs.options import Options
-from mrad.live.sources.feed import Context, Feed
+from mrad.live.sources.feed import Account, Context, Feed, News
 from mrad.live.sources.rows import RowFeed
 from mrad.live.sources.traffic import TrafficFeed
 from mrad.results.alert import Alert
-from mrad.results.event import Attribution
 from mrad.series import Series
 
 MANY_LATE = 100
@@ -26,7 +25,7 @@ class StreamFeed(Feed):
         self._rest, self._ending = b"", b"\n"
         self._late_run = 0
 
-    def take(self, item: bytes) -> Iterator[Series]:
+    def take(self, item: bytes) -> Iterator[News]:
         data = self._rest + item if item else b""
         self._feed = self._feed or self._chosen(data)
         cut = 0 if not self._feed else data.rfind(self._ending) + 1 if self._ending else len(data)
@@ -38,17 +37,17 @@ class StreamFeed(Feed):
             yield from _naming_the_source(self._feed.take(data[:cut]))
             self._note_lateness(self.counts["read"] - read, self.counts["late"] - late)
 
-    def idle(self, seconds: float) -> Iterator[Series]:
+    def idle(self, seconds: float) -> Iterator[News]:
         return self._feed.idle(seconds) if self._feed else iter(())
 
-    def finish(self) -> Iterator[Series]:
+    def finish(self) -> Iterator[News]:
         if self._rest.strip():
             yield from self.take(b"\n")
         if self._feed:
             yield from _naming_the_source(self._feed.finish())
 
-    def attribute(self, series: Series, alert: Alert, first: int) -> Attribution | None:
-        return self._feed.attribute(series, alert, first) if self._feed else None
+    def account(self, series: Series, alert: Alert, first: int) -> Account:
+        return self._feed.account(series, alert, first) if self._feed else Account()
 
     def _note_lateness(self, read: int, late: int) -> None:
         before, self._late_run = self._late_run, self._late_run + late if 2 * late >= read else 0
@@ -80,7 +79,7 @@ class StreamFeed(Feed):
         return RowFeed(self.context, self._options, self._skip)
 
 
-def _naming_the_source(series: Iterator[Series]) -> Iterator[Series]:
+def _naming_the_source(series: Iterator[News]) -> Iterator[News]:
     try:
         yield from series
     except UnnamedInputError as error:
@@ -90,6 +89,6 @@ def _naming_the_source(series: Iterator[Series]) -> Iterator[Series]:
 class FinishedFeed(Feed):
     """Series that were read whole."""
 
-    def take(self, item: Series) -> Iterator[Series]:
+    def take(self, item: Series) -> Iterator[News]:
         self.counts["read"] += len(item)
         yield item.complete()

@@ -1,16 +1,13 @@
 """Packets and flow records into bins that close on the clock."""
 
 import time
-from collections import deque
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 
 from mrad._base.errors import InputError, ParameterError
 from mrad._base.units import NANOSECONDS
-from mrad.attribution.culprits import attribute
-from mrad.attribution.excess import Question, Scales
-from mrad.attribution.pipeline import BASELINE, LEAST_BASELINE, epoch_text
 from mrad.inputs.binning.axis import Axis
 from mrad.inputs.binning.tally import merged, tally_records
 from mrad.inputs.captures.framing import Framer
@@ -18,21 +15,20 @@ from mrad.inputs.captures.reader import as_records
 from mrad.inputs.flows.parser import Layout, parse_block
 from mrad.inputs.flows.reader import FlowReader
 from mrad.inputs.options import Options
-from mrad.inputs.records import MEASURES, Records
+from mrad.inputs.records import MEASURES, Records, joined, no_flows
 from mrad.inputs.splits import Split
-from mrad.live.sources.feed import FUTURE, Context, Feed
+from mrad.live.sources.feed import FUTURE, Account, Context, Feed, News
+from mrad.live.sources.groups import Groups
 from mrad.live.sources.leaps import witnessed
 from mrad.results.alert import Alert
-from mrad.results.event import Attribution
 from mrad.series import Series
 from mrad.series.clock import Clock
 
 # A bin's width and the allowance for late records, in seconds. A flow is logged when it ends, or
 # after a timeout that is usually a minute.
 PACKET_TIMING, FLOW_TIMING = (1, 2), (10, 120)
-# For attribution, up to about this many records are kept from each of this many recent bins.
-KEPT_RECORDS, KEPT_BINS = 1000, 600
-MOST_BINS = 4096
+# Bins close in runs of at most this many, so an alert is explained before its past is forgotten.
+MOST_BINS = 64
 # One record alone moves the stream's time by at most this, or by the allowance if that is more.
 LEAP = 10 * NANOSECONDS
 
@@ -57,12 +53,12 @@ class TrafficFeed(Feed):
                 f"this input has no series {min(unknown)!r}; it has {', '.join(MEASURES)}"
             )
         self._pending: list[Records] = []
-        self._recent: deque[tuple[int, int, Records]] = deque()
+        self._groups = Groups(context, self._splits, self._step, options.columns)
         # The stream's own time: that of its latest record, plus the silence since.
         self._latest = self._last = self._silence = self._whole_from = 0
         self._started = False
 
-    def take(self, item: bytes) -> Iterator[Series]:
+    def take(self, item: bytes) -> Iterator[News]:
         for batch in self._records(item):
             self.counts["read"] += len(batch)
             ends = batch.ends if batch.are_flows else batch.times
@@ -90,43 +86,22 @@ class TrafficFeed(Feed):
                     self._latest, self._silence = latest, 0
         yield from self._closed((self._latest + self._silence - self._late) // self._step)
 
-    def idle(self, seconds: float) -> Iterator[Series]:
+    def idle(self, seconds: float) -> Iterator[News]:
         self._silence += round(seconds * NANOSECONDS)
         return self._closed((self._latest + self._silence - self._late) // self._step)
 
-    def finish(self) -> Iterator[Series]:
+    def finish(self) -> Iterator[News]:
         """The last bin is partial, and a flow log's last stretch lacks its open flows."""
         return self._closed((self._latest - (self._late if self._layout else 0)) // self._step)
 
-    def attribute(self, series: Series, alert: Alert, first: int) -> Attribution | None:
-        start = first // self._step + alert.start_bin
-        end = first // self._step + (alert.end_bin or alert.raised_bin + 1)
-        earliest = start - max(BASELINE * (end - start), LEAST_BASELINE)
-        kept = [
-            (at, weight, records) for at, weight, records in self._recent if earliest <= at < end
-        ]
-        bins, weights = (np.array([entry[k] for entry in kept]) for k in (0, 1))
-        inside = bins >= start
-        if not inside.any() or inside.all():
-            return None
-        edges = np.append(bins, bins[-1] + 1) * self._step
-        heights = (weights * side / side.sum() for side in (inside, ~inside))
-        scales = Scales(
-            [Question(series.name, series.labels, edges, *heights)], self._splits, 0, self._step
-        )
-        scales.add(_joined(records for _, _, records in kept))
-        since = (
-            epoch_text((start - 1) * self._step),
-            epoch_text((end + 1) * self._step) if alert.end_bin else None,
-        )
-        up, dated = alert.direction == "up", bool(series.clock and series.clock.timezone)
-        return attribute(scales.answers[0], 1 if up else -1, since if up and dated else None)
+    def account(self, series: Series, alert: Alert, first: int) -> Account:
+        return self._groups.account(series, alert, first)
 
     def _records(self, item: bytes) -> Iterator[Records]:
         if not self._layout or not self._reader:
             if not item:
                 self._framer = Framer()
-            yield from (_joined([as_records(frames)]) for frames in self._framer.feed(item))
+            yield from (joined([as_records(frames)]) for frames in self._framer.feed(item))
             return
         frame, broken = parse_block(item, self._layout, self._reader.wanted)
         self.counts["malformed"] += len(broken)
@@ -142,7 +117,7 @@ class TrafficFeed(Feed):
         self._reader.quiet.clear()
         self._reader.lost.clear()
 
-    def _closed(self, stop: int) -> Iterator[Series]:
+    def _closed(self, stop: int) -> Iterator[News]:
         while self._started and (first := max(self._memory.next or 0, self._whole_from)) < stop:
             last, step, reader = min(stop, first + MOST_BINS), self._step, self._reader
             zone, relative = (
@@ -157,39 +132,34 @@ class TrafficFeed(Feed):
             axis = Axis(
                 clock, last - first, first * step, last * step, measures, self._splits, (), (), ()
             )
-            counts = tally_records(self._pending, axis, 0, axis.bins, "the stream", 0)
-            self._remember(first, last)
+            due = [
+                part
+                for batch in self._pending
+                if len(part := batch.within(first * step, last * step))
+            ]
+            counts = tally_records(due, axis, 0, axis.bins, "the stream", 0)
+            records = joined(due or [no_flows()])
+            for at in range(first, last):
+                yield from self._groups.add(
+                    records.within(at * step, (at + 1) * step), clock.skip(at - first)
+                )
             later = (batch.within(last * step, 2**63 - 1) for batch in self._pending)
             self._pending, self._memory.next = [batch for batch in later if len(batch)], last
-            found = {series.title: series for _, series in merged([counts], axis)}
-            # A group that was seen before and is silent now is at zero.
-            groups = self._memory.groups
-            for title, (name, labels) in groups.items():
-                found.setdefault(title, Series(np.zeros(axis.bins), clock, name, labels))
-            for title, series in found.items():
-                if len(groups) < self.context.memory.most:
-                    groups.setdefault(title, (series.name, series.labels))
-                yield series
+            yield from self._all_series({s.title: s for _, s in merged([counts], axis)}, axis)
 
-    def _remember(self, first: int, last: int) -> None:
-        """Every k-th record of each bin, with k as its weight."""
-        empty = Records(np.zeros(0, np.int64), np.zeros(0), np.zeros((0, 5), np.int64))
-        records = _joined(self._pending) if self._pending else empty
-        index = records.times // self._step
-        order = np.argsort(index, kind="stable")
-        edges = np.searchsorted(index[order], np.arange(first, last + 1))
-        for at in range(last - first):
-            rows = order[edges[at] : edges[at + 1]]
-            weight = len(rows) // KEPT_RECORDS + 1
-            sample = (
-                column[rows[::weight]] if len(column) else column
-                for column in vars(records).values()
+    def _all_series(self, found: dict[str, Series], axis: Axis) -> Iterator[Series]:
+        """A known group that is silent is at zero. New groups come last, the busiest first."""
+        groups, watched = self._memory.groups, self.context.watched
+        for title, (name, labels) in list(groups.items()):
+            yield (
+                found.pop(title)
+                if title in found
+                else Series(np.zeros(axis.bins), axis.clock, name, labels)
             )
-            self._recent.append((first + at, weight, Records(*sample)))
-        while len(self._recent) > KEPT_BINS + last - first:
-            self._recent.popleft()
-
-
-def _joined(batches: Iterable[Records]) -> Records:
-    columns = zip(*(vars(batch).values() for batch in batches), strict=True)
-    return Records(*(np.concatenate(parts) for parts in columns))
+        sizes = Counter[str]()
+        for series in found.values():
+            sizes[str(series.labels)] += series.values.sum()
+        for series in sorted(found.values(), key=lambda series: -sizes[str(series.labels)]):
+            yield series
+            if watched is None or series.title in watched:
+                groups[series.title] = series.name, series.labels

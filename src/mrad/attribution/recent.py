@@ -1,0 +1,91 @@
+"""A sample of a stream's recent traffic, from which its alerts are explained."""
+
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+
+from mrad.attribution.change import Interval, surroundings
+from mrad.attribution.conversations import Conversations
+from mrad.attribution.exact import BASELINE, LEAST_BASELINE, epoch_text
+from mrad.attribution.explanation import Explanation
+from mrad.attribution.sample import Sampler
+from mrad.attribution.search.scan import Finding
+from mrad.inputs import records as key
+from mrad.inputs.records import Records
+
+# A bin is searched in up to the first number of rows, and remembered in up to the second.
+SEARCHED_ROWS, KEPT_ROWS = 1 << 16, 1000
+# The oldest bins go beyond either limit. The rows take 70 MB.
+MOST_ROWS, MOST_BINS = 400_000, 2500
+
+
+class Recent:
+    """Bins are `step` nanoseconds wide. Filters have times only if the stream is `dated`."""
+
+    def __init__(self, step: int) -> None:
+        self.step, self.dated = step, True
+        self._bins: deque[tuple[int, Conversations]] = deque()
+        self._rows = 0
+
+    def add(self, records: Records, start: int) -> tuple[Conversations, float]:
+        """The conversations of the bin from `start`, and how many small flows a row stands for."""
+        sampler = Sampler(start, self.step, 1, SEARCHED_ROWS)
+        sampler.add(_clipped(records, start, start + self.step))
+        rows, cut = Conversations.of(sampler), float(sampler.cuts[0])
+        self._bins.append((start, kept := rows.thinned(KEPT_ROWS)))
+        self._rows += len(kept)
+        while self._rows > MOST_ROWS or len(self._bins) > MOST_BINS:
+            self._rows -= len(self._bins.popleft()[1])
+        return rows, cut
+
+    def holds(self, finding: Finding) -> bool:
+        """Whether enough is remembered to explain it. Only a group's rise needs no time before
+        it.
+        """
+        if not self._bins or finding.end <= self._bins[0][0] or finding.start > self._bins[-1][0]:
+            return False
+        return finding.start > self._bins[0][0] or (finding.sign > 0 and finding.group.depth > 0)
+
+    def explain(
+        self, finding: Finding, avoided: list[Interval], ended: bool = False
+    ) -> Explanation:
+        earliest, end = self._bins[0][0], min(finding.end, self._bins[-1][0] + self.step)
+        start, normal = max(finding.start, earliest), list[Interval]()
+        if start > earliest:
+            reach = max(BASELINE * (end - start), LEAST_BASELINE * self.step)
+            normal = surroundings(start, end, reach, (earliest, start), avoided) or [
+                (earliest, start)
+            ]
+        first = normal[0][0] if normal else start
+        rows = Conversations.joined(
+            [rows for at, rows in self._bins if first - self.step < at < end]
+        )
+        span = (
+            epoch_text(max(finding.start - self.step, 0)),
+            epoch_text(end + self.step) if ended else None,
+        )
+        timed = span if finding.sign > 0 and self.dated else None
+        return Explanation(
+            rows, finding.group, finding.measure, finding.sign, start, end, normal, timed
+        )
+
+
+def _clipped(records: Records, start: int, end: int) -> Records:
+    """The part of each flow that lies in a bin."""
+    if not records.are_flows:
+        return records
+    first, last = np.maximum(records.times, start), np.minimum(records.ends, end)
+    lengths = records.ends - records.times
+    shares = np.where(lengths > 0, (last - first) / np.maximum(lengths, 1), 1)
+    keys, earlier = records.keys.copy(), records.times < start
+    keys[:, key.FIELDS] |= key.IS_CONTINUED * earlier
+    clipped = replace(
+        records,
+        times=first,
+        ends=last,
+        keys=keys,
+        packets=records.packets * shares,
+        bytes=records.bytes * shares,
+    )
+    return clipped.where((shares > 0) | ~earlier)

@@ -1,0 +1,100 @@
+"""A sample of bounded size from any number of packets or flows.
+
+It is a priority sample (Duffield, Lund and Thorup 2007) in each cell of time: a large flow is
+always kept, and a small one by the fingerprint of its two ends, so that both directions stay
+together. Most inputs fit whole.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mrad._base.arrays import Floats, Ints, sums_by
+from mrad._base.kernels import kernel
+from mrad.inputs import records as key
+from mrad.inputs.binning.fingerprints import conversation_prints, keyed_prints, numbered
+from mrad.inputs.records import Records
+
+# About 75 MB.
+MOST_ROWS = 1 << 20
+# A flow of this many bytes is twice as likely to be kept as an empty one.
+LARGE_FLOW = 100_000
+
+
+class Sampler:
+    """Gathers records in `cells` cells of `width` nanoseconds from `origin`.
+
+    Packets with the same key in a cell become one row. `cuts` is, for each cell, the number of
+    small flows that one row stands for.
+    """
+
+    def __init__(self, origin: int, width: int, cells: int, most: int = MOST_ROWS) -> None:
+        self.origin, self.width, self.cuts, self._most = origin, width, np.ones(cells), most
+        self.of_packets = False
+        self._parts, self._rows = [key.no_flows()], 0
+
+    def add(self, batch: Records) -> None:
+        if not len(batch):
+            return
+        if not batch.are_flows:
+            self.of_packets = True
+            batch = self._summed(replace(batch, ends=batch.times, packets=np.ones(len(batch))))
+        elif (backward := batch.keys[:, key.FIELDS] & key.IS_BACKWARD > 0).any():
+            batch = replace(batch, keys=batch.keys.copy())
+            batch.keys[backward] = key.reversed_keys(batch.keys[backward])
+        self._parts.append(replace(batch, sampling=np.zeros(0)))
+        self._rows += len(batch)
+        if self._rows > 2 * self._most:
+            self.compact()
+
+    def join(self, other: "Sampler") -> None:
+        self.cuts, self.of_packets = np.maximum(self.cuts, other.cuts), other.of_packets
+        self.add(other.compact())
+
+    def cells(self, rows: Records) -> Ints:
+        return np.clip((rows.times - self.origin) // self.width, 0, len(self.cuts) - 1)
+
+    def weights(self, rows: Records) -> Floats:
+        """How many flows each of the kept `rows` stands for."""
+        return np.maximum(self.cuts[self.cells(rows)] / (1 + rows.bytes / LARGE_FLOW), 1)
+
+    def compact(self) -> Records:
+        """The rows that are kept."""
+        rows = key.joined(self._parts)
+        rows = self._summed(rows) if self.of_packets else rows
+        if len(rows) > self._most or self.cuts.max() > 1:
+            rows = self._thinned(rows)
+        self._parts, self._rows = [rows], len(rows)
+        return rows
+
+    def _summed(self, rows: Records) -> Records:
+        numbers, firsts = numbered(keyed_prints(rows.keys, self.cells(rows)))
+        starts, ends = _extents(numbers, firsts, rows.times, rows.ends)
+        sizes, packets = (sums_by(numbers, part) for part in (rows.bytes, rows.packets))
+        return Records(starts, sizes, rows.keys[firsts], ends, packets)
+
+    def _thinned(self, rows: Records) -> Records:
+        """The fullest cells are cut to one size, so a flood costs other times nothing."""
+        cells = self.cells(rows)
+        priority = (1 + rows.bytes / LARGE_FLOW) / chances(conversation_prints(rows.keys, cells)[0])
+        counts = np.bincount(cells, minlength=len(self.cuts))
+        ranked = np.sort(counts)
+        room = (self._most - np.append(0, ranked.cumsum()[:-1])) // np.arange(len(ranked), 0, -1)
+        for cell in np.flatnonzero(counts > (most := max(int(room.max()), 1))):
+            cut = np.partition(priority[cells == cell], -most - 1)[-most - 1]
+            self.cuts[cell] = max(self.cuts[cell], cut)
+        return rows.where(priority > self.cuts[cells])
+
+
+def chances(prints: Ints) -> Floats:
+    """Fingerprints as numbers that are uniform above 0 and up to 1."""
+    return ((prints >> 11 & 2**53 - 1) + 1) / 2**53
+
+
+@kernel
+def _extents(numbers: Ints, firsts: Ints, starts: Ints, ends: Ints) -> tuple[Ints, Ints]:
+    earliest, latest = starts[firsts], ends[firsts]
+    for row in range(len(numbers)):
+        earliest[numbers[row]] = min(earliest[numbers[row]], starts[row])
+        latest[numbers[row]] = max(latest[numbers[row]], ends[row])
+    return earliest, latest

@@ -1,0 +1,1 @@
+"""The search over protocols, ports and addresses."""

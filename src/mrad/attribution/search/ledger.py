@@ -1,0 +1,305 @@
+"""The recent past of the busiest groups of a stream, at three scales of time, and its scores."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mrad._base.arrays import Floats, Ints, sums_by
+from mrad._base.kernels import kernel
+from mrad.attribution.conversations import BYTES, FLOWS, PACKETS, Conversations
+from mrad.attribution.search import scores
+from mrad.attribution.search.groups import SOURCES, Group, Tier
+from mrad.attribution.search.population import PRIORS, TAIL, Tail, heights
+from mrad.attribution.search.scan import (
+    BASES,
+    LEAST_FLOWS,
+    POPULATIONS,
+    Finding,
+    Habits,
+    host_tier,
+    matters,
+)
+from mrad.attribution.search.scores import KINDS, SEARCHED, Link, Table
+from mrad.inputs.binning.fingerprints import numbered
+from mrad.inputs.records import KEY_WORDS
+
+# Each scale has this many cells, of so many bins each. They take 50 MB for this many groups.
+CELLS, SCALES, GROUPS = 64, (1, 6, 36), 8192
+# At most this many groups come in at a bin, so a sweep of addresses displaces little but itself.
+ADMITTED = GROUPS // 8
+# A group's claim to its place halves in this many bins.
+HALF_LIFE = 512
+# Scoring begins after this many cells. A group's best score in so many more is one of a population.
+LEAST_CELLS, EPOCH = 16, 8
+# One event has the best score of a few epochs. It takes a second like it to raise the threshold.
+OUTLIERS = 4
+# However little has been learned, a group fires at this many times the whole link's usual traffic,
+# if its score is also twice any before it. A multiple of a link with fewer flows in a bin than BUSY
+# is no news.
+TOWERING, BUSY = 3.0, 2
+# A group has felt an incident at this many times its usual traffic. A lesser rise is left to the
+# totals.
+FELT = 1.5
+
+
+class Ledger:
+    """`budget` is the number of bins between false alarms. A group that is new has a past of
+    zero.
+    """
+
+    def __init__(self, tiers: Sequence[Tier], step: int, budget: float) -> None:
+        self.tiers, self.step, self.budget = tiers, step, budget
+        # Place 0 holds all traffic.
+        self.prints, self.tier_of = np.zeros((2, GROUPS), np.int64)
+        self.examples, self.claims = np.zeros((GROUPS, KEY_WORDS), np.int64), np.zeros(GROUPS)
+        self.scales = [_Scale.empty(bins, len(tiers)) for bins in SCALES]
+        self._hosts = np.array([host_tier(tiers, number) for number in range(len(tiers))])
+
+    def add(self, rows: Conversations, cut: float, end: int) -> Iterator[Finding]:
+        """Take the rows of the bin that ends at the instant `end`, and give what now stands out."""
+        amounts = np.ascontiguousarray(rows.amounts[:, :SEARCHED])
+        sums = _summed(self._places(rows, admit=True), amounts, GROUPS)
+        for scale in self.scales:
+            if scale.add(sums, cut, end):
+                yield from self._scored(scale)
+
+    def forget(self, rows: Conversations, since: int) -> None:
+        """Bring the groups of an incident's `rows` down to their level before the instant
+        `since`.
+        """
+        places = np.unique(np.append(self._places(rows, admit=False), 0))
+        for scale in self.scales:
+            scale.level(places[places >= 0], since)
+
+    def habits(self) -> Habits | None:
+        """What single sources have been seen to do, once anything has."""
+        if SOURCES not in self.tiers or not (scale := self.scales[0]).scored:
+            return None
+        tops = scale.tops[self.tiers.index(SOURCES), :, scores.NEWCOMER]
+        units = Link.of(scale.values[:, 0].T.astype(float), scale.cuts).units
+        return Habits(
+            [Tail.of(own[own > 0], prior) for own, prior in zip(tops, PRIORS, strict=True)],
+            units,
+            self.step,
+        )
+
+    def _places(self, rows: Conversations, admit: bool) -> Ints:
+        """By tier and row; -1 for a group that has no place."""
+        if not len(rows):
+            return np.zeros((len(self.tiers), 0), np.int64)
+        prints = np.array([tier.prints(rows.requests) for tier in self.tiers])
+        prints *= 2 * np.arange(len(self.tiers))[:, None] + 1
+        numbers, firsts = numbered(np.append(self.prints, prints) | 1)
+        known, shape = numbers[GROUPS:], prints.shape
+        places = np.where(firsts < GROUPS, firsts, -1)
+        if admit:
+            worth = rows.amounts[:, [FLOWS, PACKETS, BYTES]] @ (1, 0.01, 1e-5)
+            gains = sums_by(known, np.tile(worth, len(prints)), len(firsts))
+            self.claims *= 0.5 ** (1 / HALF_LIFE)
+            self.claims[places[places >= 0]] += gains[places >= 0]
+            new = np.flatnonzero(places < 0)
+            new = new[np.argsort(-gains[new], kind="stable")[:ADMITTED]]
+            self._admit(new, places, gains)
+            self.tier_of[places[new]], at = np.divmod(firsts[new] - GROUPS, len(rows))
+            self.prints[places[new]] = prints.ravel()[firsts[new] - GROUPS]
+            self.examples[places[new]] = rows.requests[at]
+        return np.where(prints == 0, -1, places[known].reshape(shape))
+
+    def _admit(self, new: Ints, places: Ints, gains: Floats) -> None:
+        """The `new` groups take the places of those with the least claim that are idle now."""
+        if not len(new):
+            return
+        claims = self.claims.copy()
+        claims[0] = claims[places[(places >= 0) & (gains > 0)]] = np.inf
+        places[new] = freed = np.argpartition(claims, len(new))[: len(new)]
+        for scale in self.scales:
+            scale.clear(freed[self.prints[freed] != 0])
+        self.claims[freed] = gains[new]
+
+    def _scored(self, scale: "_Scale") -> Iterator[Finding]:
+        cells = min(scale.count, CELLS)
+        order = np.arange(scale.count - cells, scale.count) % CELLS
+        places, table = _gathered(scale.values, order)
+        link = Link.of(table[0].astype(float), scale.cuts[order])
+        peaks = scores.peaks(table[1:], link, scores.window_lengths(3 * cells // 8), True)
+        at, measures, sides = np.nonzero(peaks[..., scores.SCORE])
+        found, places = peaks[at, measures, sides], places[1:][at]
+        kinds, seen, tiers = found[:, scores.KIND].astype(int), heights(found), self.tier_of[places]
+        allowed = min(scale.scored * scale.bins / self.budget, 1) / POPULATIONS / len(SCALES)
+        bars = scale.tails.threshold(max(allowed, 1e-300))
+        bars = np.maximum(bars, bars[self._hosts])[tiers, measures, kinds]
+        usual = np.median(table[0], axis=1)[list(BASES)][measures] * (
+            found[:, scores.END] - found[:, scores.START]
+        )
+        excess = found[:, scores.OBSERVED] - found[:, scores.EXPECTED]
+        towers = excess >= np.maximum(TOWERING * usual, 5 * LEAST_FLOWS * link.units[measures])
+        towers &= np.median(table[0, FLOWS]) >= BUSY * scale.bins
+        towers &= (measures != BYTES) & (seen >= scale.tops[tiers, measures, kinds, 0] + np.log(2))
+        clear = (excess < 0) | (excess >= (FELT - 1) * found[:, scores.EXPECTED])
+        np.maximum.at(scale.best, (places, measures, kinds), seen)
+        for row in np.flatnonzero(((seen >= bars) | towers) & clear) if scale.scored else ():
+            tier, measure, heard = (
+                self.tiers[tiers[row]],
+                int(measures[row]),
+                table[1 + at[row], FLOWS] > 0,
+            )
+            if matters(found[row], measure, link, tier, heard):
+                _, _, start, _, observed, expected = found[row].tolist()
+                begins = int(scale.ends[order[int(start)]]) - scale.bins * self.step
+                group = Group.of(tier, self.examples[places[row]])
+                yield Finding(
+                    group, measure, begins, int(scale.ends[order[-1]]), observed, expected, 0.0
+                )
+        if not scale.count % EPOCH:
+            scale.learn(self.tier_of, self.budget)
+
+    def stored(self) -> dict[str, Any]:
+        own = {name: getattr(self, name) for name in ("prints", "tier_of", "examples", "claims")}
+        return own | {"scales": [scale.stored() for scale in self.scales]}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        vars(self).update(saved | {"scales": [_Scale.restored(s) for s in saved["scales"]]})
+
+
+@dataclass
+class _Scale:
+    """A ring of cells of `bins` bins: `values[cell, place, measure]`.
+
+    `count` cells are complete, and `current` holds `filled` bins of the next. `tops` has the
+    greatest heights by tier, measure and kind in the `scored` cells, with their `dates`. `best` has
+    each group's in this epoch.
+    """
+
+    bins: int
+    values: Table
+    current: Table
+    cuts: Floats
+    ends: Ints
+    best: Floats
+    tops: Floats
+    dates: Ints
+    tails: Tail
+    count: int = 0
+    filled: int = 0
+    scored: int = 0
+
+    @classmethod
+    def empty(cls, bins: int, tiers: int) -> "_Scale":
+        values, shape = np.zeros((CELLS, GROUPS, SEARCHED), np.float32), (tiers, SEARCHED, KINDS)
+        tops = np.zeros((*shape, TAIL + OUTLIERS + 1))
+        ring = values, values[0].copy(), np.ones(CELLS), np.zeros(CELLS, np.int64)
+        return cls(
+            bins,
+            *ring,
+            np.zeros((GROUPS, *shape[1:])),
+            tops,
+            tops.astype(np.int64),
+            Tail(np.zeros(shape), np.zeros(shape), np.zeros(shape), np.array(PRIORS)[:, None]),
+        )
+
+    def add(self, sums: Table, cut: float, end: int) -> bool:
+        """Whether a cell is now complete, and can be scored."""
+        cell = self.count % CELLS
+        self.current += sums
+        self.cuts[cell] = max(cut, self.cuts[cell] * bool(self.filled))
+        self.filled += 1
+        if self.filled < self.bins:
+            return False
+        self.values[cell], self.ends[cell], self.current[:] = self.current, end, 0
+        self.count, self.filled = self.count + 1, 0
+        return self.count > LEAST_CELLS
+
+    def clear(self, places: Ints) -> None:
+        self.values[:, places] = self.current[places] = self.best[places] = 0
+
+    def level(self, places: Ints, since: int) -> None:
+        before, after = (self.ends > 0) & (self.ends <= since), self.ends > since
+        own = self.values[:, places]
+        usual = own[before].mean(axis=0) if before.any() else np.zeros_like(own[0])
+        # A wide group that hardly felt it would seem steadier than it is.
+        share, current = self.filled / self.bins, self.current[places]
+        felt = own[after].sum(axis=0) + current > FELT * usual * (after.sum() + share)
+        self.values[:, places] = np.where(after[:, None, None] & felt, np.minimum(own, usual), own)
+        self.current[places] = np.where(felt, np.minimum(current, usual * share), current)
+        self.best[places] = 0
+
+    def learn(self, tier_of: Ints, budget: float) -> None:
+        """The epoch's scores join their populations, which remember for as long as the budget."""
+        self.scored += EPOCH
+        stale = (self.dates < self.scored - max(budget / self.bins, CELLS)) & (self.tops > 0)
+        self.tops[stale], changed = 0, set(map(tuple, np.argwhere(stale.any(axis=-1)).tolist()))
+        for place, measure, kind in np.argwhere(
+            self.best > self.tops.min(axis=-1)[tier_of]
+        ).tolist():
+            at: tuple[int, ...] = int(tier_of[place]), measure, kind
+            if (height := self.best[place, measure, kind]) > self.tops[at][
+                least := self.tops[at].argmin()
+            ]:
+                self.tops[at][least], self.dates[at][least] = height, self.scored
+                changed.add(at)
+        for at in changed:
+            order = np.argsort(-self.tops[at], kind="stable")
+            self.tops[at], self.dates[at] = self.tops[at][order], self.dates[at][order]
+            tail = Tail.beneath_outliers(self.tops[at], PRIORS[at[1]], OUTLIERS)
+            self.tails.base[at], self.tails.count[at], self.tails.excess[at] = (
+                tail.base,
+                tail.count,
+                tail.excess,
+            )
+        self.best[:] = 0
+
+    def stored(self) -> dict[str, Any]:
+        """The large arrays are mostly zero, so only the rest is kept."""
+        sparse = {
+            name: {
+                "at": (at := np.flatnonzero(array).astype(np.int32)),
+                "values": array.ravel()[at],
+            }
+            for name, array in (
+                ("values", self.values),
+                ("current", self.current),
+                ("best", self.best),
+            )
+        }
+        return vars(self) | sparse | {"tails": vars(self.tails)}
+
+    @classmethod
+    def restored(cls, saved: dict[str, Any]) -> "_Scale":
+        scale = cls.empty(saved["bins"], len(saved["tops"]))
+        dense = {name: getattr(scale, name) for name in ("values", "current", "best")}
+        for name, array in dense.items():
+            array.ravel()[saved[name]["at"]] = saved[name]["values"]
+        vars(scale).update(saved | dense, tails=Tail(**saved["tails"]))
+        return scale
+
+
+@kernel
+def _summed(places: Ints, amounts: Floats, count: int) -> Table:
+    sums = np.zeros((count, SEARCHED), np.float32)
+    for row in range(len(amounts)):
+        for measure in range(SEARCHED):
+            sums[0, measure] += amounts[row, measure]
+            for tier in range(len(places)):
+                if places[tier, row] > 0:
+                    sums[places[tier, row], measure] += amounts[row, measure]
+    return sums
+
+
+@kernel
+def _gathered(values: Table, order: Ints) -> tuple[Ints, Table]:
+    """The places that could score, and their table: those active now, or a while ago."""
+    active = values[order[-1], :, PACKETS] > 0
+    earlier = np.zeros(values.shape[1], np.int64)
+    for cell in order[: len(order) // 2 : len(order) // 8]:
+        earlier += values[cell, :, FLOWS] > 0
+    active |= earlier >= 3
+    active[0] = True
+    places = np.flatnonzero(active)
+    table = np.empty((len(places), SEARCHED, len(order)), np.float32)
+    for row in range(len(places)):
+        for cell in range(len(order)):
+            for measure in range(SEARCHED):
+                table[row, measure, cell] = values[order[cell], places[row], measure]
+    return places, table

@@ -1,0 +1,128 @@
+"""The search's episodes as alerts, and the explanation of any alert on packets or flows."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mrad._base.units import DAY, NANOSECONDS, WEEK
+from mrad.attribution.conversations import BYTES, FLOWS, MEASURES, PACKETS
+from mrad.attribution.explanation import Explanation
+from mrad.attribution.recent import Recent
+from mrad.attribution.search.groups import ADDRESS_DEPTH, HIERARCHY, Group, Tier
+from mrad.attribution.search.lookout import Episode, Lookout
+from mrad.attribution.search.results import group_severity
+from mrad.attribution.search.scan import Finding, searched_measures
+from mrad.detection.filters import bins_in
+from mrad.inputs.records import Records
+from mrad.inputs.splits import Split
+from mrad.live.sources.feed import Account, Context, Sighting
+from mrad.results.alert import Alert
+from mrad.results.severity import SPIKE_BINS
+from mrad.series import Series
+from mrad.series.clock import Clock
+
+
+class Groups:
+    """Under --by, only its `splits` are searched, for the groups that no monitor has learned
+    yet.
+    """
+
+    def __init__(
+        self, context: Context, splits: tuple[Split, ...], step: int, columns: Sequence[str]
+    ) -> None:
+        self._memory, self._splits, self._networks = (
+            context.memory.traffic,
+            splits,
+            context.networks,
+        )
+        self._recent, self._lookout = Recent(step), None
+        if context.search and (measures := searched_measures(columns)):
+            seconds, settings = step / NANOSECONDS, context.settings
+            budget, patience = (
+                bins_in(name, settings[name], seconds) if settings.get(name) else usual / seconds
+                for name, usual in (("false_alarm_every", WEEK), ("accept_after", DAY))
+            )
+            tiers = (Tier(splits, ADDRESS_DEPTH),) if splits else HIERARCHY
+            self._lookout = Lookout(tiers, self._recent, budget, patience)
+            self._lookout.measures = measures
+            if isinstance(self._memory.search, dict):
+                self._lookout.restore(self._memory.search)
+            self._memory.search = self._lookout
+
+    def add(self, records: Records, clock: Clock) -> Iterator[Sighting]:
+        """Take the records of the first bin of `clock`."""
+        self._recent.dated = bool(clock.timezone)
+        if self._memory.first is None:
+            self._memory.first = clock.start_ns // clock.step_ns
+        rows, cut = self._recent.add(records, clock.start_ns)
+        for episode in self._lookout.add(rows, cut, clock.start_ns) if self._lookout else ():
+            yield self._sighting(episode, clock)
+
+    def account(self, series: Series, alert: Alert, first: int) -> Account:
+        """Of an alert of a monitor whose bin 0 began at the instant `first`."""
+        start, end = (
+            first + at * self._recent.step
+            for at in (alert.start_bin, alert.end_bin or alert.raised_bin + 1)
+        )
+        group, sums = (
+            Group.of_labels(self._splits, series.labels),
+            (1, 0) if alert.direction == "up" else (0, 1),
+        )
+        finding = Finding(group, MEASURES.index(series.name), start, end, *sums, 0.0)
+        if not self._recent.holds(finding):
+            return Account()
+        told = self._recent.explain(finding, [], bool(alert.end_bin))
+        habits = self._lookout and self._lookout.ledger.habits()
+        return replace(self._account(told), ordinary=bool(habits and told.is_ordinary(habits)))
+
+    def _sighting(self, episode: Episode, now: Clock) -> Sighting:
+        assert self._lookout
+        assert self._memory.first is not None
+        finding, step = episode.finding, now.step_ns
+        clock = replace(now, start_ns=self._memory.first * step)
+        start, end, raised = (
+            (at - clock.start_ns) // step for at in (finding.start, finding.end, now.start_ns)
+        )
+        account, change = Account(), 0.0
+        if self._recent.holds(finding):
+            told = self._lookout.explain(finding, episode.ended)
+            account, change = self._account(told), _share_of_link(told)
+        kind, bins = account.diagnosis.kind if account.diagnosis else None, end - start
+        alert = Alert(
+            "resolved" if episode.ended else "firing",
+            raised,
+            start,
+            end if episode.ended else None,
+            "up" if finding.sign > 0 else "down",
+            finding.observed / bins,
+            finding.expected / bins,
+            clock.time(raised + 1),
+            clock.time(start),
+            clock.time(end) if episode.ended else None,
+            episode.accepted,
+            group_severity(
+                kind, change, bins if episode.ended else max(bins, SPIKE_BINS + 1), now.bin_seconds
+            ),
+        )
+        return Sighting(
+            Series(np.zeros(0), clock, MEASURES[finding.measure], finding.group.labels),
+            alert,
+            account,
+        )
+
+    def _account(self, told: Explanation) -> Account:
+        return Account(told.attribution(), told.diagnosis, told.scope(self._networks))
+
+
+def _share_of_link(told: Explanation) -> float:
+    """The change as a share of all traffic at normal times, in the measure where that is
+    greatest.
+    """
+    usual = sum(
+        (told.traffic.during(*span).sum(axis=0) for span in told.normal), np.zeros(len(MEASURES))
+    )
+    usual *= (told.end - told.start) / max(sum(end - start for start, end in told.normal), 1)
+    return max(
+        abs(told.traced.total(m)) / usual[m] if usual[m] else 0.0 for m in (FLOWS, PACKETS, BYTES)
+    )

@@ -1,0 +1,116 @@
+"""The search over addresses in `mrad watch`."""
+
+import json
+
+import numpy as np
+import pytest
+
+from benchmarks import planted
+from benchmarks.planted import DIAGNOSES, is_right, seconds
+from tests.captures import T0
+
+HEADER = "firstSeen,duration,proto,srcAddr,srcPort,dstAddr,dstPort,packets,bytes,flows\n"
+
+
+def fired(run):
+    alerts = map(json.loads, run.out.splitlines())
+    return [alert for alert in alerts if alert["status"] == "firing"]
+
+
+def flows(times, src, dst, packets=20, length=0):
+    """Rows by closing time. `src` and `dst` give the address of each flow from its number."""
+    counts = f"{packets},{packets * (60 if packets < 3 else 900)},1\n"
+    return [
+        (t + length, f"{T0 + t:.3f},{length},6,{src(i)},{1024 + i % 60000},{dst(i)},443,{counts}")
+        for i, t in enumerate(times)
+    ]
+
+
+def log(path, *parts, span=3000):
+    random = np.random.default_rng(0)
+    usual = flows(
+        random.uniform(0, span, 5 * span), lambda i: f"10.0.0.{i % 40}", lambda i: f"10.9.0.{i % 7}"
+    )
+    path.write_text(HEADER + "".join(row for _, row in sorted(sum(parts, usual))))
+    return path
+
+
+def test_faint_attacks_fire_and_resolve_once_each_and_survive_a_restart(cli, tmp_path):
+    attacks = ["syn-flood:25m:8m:15%", "host-scan:36m:12m:15%"]
+    truths = planted.simulated(tmp_path / "a", attacks, 4, 1, 8)
+    lines = (tmp_path / "a").read_text().splitlines(keepends=True)
+    cut = len(lines) * 3 // 4
+    (tmp_path / "b").write_text("".join(lines[:cut]))
+    out = "".join(cli("watch", "--replay", name, "--state", "state").out for name in "ba")
+    alerts = [json.loads(line) for line in out.splitlines()]
+    assert [alert["status"] for alert in alerts] == ["firing", "resolved"] * 2
+    for firing, resolved, truth in zip(alerts[::2], alerts[1::2], truths, strict=True):
+        assert is_right(firing["labels"], truth)
+        assert firing["diagnosis"]["kind"] == DIAGNOSES[truth["kind"]]
+        assert seconds(firing["start"]) == pytest.approx(seconds(truth["start"]), abs=30)
+        assert seconds(resolved["end"]) == pytest.approx(seconds(truth["end"]), abs=30)
+    assert cli("watch", "--replay", "a", "--no-search").out == ""
+
+
+@pytest.mark.parametrize("packets", [1, 20])
+@pytest.mark.parametrize("by", [[], ["--by", "dst"]])
+def test_a_flood_on_a_new_destination_fires_within_three_bins(cli, tmp_path, by, packets):
+    flood = flows(
+        np.arange(600, 700, 0.02),
+        lambda i: f"198.18.{i // 250}.{i % 250}",
+        lambda _: "10.8.0.1",
+        packets,
+    )
+    (alert,) = fired(cli("watch", "--replay", log(tmp_path / "a", flood, span=1000), *by))
+    assert alert["labels"] == {"dst": "10.8.0.1"}
+    assert seconds(alert["raised"]) <= T0 + 630
+
+
+def test_a_sweep_gives_its_places_back(cli, tmp_path):
+    sweep = flows(np.linspace(100, 102, 250), lambda _: "10.0.0.1", lambda i: f"10.7.0.{i}")
+    later = flows(np.arange(1000, 3000, 2), lambda _: "10.0.0.2", lambda _: "10.8.0.1")
+    cli("watch", "--replay", log(tmp_path / "a", sweep, later), "--by", "dst", "--state", "state")
+    from mrad.monitor.storage import read_state
+
+    watched = read_state(tmp_path / "state", "watch")["watched"]
+    assert {f"flows{{dst=10.{end}}}" for end in ("8.0.1", "9.0.0", "9.0.6")} <= set(watched)
+
+
+def test_a_second_attacker_is_named(cli, tmp_path):
+    attacks = (
+        flows(np.arange(start, 2400, 0.05), lambda _, a=address: a, lambda _: "10.9.0.1", 1)
+        for start, address in ((1800, "203.0.113.1"), (2100, "198.51.100.2"))
+    )
+    alerts = fired(cli("watch", "--replay", log(tmp_path / "a", *attacks)))
+    assert [alert["attribution"]["sources"][0]["value"] for alert in alerts] == [
+        "203.0.113.1",
+        "198.51.100.2",
+    ]
+
+
+def test_a_long_flow_that_is_logged_at_its_end_is_blamed_on_its_host(tmp_path):
+    from mrad.inputs.options import Options
+    from mrad.live.service import Watch
+    from mrad.live.sources.streams import StreamFeed
+
+    giant = flows([1500], lambda _: "10.0.0.99", lambda _: "10.8.0.1", 6_000_000, 600)
+    lines = log(tmp_path / "a", giant).read_text().splitlines(keepends=True)
+    watch = Watch(
+        {
+            "method": "adaptive",
+            "warm_up": 100,
+            "direction": "both",
+            "min_effect": None,
+            "min_severity": "minor",
+        },
+        {},
+        10,
+        print,
+    )
+    feed, told = StreamFeed(watch.context(), Options(), None, skip=False), []
+    for at in range(0, len(lines), 50):
+        for news in feed.take("".join(lines[at : at + 50]).encode()):
+            watch.take(news, feed)
+        told += [w.firing for w in watch.watched.values() if w.firing]
+    assert {alert["series"] for alert in told} == {"packets", "bytes"}
+    assert {alert["attribution"]["sources"][0]["value"] for alert in told} == {"10.0.0.99"}
