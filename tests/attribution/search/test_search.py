@@ -98,6 +98,14 @@ def test_attacks_at_the_same_time_are_told_apart(tmp_path):
     assert {"flows", "syn"} <= {verdict.name for i in serious for verdict, _ in i.events}
 
 
+def test_three_attacks_on_one_victim_stay_three(cli):
+    attacks = ["amplification:3m:5m:5%", "scan:10m:3m:10%", "syn-flood:15m:20s:60%"]
+    cli("simulate", "-o", "a.pcap", "--duration", "20m", *(f"--attack={text}" for text in attacks))
+    incidents = sorted(mrad.detect_all("a.pcap").incidents, key=lambda incident: incident.start)
+    told = [(i.diagnosis.kind, round(i.lead.bins * i.series.bin_seconds / 60)) for i in incidents]
+    assert told == [("amplification", 5), ("port scan", 3), ("SYN flood", 0)]
+
+
 def test_ordinary_downloads_are_minor_and_a_giant_one_is_not(tmp_path):
     (truth,) = planted.simulated(tmp_path / "a", ["transfer:30m:10m:100"], 5, 1, 10)
     (worst,) = [i for i in mrad.detect_all(tmp_path / "a").incidents if i.severity != "minor"]

@@ -55,10 +55,9 @@ def sharpened(
     unit = max(high, 1.0) if finding.measure in SPREAD else 1.0
     ratios = finding.sign * np.nan_to_num(values * np.log(high / low) - (high - low)) / unit
     begin, stop = best_run(ratios)
-    if (
-        4 * (min(first + stop, end) - max(first + begin, start)) < min(length, 2 * (stop - begin))
-        or begin == stop
-    ):
+    shared = min(first + stop, end) - max(first + begin, start)
+    agrees = finding.sign * (np.nansum(values[begin:stop]) - usual * (stop - begin)) > 0
+    if not agrees or 4 * shared < min(length, 2 * (stop - begin)):
         begin, stop = start - first, end - first
     sums = prefix_sums(ratios[:stop])[:-1]
     near = np.append(np.flatnonzero(sums <= sums[begin] + PLAUSIBLE), begin) + first

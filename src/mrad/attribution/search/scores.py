@@ -25,8 +25,10 @@ WHOLE = (-1, -1, -1, -1, FLOWS, FLOWS, PACKETS, PACKETS)
 # the traffic returns, or is yet to. Each kind has a population of its own.
 NEWCOMER, BURST, GAP, STOP = range(4)
 KINDS = 4
-# A group with this much in a usual cell has a spread of its own.
-ESTABLISHED = 0.5
+# A group that is heard in this share of the cells has a spread of its own.
+ESTABLISHED = 0.4
+# The link's share of a whole counts for as much as this many flows of the group's own.
+SHARE_FLOWS = 8
 # No group is steadier than this, as a squared coefficient of variation.
 LEAST_DISPERSION = 0.01
 # With long memory, the dispersion of n cells falls as n to this power: 2H - 2 for H = 0.9.
@@ -100,7 +102,7 @@ def peaks(table: Table, link: Link, lengths: Ints, live: bool) -> Floats:
     """
     cells, rises = table.shape[2], 1 if live else PEAKS
     found = np.zeros((len(table), SEARCHED, rises + 1, 6))
-    sums, taken = np.zeros((5, cells + 1)), np.zeros(cells + 1)
+    sums, taken = np.zeros((6, cells + 1)), np.zeros(cells + 1)
     for group in range(len(table)):
         for measure in range(SEARCHED):
             values = table[group, measure]
@@ -118,12 +120,12 @@ def peaks(table: Table, link: Link, lengths: Ints, live: bool) -> Floats:
                 taken[int(best[START]) + 1 :] += np.minimum(
                     np.arange(1, cells + 1 - best[START]), best[END] - best[START]
                 )
-            if measure == FLOWS and sums[CLIPPED, -1] >= ESTABLISHED * cells:
+            if measure == FLOWS and sums[HEARD, -1] >= ESTABLISHED * cells:
                 _deepest_fall(found[group, measure, rises], sums, link, lengths, live)
     return found
 
 
-RAW, CLIPPED, SQUARES, BASE, CLIPPED_BASE = range(5)
+RAW, CLIPPED, SQUARES, BASE, CLIPPED_BASE, HEARD = range(6)
 
 
 @kernel
@@ -141,14 +143,15 @@ def _accumulate(sums: Floats, values: Table, measure: int, units: Floats) -> Non
         sums[SQUARES, cell + 1] = sums[SQUARES, cell] + clipped**2
         sums[BASE, cell + 1] = sums[BASE, cell] + base
         sums[CLIPPED_BASE, cell + 1] = sums[CLIPPED_BASE, cell] + min(base, base_fence)
+        sums[HEARD, cell + 1] = sums[HEARD, cell] + min(value, 1)
 
 
 @inlined
 def _fence(values: Table, unit: float) -> float:
-    """Tukey's outer fence, from a few dozen cells, with room for a small count's noise."""
-    some = np.sort(values[:: len(values) // 32 | 1])
-    low, high = some[len(some) // 4] / unit, some[3 * len(some) // 4] / unit
-    return float(high + 3 * (high - low) + 2)
+    """About Tukey's outer fence, from quantiles so low that attacks may fill 40% of the time."""
+    some = np.sort(values[:: len(values) // 48 | 1])
+    low, high = some[len(some) // 5] / unit, some[3 * len(some) // 5] / unit
+    return float(high + 4 * (high - low) + 2)
 
 
 @kernel
@@ -167,14 +170,15 @@ def _best_rise(
                 continue
             if (observed - expected) ** 2 < record**2 * max(expected, (observed + expected) / 4):
                 continue
+            established = _outside(sums[HEARD], start, end) >= ESTABLISHED * rest
             if WHOLE[measure] >= 0:
-                # The group's own share counts once it rests on more than a few flows.
-                share = (outside + 8 * link.shares[measure]) / (
-                    _outside(sums[CLIPPED_BASE], start, end) + 8
-                )
-                expected = max(expected, min(share, 1) * (sums[BASE, end] - sums[BASE, start]))
+                usual, base = link.shares[measure], _outside(sums[CLIPPED_BASE], start, end)
+                share = (outside + SHARE_FLOWS * usual) / (base + SHARE_FLOWS)
+                # A high share in a few cells is another attack, and no habit.
+                share = min(share, 1.0 if established else usual)
+                expected = max(expected, share * (sums[BASE, end] - sums[BASE, start]))
             # Transfers have so heavy a tail that a group's own past says little of its next one.
-            steady = measure not in (PACKETS, BYTES) and outside >= ESTABLISHED * rest
+            steady = established and measure not in (PACKETS, BYTES)
             dispersion = _dispersion(sums, start, end) if steady else 0.0
             cut = (link.cuts[end] - link.cuts[start]) / length
             score = _score(observed / cut, expected / cut, dispersion)
