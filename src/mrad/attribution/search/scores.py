@@ -183,7 +183,7 @@ def _best_rise(
             cut = (link.cuts[end] - link.cuts[start]) / length
             score = _score(observed / cut, expected / cut, dispersion)
             score /= 1.0 if steady else stay
-            if score > record:
+            if score > record and not _is_hollow(sums[RAW], start, end, observed):
                 record, unit = score, link.units[measure]
                 kind = BURST if steady else NEWCOMER
                 _note(best, score, kind, start, end, observed * unit, expected * unit)
@@ -214,6 +214,18 @@ def _deepest_fall(best: Floats, sums: Floats, link: Link, lengths: Ints, live: b
             if score > record:
                 record = score
                 _note(best, score, GAP if later > end else STOP, start, end, observed, expected)
+
+
+@inlined
+def _is_hollow(sums: Floats, start: int, end: int, observed: float) -> bool:
+    """Whether a quarter of a window, near its middle, is all but empty: then it spans two
+    events.
+    """
+    eighth = (end - start) // 8
+    for first in range(2, 5 if eighth else 0):
+        if 64 * (sums[start + (first + 2) * eighth] - sums[start + first * eighth]) < observed:
+            return True
+    return False
 
 
 @inlined
