@@ -218,13 +218,13 @@ def _deepest_fall(best: Floats, sums: Floats, link: Link, lengths: Ints, live: b
 
 @inlined
 def _is_hollow(sums: Floats, start: int, end: int, observed: float) -> bool:
-    """Whether a quarter of a window, near its middle, is all but empty: then it spans two
-    events.
-    """
-    eighth = (end - start) // 8
-    for first in range(2, 5 if eighth else 0):
-        if 64 * (sums[start + (first + 2) * eighth] - sums[start + first * eighth]) < observed:
-            return True
+    """Whether a fifth of a window, inside it, is all but empty: then it spans two events."""
+    length, last = end - start, end
+    for cell in range(start, end):
+        if 8 * length * (sums[cell + 1] - sums[cell]) >= observed:
+            if cell - last > max(length / 5, FLANK):
+                return True
+            last = cell
     return False
 
 
