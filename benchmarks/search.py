@@ -20,6 +20,8 @@ from benchmarks.timing import best_seconds, measured
 M57 = DATA / "flows" / "m57_day.conn.log.gz"
 # The fixed thresholds are tried on sums over each of these numbers of seconds.
 WINDOWS = (10, 60, 300, 900)
+# An operator exempts the busiest hosts. Each of these numbers of them is tried.
+EXEMPT = (0, 10, 100)
 FALSE_ALARMS = 0.1
 
 
@@ -36,24 +38,27 @@ def _host_sums(path):
         "syn": (pl.col("proto") == "tcp").sum(),
         "udp": (pl.col("orig_pkts") * (pl.col("proto") == "udp")).sum(),
     }
-    return {
-        (window, side): rows.group_by(host=side, at=pl.col("ts") // window * window).agg(**amounts)
-        for window in WINDOWS
-        for side in ("id.orig_h", "id.resp_h")
-    }
+    sums = {}
+    for side in ("id.orig_h", "id.resp_h"):
+        busiest = rows[side].value_counts(sort=True)[side].to_list()
+        for window in WINDOWS:
+            own = rows.group_by(host=side, at=pl.col("ts") // window * window).agg(**amounts)
+            for exempt in EXEMPT:
+                sums[window, exempt, side] = own.filter(~pl.col("host").is_in(busiest[:exempt]))
+    return sums
 
 
 def _peaks(sums, truth=None):
     """The greatest sum of any host, or of an incident's hosts in its time: by window and
     counter.
     """
-    peaks = {window: [] for window in WINDOWS}
-    for (window, _), rows in sums.items():
+    peaks = {key[:2]: [] for key in sums}
+    for (window, exempt, _), rows in sums.items():
         if truth:
             hosts = [truth.get("source", ""), truth.get("destination", "")]
             span = seconds(truth["start"]) - window, seconds(truth["end"])
             rows = rows.filter(pl.col("host").is_in(hosts), pl.col("at").is_between(*span))
-        peaks[window] += rows.drop("host", "at").max().fill_null(0).row(0)
+        peaks[window, exempt] += rows.drop("host", "at").max().fill_null(0).row(0)
     return np.array(list(peaks.values()), float)
 
 

@@ -49,7 +49,13 @@ class Sampler:
 
     def join(self, other: "Sampler") -> None:
         self.cuts, self.of_packets = np.maximum(self.cuts, other.cuts), other.of_packets
-        self.add(other.compact())
+        if self._rows:
+            self._parts.append(other.compact())
+            self._rows += len(self._parts[-1])
+            if self._rows > 2 * self._most:
+                self.compact()
+        else:
+            self._parts, self._rows = [other.compact()], len(other.compact())
 
     def cells(self, rows: Records) -> Ints:
         return np.clip((rows.times - self.origin) // self.width, 0, len(self.cuts) - 1)
@@ -60,6 +66,8 @@ class Sampler:
 
     def compact(self) -> Records:
         """The rows that are kept."""
+        if len(self._parts) == 1:
+            return self._parts[0]
         rows = key.joined(self._parts)
         rows = self._summed(rows) if self.of_packets else rows
         if len(rows) > self._most or self.cuts.max() > 1:

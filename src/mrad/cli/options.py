@@ -64,8 +64,19 @@ _READING = {
     "end": _text("--to", "TIME", "Leave out this time and later."),
     "dates": _text("--dates", "day-first|month-first", "How to read 01/02/2026."),
     "decimal": _text("--decimal", "point|comma", "How to read 1.234 and 1,234."),
+    "field": _text(
+        "--field",
+        "ROLE=COLUMN",
+        "What a column of flows holds, such as src=client; or all the columns' names, if there "
+        "is no header.",
+        True,
+    ),
     "prometheus": _text("--prometheus", "URL", "Read from this server, with --query."),
     "query": _text("--query", "PROMQL", "The query for --prometheus."),
+    "header": _text(
+        "--header", "'NAME: VALUE'", "A header for --prometheus, such as Mimir's tenant.", True
+    ),
+    "ca_file": _text("--ca-file", "FILE", "The certificates of a private CA, for --prometheus."),
 }
 
 

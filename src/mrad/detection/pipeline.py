@@ -9,7 +9,6 @@ import numpy as np
 from mrad._base.errors import FitWarning
 from mrad._base.validation import check_choice, check_fraction
 from mrad._base.warnings import warn
-from mrad.background.trend import LEAST_BINS
 from mrad.detection import diagnostics
 from mrad.detection.events.arrivals import as_arrivals
 from mrad.detection.events.description import describe
@@ -28,6 +27,8 @@ from mrad.results.event import Event
 from mrad.results.severity import severity
 from mrad.series import Series, as_given, as_series, check_alike
 
+# An hour of one-minute bins, less the partial ones at its ends.
+SHORTEST = 48
 METHODS = ("adaptive", "paper")
 
 
@@ -85,7 +86,7 @@ def _rated(result: Detection) -> list[Event]:
 
 
 def _adaptive(series: Series, alpha: float, training: Series | None, sides: int) -> Detection:
-    (series if training is None else training).require(LEAST_BINS, "learning what is normal")
+    (series if training is None else training).require(SHORTEST, "learning what is normal")
     if training is not None:
         series.require(2, "a comparison")
         check_alike(training, series)

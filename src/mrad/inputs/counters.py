@@ -5,12 +5,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mrad._base.arrays import Flags, Floats, Ints
+from mrad._base.arrays import Flags, Floats, Ints, runs
+from mrad.series.grid import fit_grid
 
 # A counter rises at least this often, and this many times for each fall that is no wrap.
 LEAST_RISES, RISES_A_FALL = 8, 20
 # A fall is a wrap if it implies a rise under this many times the greatest of this many nearby.
 WRAP_MARGIN, NEARBY = 3, 16
+# A counter that comes back from zero at this many times its rises was never at zero.
+RESUMED = 1000
+# Readings this many steps apart have missed one, where less is a late poll.
+LONGEST_GAP = 1.7
 
 
 def is_counter(values: NDArray[Any], further: int = 0) -> bool:
@@ -19,6 +24,7 @@ def is_counter(values: NDArray[Any], further: int = 0) -> bool:
     With `further`, whether they would if so many more readings came, and each of them rose.
     """
     values = values[: 1 << 16]
+    values = values[~false_zeros(values)]
     falls = values[1:] < values[:-1]
     rises = np.sum(values[1:] > values[:-1]) + further
     if values.min(initial=0) < 0 or rises < max(LEAST_RISES, 1.5 * falls.sum()):
@@ -30,6 +36,25 @@ def is_counter(values: NDArray[Any], further: int = 0) -> bool:
     return bool(restarts.sum() <= 1 + rises / RISES_A_FALL and sags.sum() <= rises / 500)
 
 
+def false_zeros(values: NDArray[Any]) -> Flags:
+    """The runs of zeros that are failed polls: the counter goes on after them, or is yet to."""
+    false = np.zeros(len(values), bool)
+    starts, ends = runs(values == 0)
+    if 4 * len(starts) > max(int(np.count_nonzero(values)), 8):  # This is a sparse gauge.
+        return false
+    for start, end in zip(starts.tolist(), ends.tolist(), strict=True):
+        after = values[end : end + NEARBY].astype(float)
+        rises = np.diff(after)
+        # After a restart it begins again with one rise's worth, however long it was idle.
+        resumes = (
+            not len(after)
+            or after[0] > RESUMED * max(rises.max(initial=0), 1)
+            or (start > 0 and after[0] >= values[start - 1])
+        )
+        false[start:end] = resumes and (start > 0 or len(rises) > 0)
+    return false
+
+
 def counter_note(name: str) -> str:
     return f"{name} is a cumulative counter, so its increases are used."
 
@@ -39,18 +64,11 @@ def increases(values: NDArray[Any], known: Flags, times: Ints | None) -> Floats:
     rises = np.full(len(values), np.nan)
     if times is not None:  # Two readings at one time would divide by zero.
         known = known & (np.diff(times, prepend=times[:1] - 1) > 0)
-    if len(at := np.flatnonzero(known)):
+    at = np.flatnonzero(known)
+    if len(at := at[~false_zeros(values[at])]):
         rises[at] = _known_increases(values[at], None if times is None else times[at])
         if times is None or len(at) < 4:
             rises[at[1:][np.diff(at) > 1]] = np.nan
-    return rises
-
-
-def increases_so_far(values: NDArray[Any], known: Flags, times: Ints | None) -> Floats:
-    """`increases` of readings that go on: a last fall to zero will prove a stray or a restart."""
-    rises, last = increases(values, known, times), np.flatnonzero(known)[-2:]
-    if len(last) == 2 and values[last[1]] == 0 < values[last[0]]:
-        rises[last[1]] = np.nan
     return rises
 
 
@@ -66,15 +84,28 @@ def _known_increases(values: NDArray[Any], times: Ints | None) -> Floats:
         dips & ((values[2:] >= values[:-2]) & ~wraps[:-1] | (values[1:-1] == 0))
     )
     rises[strays] = rises[strays + 1] = np.nan
-    if len(values) > 2 and values[0] == 0 and rises[0] > 1000 * np.fmax.reduce(rises[1:]) > 0:
-        rises[0] = np.nan
     if times is not None and len(rises) > 2:
         gaps = np.diff(times) / np.median(np.diff(times))
-        rises[gaps > 1.5] = np.nan
-        evened = rises / gaps
+        rises[gaps > LONGEST_GAP] = np.nan
+        evened = _evened(rises, times) if np.any(gaps % 1) else rises
         if np.nansum(np.abs(np.diff(evened))) < np.nansum(np.abs(np.diff(rises))):
             rises = evened
     return np.append(np.nan, rises)
+
+
+def _evened(rises: Floats, times: Ints) -> Floats:
+    """Each reading is moved to its slot, at the rate that led up to it. So the total is kept."""
+    grid = fit_grid(times)
+    late = times - (grid.start_ns + grid.index * grid.step_ns)
+    rates = rises / np.diff(times)
+    if np.abs(late).max() > grid.step_ns / 2 or not np.all(np.diff(grid.index)):
+        return rates * grid.step_ns  # The poller drifts, and has no slots.
+    early = np.append(rates[0], rates) * late
+    return np.where(
+        np.isnan(early[:-1]),
+        rates * grid.step_ns,
+        np.maximum(rises - np.diff(early), 0) / np.diff(grid.index),
+    )
 
 
 def _differences(values: NDArray[Any]) -> tuple[Floats, Flags]:

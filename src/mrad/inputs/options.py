@@ -1,7 +1,7 @@
 """The options that every reader takes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import TypedDict
 
@@ -24,6 +24,9 @@ class ReadOptions(TypedDict, total=False):
     dates: str | None
     decimal: str | None
     query: str | None
+    field: str | Sequence[str] | None
+    header: str | Sequence[str] | None
+    ca_file: str | None
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,9 @@ class Options:
     dates: str | None = None
     decimal: str | None = None
     query: str | None = None
+    fields: tuple[str, ...] = ()
+    headers: tuple[str, ...] = field(default=(), repr=False)
+    ca_file: str | None = None
 
     @classmethod
     def of(cls, given: ReadOptions) -> "Options":
@@ -65,6 +71,9 @@ class Options:
             dates,
             decimal,
             given.get("query"),
+            _names(given.get("field")),
+            _names(given.get("header")),
+            given.get("ca_file"),
         )
 
 

@@ -1,15 +1,18 @@
 """From the names that a user gives to the files that they mean."""
 
 import glob
+import math
 import os
-import shutil
+import re
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import BinaryIO
 from urllib.parse import unquote
 
-from mrad._base.errors import InputError
-from mrad.inputs.source import Source
+from mrad._base.errors import InputError, named
+from mrad.inputs.limits import MAX_EXPANDED, MAX_LINE, long_line
+from mrad.inputs.source import CHUNK, Source
 
 Name = str | os.PathLike[str]
 # What other tools, and `mrad simulate`, leave beside the data.
@@ -37,7 +40,7 @@ def _expanded(name: str, copy: Path) -> Iterator[Source]:
                 copy.open("wb") as file,
                 sys.stdin.buffer if name == "-" else path.open("rb") as pipe,
             ):
-                shutil.copyfileobj(pipe, file, 1 << 20)
+                _copy(pipe, file)
         except OSError as error:
             raise InputError(f"cannot copy {name} to {copy.parent}: {error.strerror}") from None
         yield Source(copy, "standard input" if name == "-" else name)
@@ -47,7 +50,22 @@ def _expanded(name: str, copy: Path) -> Iterator[Source]:
         matches = [path] if path.is_dir() else map(Path, glob.glob(str(path), recursive=True))  # noqa: PTH207
         if not (files := sorted(file for match in matches for file in _files(match))):
             raise InputError(f"{name} {'holds' if path.is_dir() else 'matches'} no files")
-        yield from (Source(file.resolve(), str(file)) for file in files)
+        yield from (Source(file.resolve(), str(file), True) for file in files)
+
+
+def _copy(pipe: BinaryIO, file: BinaryIO) -> None:
+    """An endless line would fill the disk. JSON may be one line, and so gets a table's limit."""
+    unbroken, limit = 0, None
+    while chunk := pipe.read(CHUNK):
+        if limit is None:
+            is_text = not re.search(rb"[\0-\x08]", chunk[:4096]) or not chunk.strip(b"\0")
+            limit = (
+                MAX_EXPANDED if chunk.lstrip()[:1] in b"[{" else MAX_LINE if is_text else math.inf
+            )
+        unbroken = 0 if b"\n" in chunk or b"\r" in chunk else unbroken + len(chunk)
+        if unbroken > limit:
+            raise named(long_line(), "the pipe")
+        file.write(chunk)
 
 
 def _files(path: Path) -> Iterator[Path]:

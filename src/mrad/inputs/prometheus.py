@@ -1,16 +1,15 @@
 """Prometheus: a saved `query_range` reply, or a server and a query."""
 
-import ipaddress
 import json
 import os
 import re
 import time
-from typing import Any
-from urllib.parse import urlsplit
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mrad._base.errors import InputError, ParameterError, UnnamedInputError
+from mrad._base.http import open_client, parse_headers
 from mrad._base.units import NANOSECONDS, WEEK
 from mrad._base.warnings import warn
 from mrad.inputs.binning.widths import choose_width
@@ -20,6 +19,9 @@ from mrad.inputs.samples import Samples, Sheet
 from mrad.inputs.tables.times import bounds
 from mrad.series.grid import check_bins
 
+if TYPE_CHECKING:
+    import httpx
+
 # A server refuses more than 11,000 points a series.
 PAGE = 10_000
 DEFAULT_RANGE = WEEK * NANOSECONDS
@@ -27,32 +29,18 @@ DEFAULT_RANGE = WEEK * NANOSECONDS
 SCRAPE = 15 * NANOSECONDS
 TIMEOUT = 120
 MILLISECOND = 10**6
-TOKEN, USER, PASSWORD = (f"MRAD_PROMETHEUS_{name}" for name in ("TOKEN", "USER", "PASSWORD"))
+TOKEN, USER, PASSWORD, HEADERS = (
+    f"MRAD_PROMETHEUS_{name}" for name in ("TOKEN", "USER", "PASSWORD", "HEADERS")
+)
+# These answers are tried again, after as long as the server asks or else a wait that doubles.
+BUSY, RETRIES, FIRST_WAIT, MOST_WAIT = (429, 502, 503), 4, 0.5, 30
+MOST_REDIRECTS = 8
 
 Points = dict[tuple[tuple[str, str], ...], list[Any]]
 
 
 class Unreachable(UnnamedInputError):
     """The server may answer if it is asked again."""
-
-
-def is_url(text: object) -> bool:
-    return isinstance(text, str) and text.lower().startswith(("http://", "https://"))
-
-
-def shown(url: str) -> str:
-    """`url` without any credentials, path or query."""
-    scheme, _, rest = url.partition("://")
-    return f"{scheme}://{re.split('[/?#]', rest.rpartition('@')[2])[0]}"
-
-
-def is_local(url: str) -> bool:
-    """Whether `url` is on this machine, where no proxy should come between."""
-    try:
-        host = urlsplit(url).hostname or ""
-        return host == "localhost" or ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return False
 
 
 def is_reply(head: bytes) -> bool:
@@ -84,27 +72,28 @@ def read_server(url: str, options: Options) -> Sheet:
     start = end - DEFAULT_RANGE if options.start is None else start
     step = options.step or choose_width(end - start, 10**18, SCRAPE, split=True)
     check_bins(end - start, step)
-    with Server(url) as server:
+    with Server(url, options) as server:
         points = server.query_range(options.query, -(-start // step) * step, end, step)
     return _sheet(points, options, (start, end + 1))
 
 
 class Server:
-    """Credentials come from the environment, and appear in no message."""
+    """Credentials come from the environment, and appear in no message.
 
-    def __init__(self, url: str, timeout: float = TIMEOUT) -> None:
-        import httpx
+    A server that says it is busy is asked again up to `retries` times.
+    """
 
+    def __init__(
+        self, url: str, options: Options, timeout: float = TIMEOUT, retries: int = RETRIES
+    ) -> None:
         token, user = os.environ.get(TOKEN, "").strip(), os.environ.get(USER)
         if not (token.isascii() and token.isprintable()):
             raise ParameterError(f"{TOKEN} holds a character that no token has")
         self._url = url.rstrip("/").removesuffix("/api/v1/query_range") + "/api/v1/query_range"
-        self._client = httpx.Client(
-            headers={"Authorization": f"Bearer {token}"} if token else None,
-            auth=(user, os.environ.get(PASSWORD, "")) if user and not token else None,
-            timeout=timeout,
-            trust_env=not is_local(url),
-        )
+        self._headers = parse_headers([*os.environ.get(HEADERS, "").splitlines(), *options.headers])
+        self._headers |= {"Authorization": f"Bearer {token}"} if token else {}
+        self._auth = (user, os.environ.get(PASSWORD, "")) if user and not token else None
+        self._client, self._retries = open_client(url, timeout, options.ca_file), retries
 
     def __enter__(self) -> "Server":
         return self
@@ -129,19 +118,54 @@ class Server:
             check_series(len(points), (end - start) // step + 1)
         return points
 
+    def _fetch(self, parameters: dict[str, str]) -> "httpx.Response":
+        """Redirects are followed, but headers and credentials stay with the host they are for."""
+        import httpx
+
+        url, home = httpx.URL(self._url).copy_merge_params(parameters), httpx.URL(self._url)
+        for _ in range(MOST_REDIRECTS):
+            own = (
+                url.host == home.host
+                and (url.port == home.port or url.scheme != home.scheme)
+                and url.scheme >= home.scheme
+            )
+            reply = self._client.get(
+                url,
+                headers=self._headers if own else None,
+                auth=self._auth if own and self._auth else httpx.USE_CLIENT_DEFAULT,
+            )
+            if not reply.next_request:
+                return reply
+            url = reply.next_request.url
+            url = url if url.query else url.copy_merge_params(parameters)
+        raise UnnamedInputError("redirects again and again; check the address")
+
     def _get(self, parameters: dict[str, str]) -> Any:
         import httpx
 
         try:
-            reply = self._client.get(self._url, params=parameters)
+            reply = self._fetch(parameters)
+            for attempt in range(self._retries):
+                if reply.status_code not in BUSY:
+                    break
+                asked = reply.headers.get("Retry-After", "")
+                time.sleep(
+                    min(int(asked) if asked.isdecimal() else FIRST_WAIT * 2**attempt, MOST_WAIT)
+                )
+                reply = self._fetch(parameters)
         except (httpx.HTTPError, httpx.InvalidURL, UnicodeError) as error:
+            if "CERTIFICATE_VERIFY_FAILED" in str(error):
+                raise UnnamedInputError(
+                    "has a certificate that is not trusted; name its CA with --ca-file"
+                ) from None
             cause = error if isinstance(error, httpx.NetworkError) else type(error).__name__
             raise Unreachable(f"cannot be reached ({cause}); check the address") from None
         if reply.status_code >= 500 or reply.status_code == 429:
             raise Unreachable(f"answers {reply.status_code}; it may be starting, or overloaded")
         if reply.status_code in (401, 403):
             raise UnnamedInputError(
-                f"refuses access ({reply.status_code}); set {TOKEN}, or {USER} and {PASSWORD}"
+                f"refuses access ({reply.status_code}); set {TOKEN}, or {USER} and {PASSWORD}; "
+                "Mimir also needs --header 'X-Scope-OrgID: TENANT'"
             )
         try:
             return reply.json()
@@ -161,6 +185,11 @@ def _points(reply: Any) -> Points:
             raise UnnamedInputError(f"reports an error: {str(reply.get('error'))[:300]}")
         for warning in reply.get("warnings") or ():
             warn(f"Prometheus warns: {warning}")
+        if reply.get("isPartial"):
+            warn(
+                "the Prometheus reply is partial: some of its storage did not answer, so values "
+                "may be low"
+            )
         data = reply.get("data", reply)
         if data["resultType"] != "matrix":
             raise UnnamedInputError(
@@ -169,6 +198,11 @@ def _points(reply: Any) -> Points:
         points: Points = {}
         for entry in data["result"]:
             labels = tuple(sorted((str(k), str(v)) for k, v in entry["metric"].items()))
+            if "histograms" in entry and "values" not in entry:
+                raise UnnamedInputError(
+                    "holds native histograms, which are not series of numbers; wrap the query in "
+                    "histogram_count() or histogram_sum()"
+                )
             points.setdefault(labels, []).extend(entry.get("values", ()))
     except (KeyError, TypeError, AttributeError):
         raise UnnamedInputError("is not a Prometheus query_range reply") from None
@@ -207,4 +241,4 @@ def _sheet(points: Points, options: Options, span: tuple[int, int]) -> Sheet:
     ]
     if not (samples := [one for one in samples if len(one.values)]):
         raise UnnamedInputError("has no samples for that query and range")
-    return Sheet(samples, options.timezone or "UTC")
+    return Sheet(samples, options.timezone or "UTC", format="a reply of Prometheus")

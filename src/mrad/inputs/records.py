@@ -105,6 +105,8 @@ def reversed_keys(keys: Ints) -> Ints:
 
 
 def address_words(text: str) -> tuple[int, int] | None:
+    if ":" not in text and "." not in text:
+        return None
     try:
         packed = socket.inet_pton(socket.AF_INET6, text if ":" in text else f"::ffff:{text}")
     except (OSError, ValueError):

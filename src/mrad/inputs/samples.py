@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from mrad._base.arrays import Flags, Floats, Ints
 from mrad._base.errors import ParameterError
+from mrad._base.quantities import series_unit
 from mrad._base.units import NANOSECONDS, counted, format_duration
 from mrad._base.warnings import warn
 from mrad.inputs.binning.rows import (
@@ -41,6 +42,7 @@ class Samples(Named):
     order: int = 0
     is_rate: bool = False
     events: bool = False
+    unit: str = ""
 
     def between(self, start: int, end: int) -> "Samples":
         if self.times is None:
@@ -60,6 +62,10 @@ class Samples(Named):
             return self.values.astype(float, copy=False)
         return np.where(self.known, self.values, np.nan)
 
+    def unit_when(self, summed: bool) -> str:
+        """The unit of its bins. They are `summed` if they hold raw events, or a counter's rises."""
+        return series_unit(self.name, self.unit, summed)
+
     def is_averaged(self, counter: bool) -> bool:
         """Whether a wider bin holds the mean of these rows, and not their sum."""
         return not counter and (self.is_rate or bool(RATES.search(self.name)))
@@ -73,6 +79,7 @@ class Sheet:
     zone: str | None = None
     relative: bool = False
     notes: list[str] = field(default_factory=list)
+    format: str = "a table"
 
 
 @dataclass(frozen=True)
@@ -108,7 +115,9 @@ def to_series(samples: Samples, frame: Frame, options: Options) -> tuple[Series,
     if samples.events and frame.clock and samples.times is not None:
         sums = event_sums(samples.times, samples.floats(), frame.clock, frame.bins)
         edges = ((0, 1), (frame.bins - 1, frame.bins))
-        return Series(sums, frame.clock, samples.name, samples.labels, edges), notes
+        return Series(
+            sums, frame.clock, samples.name, samples.labels, edges, samples.unit_when(summed=True)
+        ), notes
     values, times, known = samples.values, samples.times, samples.known
     if times is not None and np.any(repeats := times[1:] == times[:-1]):
         keep = np.append(True, ~repeats | (values[1:] != values[:-1]))
@@ -138,7 +147,7 @@ def to_series(samples: Samples, frame: Frame, options: Options) -> tuple[Series,
         )
         if len(values) < bins:
             values = np.append(values, np.full(bins - len(values), np.nan))
-    series = Series(values, clock, samples.name, samples.labels)
+    series = Series(values, clock, samples.name, samples.labels, (), samples.unit_when(counter))
     if options.step and not clock:
         return replace(series, clock=Clock(0, options.step, relative=True)), notes
     if options.step and clock and options.step != clock.step_ns:

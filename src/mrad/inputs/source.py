@@ -4,17 +4,19 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from mrad._base.errors import InputError, UnnamedInputError
+from mrad._base.errors import UnnamedInputError
 from mrad._base.warnings import warn
-from mrad.inputs.limits import MAX_LINE
+from mrad.inputs.limits import MAX_EXPANDED, MAX_LINE, long_line
 
 HEAD = 1 << 17
 # Small enough to stay in the processor's cache between the read and the parse.
@@ -64,16 +66,37 @@ _CODECS: dict[bytes | tuple[bytes, ...], Callable[[Any], Any]] = {
 
 @dataclass(frozen=True)
 class Source:
-    """A file that can be read more than once. `name` is what messages call it."""
+    """A file that can be read more than once. `name` is what messages call it.
+
+    It was `found` in a folder or by a pattern, if the user did not name it.
+    """
 
     path: Path
     name: str
+    found: bool = False
 
     def head(self) -> bytes:
         return next(iter(self.chunks(HEAD, quiet=True)), memoryview(b"")).tobytes()
 
     def everything(self) -> bytes:
+        if (
+            self.compressed
+            and sum(map(len, islice(self.chunks(quiet=True), MAX_EXPANDED // CHUNK + 1)))
+            > MAX_EXPANDED
+        ):
+            raise UnnamedInputError(
+                f"expands to over {MAX_EXPANDED >> 30} GB, the limit for a compressed table; "
+                "decompress it first"
+            )
         return b"".join(chunk.tobytes() for chunk in self.chunks())
+
+    def check_first_line(self) -> None:
+        """Refuse at once a text that never ends its line."""
+        for number, chunk in enumerate(self.chunks(quiet=True)):
+            if re.search(rb"[\r\n]", chunk):
+                return
+            if number * CHUNK >= MAX_LINE:
+                raise long_line()
 
     @property
     def compressed(self) -> bool:
@@ -107,7 +130,7 @@ class Source:
             cut = block.rfind(ending) + 1
             rest = block[cut:]
             if len(rest) > MAX_LINE:
-                raise InputError(f"a line is longer than the limit of {MAX_LINE >> 20} MB")
+                raise long_line()
             if cut:
                 yield block[:cut]
         if rest.strip():

@@ -156,19 +156,7 @@ def _card(incident: Incident, places: dict[str, int]) -> str:
     start, margin, lasts, kind, observed, expected, p_value = map(
         _safe, text.event_cells(verdict, event)
     )
-    facts = f"{observed} a bin, against {expected} expected"
-    if verdict.name == "bytes" and verdict.bin_seconds:
-        rates = (
-            format_quantity(8 * amount / verdict.bin_seconds)
-            for amount in (event.observed, event.expected)
-        )
-        facts = "{}bit/s, against {}bit/s expected".format(
-            *(r if " " in r else f"{r} " for r in rates)
-        )
-    elif verdict.name in ("packets", "syn") and verdict.bin_seconds:
-        facts = "{} a second, against {} expected".format(
-            *(format_quantity(v / verdict.bin_seconds) for v in (event.observed, event.expected))
-        )
+    facts = f"{observed}, against {expected} expected"
     others = f" · seen in {_safe(text.titles(incident))}" if len(incident.events) > 1 else ""
     chance = f"p {'' if ';' in p_value else '= '}{p_value}"
     lines = [f"<p>{incident.severity} · {facts} · {kind} · {chance}{others}</p>"]

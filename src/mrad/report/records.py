@@ -59,6 +59,7 @@ def series_record(verdict: Verdict) -> dict[str, Any]:
         "name": verdict.name,
         "labels": dict(verdict.labels),
         "method": verdict.method,
+        "unit": verdict.unit or None,
         "bins": verdict.bins,
         "bin_seconds": verdict.bin_seconds,
         "missing_bins": verdict.missing_bins,

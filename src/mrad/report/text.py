@@ -19,7 +19,7 @@ def summary(findings: Findings) -> str:
     incidents, several = findings.incidents, len(findings.series) > 1
     count = counted(len(incidents), "incident" if several else "event")
     asked = asked_for(findings)
-    lines = [f"{subject(asked)}: {count} at {rate(findings)}"]
+    lines = [*findings.notes, f"{subject(asked)}: {count} at {rate(findings)}"]
     shown = incidents[:MOST_ROWS]
     if shown:
         rows = [(i.severity, *event_cells(*i.events[0]), *[titles(i)] * several) for i in shown]
@@ -35,7 +35,7 @@ def summary(findings: Findings) -> str:
                 lines += [f"    {matched(found)}"] * (found.excess_matched is not None)
     if len(shown) < len(incidents):
         lines.append(f"These are the {len(shown)} worst; --json or --csv gives all.")
-    lines += ["", *findings.notes]
+    lines += [""]
     for verdict in asked if len(asked) <= MOST_SERIES else ():
         lines += [f"{verdict.title}: {' '.join(verdict.notes)}"] if several else verdict.notes
     if findings.errors:
@@ -128,8 +128,8 @@ def event_cells(series: Named, event: Event) -> tuple[str, ...]:
         series.duration(margin) if margin else "-",
         series.duration(event.bins),
         kind(event),
-        format_quantity(event.observed),
-        format_quantity(event.expected),
+        series.amount(event.observed),
+        series.amount(event.expected),
         format_p_value(event.p_value),
     )
 

@@ -40,6 +40,7 @@ class Verdict(Named):
     notes: list[str]
     warnings: list[str]
     outline: Floats = field(repr=False)
+    unit: str = ""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -103,6 +104,7 @@ class Detection:
             self.notes,
             self.warnings,
             block_means(series.complete().values, -(-len(series) // OUTLINE)),
+            series.unit,
         )
 
     def _findings(self) -> "Findings":

@@ -11,6 +11,7 @@ import numpy as np
 
 from mrad._base.arrays import Floats
 from mrad._base.errors import InputError
+from mrad._base.quantities import format_amount
 from mrad._base.units import counted, format_duration
 from mrad._base.warnings import warn
 from mrad.series.clock import Clock
@@ -26,6 +27,7 @@ class Named:
     name: str
     labels: Mapping[str, str]
     clock: Clock | None
+    unit: str
 
     @property
     def title(self) -> str:
@@ -41,6 +43,10 @@ class Named:
         """When a bin begins: RFC 3339, seconds on a relative clock, or None without a clock."""
         return self.clock.time(index) if self.clock else None
 
+    def amount(self, value: float) -> str:
+        """A bin's value in words, as a rate where its unit allows: "12.5 Mb/s"."""
+        return format_amount(value, self.unit, self.bin_seconds)
+
     def duration(self, bins: float) -> str:
         """A number of bins in words: "5 min", or "300 bins" without a clock."""
         if self.clock is None:
@@ -53,7 +59,8 @@ class Series(Named):
     """Values on a regular grid. NaN is a missing bin. The values are not copied.
 
     `partial` lists the ranges of bins that the input covers only in part, as a capture does its
-    first and last. They count in totals, and are not tested.
+    first and last. They count in totals, and are not tested. `unit` is a rate such as "b/s", or
+    what each bin holds an amount of, such as "bytes"; it is empty if it is not known.
     """
 
     values: Floats
@@ -61,6 +68,7 @@ class Series(Named):
     name: str = "value"
     labels: Mapping[str, str] = field(default_factory=dict)
     partial: tuple[tuple[int, int], ...] = ()
+    unit: str = ""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "values", _as_floats(self.values))

@@ -9,7 +9,7 @@ import polars as pl
 from mrad._base.errors import InputError, ParameterError
 from mrad._base.units import NANOSECONDS
 from mrad.inputs import records as key
-from mrad.inputs.flows.parser import flow_layout
+from mrad.inputs.flows.layout import flow_layout
 from mrad.inputs.logs import Log
 from mrad.inputs.options import Options
 from mrad.inputs.source import Source
@@ -57,7 +57,7 @@ def simulated_log(
 
 def attacked_log(file: BinaryIO, attacks: list[str], source: Source, seed: int) -> Truth:
     """The lines of a Zeek conn.log as they are, with the incidents' lines among them."""
-    layout = flow_layout(source, source.head())
+    layout = flow_layout(source, source.head(), Options())
     if not layout or not layout.header.startswith("#fields"):
         raise InputError(
             f"{source.name} is not a Zeek conn.log with tabs, so it cannot be the background of a "

@@ -180,8 +180,8 @@ def test_repeated_times(read):
         np.repeat(VALUES, 2) + [0, 1] * N,
         "time,host,v",
     )
-    with pytest.raises(mrad.InputError, match="--by host"):
-        read(long)
+    assert read(long).titles == ["v{host=a}", "v{host=b}"]
+    assert "a row for each time and host" in read(long).notes[-1]
     np.testing.assert_array_equal(read(long, by="HOST")["v{host=b}"].values, VALUES + 1)
     with pytest.warns(mrad.InputWarning, match="100 rows that exactly repeat"):
         assert_twin(read(text(ISO + ISO[:100], [*VALUES, *VALUES[:100]])))

@@ -7,7 +7,7 @@ import numpy as np
 
 from mrad._base.arrays import Flags, Ints
 from mrad.inputs import records as key
-from mrad.inputs.binning.fingerprints import row_prints
+from mrad.inputs.binning.fingerprints import prefix_prints, row_prints
 from mrad.inputs.splits import WELL_KNOWN, Split, group_labels, group_values
 
 # The UDP services that answer a small forged request with a large reply, by port.
@@ -30,6 +30,9 @@ class Tier:
 
     def prints(self, keys: Ints) -> Ints:
         """A fingerprint of each row's group; 0 if it is in none."""
+        if len(self.splits) == 1 and (split := self.splits[0]).is_address:
+            masks = key.prefix_mask(96 + split.ipv4), key.prefix_mask(split.ipv6)
+            return prefix_prints(keys, key.SRC if split.field == "src" else key.DST, *masks)
         values = group_values(self.splits, keys)
         absent = (values[:, 0] & values[:, 1]) == -1
         if self == REFLECTED:

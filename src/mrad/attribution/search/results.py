@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mrad._base.arrays import Floats, best_run, prefix_sums
+from mrad._base.quantities import UNITS
 from mrad.attribution.change import Interval
 from mrad.attribution.conversations import MEASURES, SPREAD, Conversations
 from mrad.attribution.diagnosis import ATTACKS, OUT, OUTAGE
@@ -32,7 +33,9 @@ def group_series(rows: Conversations, group: Group, measure: int, axis: Axis) ->
     values = table[0, measure].astype(float)
     for start, end in axis.holes:
         values[start:end] = np.nan
-    return Series(values, clock, MEASURES[measure], group.labels, axis.partial)
+    return Series(
+        values, clock, MEASURES[measure], group.labels, axis.partial, UNITS[MEASURES[measure]]
+    )
 
 
 def sharpened(

@@ -1,6 +1,7 @@
 """Every group of every tier is scored, and those that stand out from their like are kept."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,8 +14,10 @@ from mrad.attribution.search.population import PRIORS, SURPRISE, Tail, heights
 from mrad.attribution.search.scores import KINDS, SEARCHED, WHOLE, Link
 from mrad.inputs.binning.fingerprints import numbered
 
-# Of each tier, the groups with the largest share of any measure. They take 35 MB.
+# Of each tier, the groups with the largest share of any measure. They take 50 MB.
 MOST_GROUPS = 4096
+# Tiers are scored this many at a time. More would cost memory and gain little.
+THREADS = 2
 # A change is too small to tell of under this many flows' worth, or this share of the link.
 LEAST_FLOWS, LEAST_SHARE = 20, 0.002
 # A group can fall silent only if it is heard in this share of the other cells.
@@ -111,12 +114,15 @@ def scan(
     shares = (rows.amounts[:, :SEARCHED] / np.maximum(totals.sum(axis=1)[list(BASES)], 1)).max(
         axis=1
     )
-    scored = []
-    for tier in tiers:
+
+    def score_tier(tier: Tier) -> tuple[Floats, Ints, list[list[Tail]], Flags]:
         groups, examples = _largest(tier.prints(rows.requests), shares)
         table = cells.table(rows, groups, len(examples))
         peaks = scores.peaks(table, link, lengths, False)
-        scored.append((peaks, examples, _tails(peaks, alpha / tests), table[:, FLOWS] > 0))
+        return peaks, examples, _tails(peaks, alpha / tests), table[:, FLOWS] > 0
+
+    with ThreadPoolExecutor(THREADS) as pool:
+        scored = list(pool.map(score_tier, tiers))
     findings = []
     for number, (tier, (peaks, examples, own, heard)) in enumerate(zip(tiers, scored, strict=True)):
         hosts = scored[host_tier(tiers, number)][2]

@@ -19,13 +19,18 @@ from mrad.series.grid import check_bins
 
 # The time between two files is a hole if it exceeds this many mean gaps between records.
 HOLE = 20
+# In a log of this many records, flows may reach beyond its time by this share of it.
+MANY, OVERHANG = 100, 0.25
 
 Ranges = tuple[tuple[int, int], ...]
 
 
 @dataclass(frozen=True)
 class Axis:
-    """Records count from `start` up to `end`. `partial` and `holes` are ranges of bins."""
+    """Records count from `start` up to `end`. `partial` and `holes` are ranges of bins.
+
+    So are `shared`, where files overlap, and `lost`, where a log says that it skipped records.
+    """
 
     clock: Clock
     bins: int
@@ -36,6 +41,7 @@ class Axis:
     partial: Ranges
     holes: Ranges
     shared: Ranges
+    lost: Ranges = ()
 
     def span(self, survey: Survey) -> tuple[int, int]:
         """The bins that a file touches."""
@@ -49,7 +55,7 @@ def make_axis(surveys: Sequence[Survey], options: Options) -> Axis:
     lead = surveys[0]
     splits = tuple(Split.parse(part) for text in options.by for part in text.split(","))
     start, end = bounds(options, lead.zone, lead.relative)
-    first, last = min(s.first for s in surveys), max(s.last for s in surveys)
+    first, last = _extent(surveys)
     covered, whole = _covered(surveys), last - first + 1
     first, last = max(first, start), min(last, end - 1)
     if first > last:
@@ -81,8 +87,8 @@ def make_axis(surveys: Sequence[Survey], options: Options) -> Axis:
 
     lost = [(a, b) for s in surveys for a, b in s.lost.tolist()]
     between = [(a[1], b[0]) for a, b in pairwise(covered)]
-    partial = ~bins_in(covered, True) | bins_in(lost, False)
-    holes = bins_in(between, True) | bins_in(lost, False)
+    partial = ~bins_in(covered, True)
+    holes = bins_in(between, True)
     touches = np.zeros(bins + 1 if len(surveys) > 1 else 0, np.int32)
     for s in surveys if len(surveys) > 1 else ():
         np.add.at(
@@ -92,24 +98,39 @@ def make_axis(surveys: Sequence[Survey], options: Options) -> Axis:
         )
     ranges = (
         tuple(zip(*(edges.tolist() for edges in runs(f)), strict=True))
-        for f in (partial, holes, touches.cumsum() > 1)
+        for f in (partial, holes, touches.cumsum() > 1, bins_in(lost, False))
     )
     clock = Clock(origin, step, lead.zone, lead.relative)
     return Axis(clock, bins, start, end, _measures(surveys, options), splits, *ranges)
+
+
+def _extent(surveys: Sequence[Survey]) -> tuple[int, int]:
+    """From the first record to the last, less what a few long flows add far outside the log's
+    time.
+    """
+    first, last = min(s.first for s in surveys), max(s.last for s in surveys)
+    opened, closing = min(s.opened for s in surveys), max(s.latest_start for s in surveys)
+    if sum(s.count for s in surveys) < MANY:
+        return first, last
+    reach = max(OVERHANG * (closing - opened), 2 * (usual := max(s.settling for s in surveys)))
+    return (
+        first if opened - first <= reach else opened - usual,
+        last if last - closing <= reach else closing + usual,
+    )
 
 
 def _covered(surveys: Sequence[Survey]) -> list[tuple[int, int]]:
     """The spans of time in which the files hold all the traffic."""
     spans: list[tuple[int, int]] = []
     for s in sorted(surveys, key=lambda s: s.opened):
-        allowance = max(HOLE * (s.closed - s.opened) // s.count, s.resolution)
+        allowance = max(HOLE * (s.closed - s.opened) // max(s.count, 1), s.resolution)
         if spans and s.opened - spans[-1][1] <= allowance:
             spans[-1] = spans[-1][0], max(spans[-1][1], s.closed + 1)
         else:
             spans.append((s.opened, s.closed + 1))
     (opened, _), (_, closed) = spans[0], spans[-1]
     trim = min(int(np.median([s.settling for s in surveys])), int(MOST_TRIMMED * (closed - opened)))
-    spans[0] = max(opened, min(s.first for s in surveys) + trim), spans[0][1]
+    spans[0] = max(opened, _extent(surveys)[0] + trim), spans[0][1]
     spans[-1] = spans[-1][0], min(closed, max(s.latest_start for s in surveys) + 1 - trim)
     return spans
 

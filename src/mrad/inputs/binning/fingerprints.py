@@ -12,6 +12,7 @@ from mrad.inputs.records import (
     DST,
     FIELDS,
     FIVE_TUPLE,
+    IPV4,
     IS_IP,
     KEY_WORDS,
     PORT_MASK,
@@ -74,6 +75,18 @@ def conversation_prints(keys: Ints, cells: Ints) -> tuple[Ints, Flags]:
         prints[row] = _mixed(_mixed(state, min(one, other)), max(one, other)) or 1
         sides[row] = one > other
     return prints, sides
+
+
+@kernel
+def prefix_prints(keys: Ints, at: int, ipv4: Ints, ipv6: Ints) -> Ints:
+    """Of the address at word `at` under its version's mask; 0 if there is none."""
+    prints = np.zeros(len(keys), np.int64)
+    for row in range(len(keys)):
+        high, low = keys[row, at], keys[row, at + 1]
+        if keys[row, FIELDS] & IS_IP and high & low != -1:
+            mask = ipv4 if high == 0 and low >> 32 == IPV4 >> 32 else ipv6
+            prints[row] = _mixed(_mixed(1, high & mask[0]), low & mask[1]) or 1
+    return prints
 
 
 @kernel

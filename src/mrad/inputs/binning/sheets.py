@@ -28,13 +28,14 @@ class Outline:
 
     name: str
     names: frozenset[str]
-    series: int
+    titles: frozenset[str]
     rows: int
     clock: Clock | None
     first: int
     last: int
     events: bool
     notes: list[str]
+    format: str
 
 
 def outline(sheet: Sheet, name: str) -> Outline:
@@ -42,7 +43,18 @@ def outline(sheet: Sheet, name: str) -> Outline:
         frozenset(s.name for s in sheet.samples),
         [s.times for s in sheet.samples if s.times is not None],
     )
-    blank = Outline(name, names, len(sheet.samples), 0, None, 0, 0, False, sheet.notes)
+    blank = Outline(
+        name,
+        names,
+        frozenset(s.title for s in sheet.samples),
+        0,
+        None,
+        0,
+        0,
+        False,
+        sheet.notes,
+        sheet.format,
+    )
     if not stamps:
         return blank
     longest, events = max(stamps, key=len), sheet.samples[0].events
@@ -94,7 +106,7 @@ def make_frame(outlines: Sequence[Outline], options: Options) -> Frame:
         start = clock.start_ns + (first - clock.start_ns + rounding) // step * step
     check_bins(last - start, step)
     bins = (last - start + rounding) // step + 1
-    check_series(max(o.series for o in outlines), bins)
+    check_series(max(len(o.titles) for o in outlines), bins)
     return Frame(replace(clock, start_ns=start, step_ns=step), bins)
 
 

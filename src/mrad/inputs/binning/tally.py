@@ -6,15 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrad._base.arrays import Flags, Floats, Ints
+from mrad._base.arrays import Flags, Floats, Ints, runs
 from mrad._base.kernels import inlined, kernel
+from mrad._base.quantities import UNITS
 from mrad._base.warnings import warn
-from mrad.inputs.binning.axis import Axis
+from mrad.inputs.binning.axis import Axis, Ranges
 from mrad.inputs.binning.fingerprints import Numbering, Seen, flow_prints, row_prints
 from mrad.inputs.limits import check_series
 from mrad.inputs.logs import Survey
 from mrad.inputs.options import Options
-from mrad.inputs.records import FIELDS, IS_SYN, MEASURES, Records
+from mrad.inputs.records import FIELDS, IS_CONTINUED, IS_SYN, MEASURES, Records
 from mrad.inputs.splits import group_labels, group_values
 from mrad.series import Series
 
@@ -63,6 +64,7 @@ class _FlowColumns(NamedTuple):
     packets: Floats
     sizes: Floats
     keys: Ints
+    sampling: Floats
 
 
 def tally(survey: Survey, axis: Axis, options: Options) -> Counts:
@@ -94,7 +96,9 @@ def tally_records(
             check_series(len(numbering.rows) * len(axis.measures), bins)
             values, blocks = (_grown(array, len(numbering.rows)) for array in (values, blocks))
         if batch.are_flows:
-            columns = _FlowColumns(batch.times, batch.ends, batch.packets, batch.bytes, batch.keys)
+            columns = _FlowColumns(
+                batch.times, batch.ends, batch.packets, batch.bytes, batch.keys, batch.sampling
+            )
             _spread(columns, groups, span, values, blocks)
             continue
         index = _count(batch.times, batch.bytes, batch.keys, groups, span, values)
@@ -147,18 +151,30 @@ def merged(parts: Sequence[Counts], axis: Axis) -> list[tuple[tuple[int, ...], S
     )
     once = np.unique(shared[:, 0], return_index=True)[1]
     np.add.at(values[:, FLOWS], (groups[once], shared[once, 2]), 1)
-    for start, end in axis.holes:
+    for start, end in (*axis.holes, *axis.lost):
         hole = values[:, :, start:end]
         np.copyto(hole, np.nan, where=~hole.any(axis=1, keepdims=True))
     return [
         (
             (*(word % 2**64 for word in row), order),
-            Series(own[MEASURES.index(name)], axis.clock, name, labels, axis.partial),
+            Series(own[MEASURES.index(name)], axis.clock, name, labels, partial, UNITS[name]),
         )
         for row, own in zip(numbering.rows.tolist(), values, strict=True)
-        for labels in [group_labels(axis.splits, row)]
+        for labels, partial in [(group_labels(axis.splits, row), _partial(own[PACKETS], axis))]
         for order, name in enumerate(axis.measures)
     ]
+
+
+def _partial(packets: Floats, axis: Axis) -> Ranges:
+    """Where a log skipped some records, a low bin may lack them. A high one is high regardless."""
+    if not axis.lost:
+        return axis.partial
+    lost = np.zeros(len(packets), bool)
+    for start, end in axis.lost:
+        lost[start:end] = True
+    usual = np.nan_to_num(packets if lost.all() else packets[~lost])
+    starts, ends = runs(lost & (packets < np.quantile(usual, 0.25)))
+    return (*axis.partial, *zip(starts.tolist(), ends.tolist(), strict=True))
 
 
 def _grown(array: Floats, groups: int) -> Floats:
@@ -197,15 +213,15 @@ def _add_flows(index: Ints, groups: Ints, fresh: Flags, values: Floats) -> None:
 @kernel
 def _spread(flows: _FlowColumns, groups: Ints, span: _Span, values: Floats, blocks: Floats) -> None:
     """Packets and bytes go evenly over a flow's time. It is a flow, and a SYN, where it starts."""
-    starts, ends, packets, sizes, keys = flows
+    starts, ends, packets, sizes, keys, sampling = flows
     origin, step, earliest, latest = span
     for row in range(len(starts)):
         group, length = groups[row], max(ends[row] - starts[row], 1)
         start, end = max(starts[row], earliest) - origin, min(starts[row] + length, latest) - origin
         at = start // step
         if starts[row] >= earliest:
-            values[group, FLOWS, at] += 1
-            values[group, SYN, at] += keys[row, FIELDS] & IS_SYN > 0
+            values[group, FLOWS, at] += keys[row, FIELDS] & IS_CONTINUED == 0
+            values[group, SYN, at] += sampling[row] * (keys[row, FIELDS] & IS_SYN > 0)
         while start < end:
             if start == at * step and at % BLOCK == 0 and (end - start) // step >= BLOCK:
                 _add(blocks, group, at // BLOCK, packets[row], sizes[row], step / length)

@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from mrad._base.errors import InputError, MradError
+from mrad._base.http import is_url, shown
 from mrad._base.units import NANOSECONDS, counted, format_duration
 from mrad._base.workers import Attempt, Handle, Workers, attempt
-from mrad.inputs import prometheus
 from mrad.inputs.binning import sheets
 from mrad.inputs.binning.axis import Axis, make_axis
 from mrad.inputs.binning.sheets import Outline
@@ -23,7 +23,7 @@ from mrad.inputs.binning.tally import Counts, merged, tally
 from mrad.inputs.logs import Survey
 from mrad.inputs.options import Options
 from mrad.inputs.paths import find_sources
-from mrad.inputs.recognition import as_frame, open_input
+from mrad.inputs.recognition import as_frame, as_traffic, open_input, without_side_logs
 from mrad.inputs.samples import Frame, Sheet
 from mrad.series import Series, Traffic
 
@@ -51,7 +51,7 @@ class Binned:
 @contextmanager
 def binned(data: Any, options: Options, workers: Workers) -> Iterator[Binned]:
     """`data` is one or more paths, a Prometheus URL, a frame, or `Traffic`."""
-    if isinstance(data, Traffic):
+    if isinstance(data := as_traffic(data, options), Traffic):
         ranked = list(enumerate(data))
         shards = (
             Attempt(Shard(ranked[index :: workers.shards])) for index in range(workers.shards)
@@ -60,18 +60,22 @@ def binned(data: Any, options: Options, workers: Workers) -> Iterator[Binned]:
         return
     with tempfile.TemporaryDirectory(prefix="mrad-") as scratch:
         inputs: dict[str, Any]
+        notes: list[str] = []
         if (frame := as_frame(data)) is not None:
             inputs = {"the frame": frame}
-        elif prometheus.is_url(data):
-            inputs = {f"Prometheus at {prometheus.shown(data)}": data}
+        elif is_url(data):
+            inputs = {f"Prometheus at {shown(data)}": data}
         else:
             names = data if isinstance(data, list | tuple) else [data]
             if not all(isinstance(name, str) or hasattr(name, "__fspath__") for name in names):
                 raise InputError(
                     f"expected paths, a URL, a frame or Traffic, and not {type(data).__name__}"
                 )
-            inputs = {source.name: source for source in find_sources(names, Path(scratch))}
-        yield _read(inputs, options, workers)
+            sources, notes = without_side_logs(find_sources(names, Path(scratch)), options)
+            inputs = {source.name: source for source in sources}
+        result = _read(inputs, options, workers)
+        result.notes += notes
+        yield result
 
 
 def _read(inputs: dict[str, Any], options: Options, workers: Workers) -> Binned:
@@ -128,9 +132,8 @@ def _from_sheets(
     options: Options,
     workers: Workers,
 ) -> None:
-    if not (outlines := [outline for outline in outlines if outline.series]):
+    if not (outlines := [outline for outline in outlines if outline.titles]):
         raise InputError("nothing lies between --from and --to; `mrad bin` shows the times")
-    result.notes += dict.fromkeys(note for outline in outlines for note in outline.notes)
     if sheets.are_apart(outlines, options):
         short = len({Path(o.name).name for o in outlines}) == len(outlines)
         plans = [
@@ -139,8 +142,11 @@ def _from_sheets(
         ]
     else:
         plans = [({}, sheets.make_frame(outlines, options))] * len(outlines)
-    if outlines[0].events and (clock := plans[0][1].clock):
-        result.notes.append(_width_note(clock.step_ns, options))
+    what = " and ".join(dict.fromkeys(outline.format for outline in outlines))
+    count = len({(bool(plans[0][0]) and o.name, title) for o in outlines for title in o.titles})
+    frame, chosen = plans[0][1], outlines[0].events and not options.step
+    result.notes.append(_summary(what, frame, counted(count, "series", "series"), options, chosen))
+    result.notes += dict.fromkeys(note for outline in outlines for note in outline.notes)
     for index in range(workers.shards):
         parts = [
             workers.submit(_sheet_part, opened[outline.name], index, workers.shards, *plan)
@@ -163,7 +169,9 @@ def _from_logs(result: Binned, surveys: list[Survey], options: Options, workers:
     result.surveys, result.axis = surveys, (axis := make_axis(surveys, options))
     layout, count = surveys[0].log.layout, sum(survey.count for survey in surveys)
     what = counted(count, f"{layout.format.name} record" if layout else "packet")
-    result.notes += [f"Read {what}. {_width_note(axis.clock.step_ns, options)}"]
+    frame, names = Frame(axis.clock, axis.bins), ", ".join(axis.measures)
+    result.notes.append(_summary(what, frame, names, options, not options.step))
+    result.notes += _log_notes(surveys, axis, options)
     tallies = [workers.submit(attempt, s.log.source.name, tally, s, axis, options) for s in surveys]
     for index in range(workers.shards):
         parts = [workers.submit(_counts_part, handle, index, workers.shards) for handle in tallies]
@@ -181,8 +189,33 @@ def _merged(axis: Axis, *parts: Counts | None) -> Shard:
     return Shard(merged(known, axis) if (known := [part for part in parts if part]) else [])
 
 
-def _width_note(step: int, options: Options) -> str:
-    return (
-        f"Bins are {format_duration(step / NANOSECONDS)} "
-        f"wide{'' if options.step else '; --bin changes that'}."
+def _summary(what: str, frame: Frame, series: str, options: Options, chosen: bool) -> str:
+    """What was read. The width of a bin was `chosen` if nothing in the input or the options gave
+    it.
+    """
+    if not (clock := frame.clock):
+        return f"Read {what}, with no times: {series}."
+    first, last = (
+        str(clock.time(at)).replace("T", " ") + " s" * clock.relative for at in (0, frame.bins)
     )
+    width = format_duration((options.step or clock.step_ns) / NANOSECONDS)
+    hint = "; --bin changes that" * chosen
+    return f"Read {what}, from {first} to {last}: {series}. Bins are {width} wide{hint}."
+
+
+def _log_notes(surveys: list[Survey], axis: Axis, options: Options) -> list[str]:
+    if not (layout := surveys[0].log.layout):
+        return []
+    notes, end = [layout.format.note], axis.clock.skip(axis.bins).start_ns
+    if others := sum(survey.others for survey in surveys):
+        notes.append(f"Left out: {counted(others, 'record')} of other kinds than flows.")
+    if layout.format.flags_hint and not all("syn" in survey.measures for survey in surveys):
+        notes.append(
+            f"This export has no TCP flags, so there is no syn series; {layout.format.flags_hint}."
+        )
+    whole = options.start is None and options.end is None
+    if whole and any(s.first < axis.clock.start_ns or s.last > end for s in surveys):
+        notes.append(
+            "Left out: the parts of long flows that lie outside the time that the log covers."
+        )
+    return list(filter(None, notes))

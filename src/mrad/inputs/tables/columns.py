@@ -20,9 +20,11 @@ TIME_NAME = re.compile(
 NOT_MEASURES = re.compile(
     r"(.*[ _.-])?(label|id|idx|index|ifindex|row|no\.?|nr|port|asn|vlan|code|version|anomaly|class)"
     r"|#|n°|unnamed: \d+|__index_level_\d+__|[sd]port|(src|dst)port|proto(col)?|status|year|month|"
-    r"day|hour"
+    r"day|hour|minute|weekday|ns|type|tos|ttl|dscp|flags|interval|pid|(iface|if|port|as)_(in|out|src|dst)|"
+    r"(item|host|flow|interface|sensor|node|device|user|session|account|event|series|[gu]?u)id"
 )
 SAMPLE = 512
+_SOME_TIME = r"^.{0,24}(\b|T)[0-2]?\d:[0-5]\d:[0-6]\d([^:]|$)|^(19|20)\d\d-(W\d\d|[01]\d)$"
 
 
 def find(table: Table, wanted: str, option: str) -> str:
@@ -54,6 +56,15 @@ def time_columns(table: Table, options: Options) -> list[str]:
         ]
         ranked += [n for n in named if len(table.names) > 1 or n.lower() != "seconds"]
         ranked += [n for n in list(samples)[:1] if kinds[n] and len(table.names) > 1]
+        # A time that is present is used, whatever its name; or else refused for its form.
+        ranked += [
+            n
+            for n in samples
+            if kinds[n] and (_is_timely(n) or _ticks(table.frame[n])) and len(table.names) > 1
+        ]
+        ranked += [
+            n for n, s in samples.items() if s.dtype == pl.String and _share(s, _SOME_TIME) > 0.5
+        ]
         if not ranked:
             first = table.names[0]
             return [first] if first == "column 1" and _is_axis(table) and first in samples else []
@@ -71,13 +82,27 @@ def measure_columns(table: Table, taken: Sequence[str], counting: bool = False) 
         name
         for name in numeric
         if not NOT_MEASURES.fullmatch(name.lower())
+        and not re.search("[a-z](Id|ID|Port)$", name)
+        and name not in table.labels
         and (counting or not _counts_rows(table.frame[name]))
-        and not (
-            re.search("time|date|epoch|start|end", name.lower())
-            and _time_kind(_sample(table.frame[name]))
-        )
+        and not (_is_timely(name) and _time_kind(_sample(table.frame[name])))
     ]
     return measures or (numeric if not taken and len(numeric) == 1 else [])
+
+
+def empty_columns(table: Table, names: Sequence[str]) -> list[str]:
+    return [name for name in names if not len(_sample(table.frame[name]))]
+
+
+def _is_timely(name: str) -> bool:
+    return bool(re.search("time|date|epoch|start|end|stop|stamp|clock|seen|_at$", name.lower()))
+
+
+def _ticks(cells: pl.Series) -> bool:
+    """Whether numbers go in even steps, as a clock's do and a counter's do not."""
+    steps = cells.head(SAMPLE).cast(pl.Float64, strict=False).drop_nulls().diff().drop_nulls()
+    usual = steps.quantile(0.5)
+    return len(steps) > 2 and bool(usual) and (steps == usual).sum() > 0.8 * len(steps)
 
 
 def _sample(cells: pl.Series) -> pl.Series:

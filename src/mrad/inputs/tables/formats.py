@@ -1,18 +1,20 @@
 """Each table format as a Polars frame. Cells that are not plain numbers stay text."""
 
 import io
-import json
 import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from mrad._base.errors import InputError, UnnamedInputError, missing_extra
+from mrad.inputs.limits import check_columns
 from mrad.inputs.source import HEAD, Source
-from mrad.inputs.tables.text import COMMENT, Dialect, decoded, joined_times, sniff
+from mrad.inputs.tables.nesting import json_rows
+from mrad.inputs.tables.text import COMMENT, Dialect, decoded, joined_times, sections, sniff
 
 PARQUET, ARROW, ZIP, NUMPY, OLD_EXCEL = (
     b"PAR1",
@@ -29,14 +31,23 @@ _GROUPED = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 
 @dataclass(frozen=True)
 class Table:
-    """`frame` has a column ROW: each row's number as the user's editor shows it."""
+    """`frame` has a column ROW: each row's number as the user's editor shows it.
+
+    A format may say which columns are `labels`, that its values are `rates`, and their `unit`.
+    """
 
     frame: pl.DataFrame
     delimiter: str = ","
     is_text: bool = False
+    format: str = "a table"
+    labels: tuple[str, ...] = ()
+    rates: bool = False
+    unit: str = ""
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, frame: pl.DataFrame) -> "Table":
+        check_columns(frame.width)
         return cls(frame.with_row_index(ROW, 1))
 
     @property
@@ -55,9 +66,14 @@ def load_table(source: Source, head: bytes) -> Table:
         text = decoded(head, len(head) < HEAD)
         if re.match(r'\s*(\{|\[\s*[-\d{\["n\]])', text) and not re.match(r"\[[^,\]]*\]\S* ", text):
             return json_table(decoded(source.everything()))
+        source.check_first_line()
         return _plain(source, head, text) or _delimited(decoded(source.everything()))
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
         raise UnnamedInputError(f"cannot be read as a table: {first_line(error)}") from None
+    except MemoryError:
+        raise UnnamedInputError(
+            "is too large for memory, and a table is read whole; split it into several files"
+        ) from None
 
 
 def first_line(error: BaseException) -> str:
@@ -88,6 +104,15 @@ def _plain(source: Source, head: bytes, text: str) -> Table | None:
 
 
 def _delimited(text: str) -> Table:
+    """Files that were joined end to end may each have a header, with its own order of columns."""
+    parts = [_section(part, lines) for part, lines in sections(text)]
+    if len(parts) == 1:
+        return parts[0]
+    return replace(parts[0], frame=pl.concat([part.frame for part in parts], how="diagonal"))
+
+
+def _section(text: str, before: int) -> Table:
+    """`before` lines of the file precede it."""
     dialect = sniff(text if text.endswith("\n") else text + "\n")
     if dialect.delimiter == " ":
         text = re.sub(r"[ \t]+", " ", re.sub(r"(?m)^[ \t]+|[ \t]+$", "", joined_times(text)))
@@ -98,9 +123,10 @@ def _delimited(text: str) -> Table:
         re.sub(f"(?m)^(?:{COMMENT}).*", "", text) if "\n#" in text or "\n`" in text else text
     ).encode()
     try:
-        return parse_rows(data, dialect, typed=False)
+        table = parse_rows(data, dialect, typed=False)
+        return replace(table, frame=table.frame.with_columns(pl.col(ROW) + before))
     except pl.exceptions.PolarsError:
-        for number, line in enumerate(text.split("\n")[dialect.skip :], dialect.skip + 1):
+        for number, line in enumerate(text.split("\n")[dialect.skip :], before + dialect.skip + 1):
             if line.count('"') % 2:
                 raise InputError(f"row {number} has a quotation mark that is not closed") from None
         raise
@@ -153,56 +179,22 @@ def _unique(names: list[str]) -> list[str]:
 
 
 def json_table(text: str) -> Table:
-    try:
-        whole = json.loads(text)
-    except RecursionError:
-        raise UnnamedInputError("is JSON that is nested too deeply") from None
-    except ValueError as error:
-        if text.lstrip().startswith("[") and "Extra data" not in str(error):
-            raise UnnamedInputError(f"is not valid JSON: {error}") from None
-        whole = [_json_line(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
-    if isinstance(whole, dict):
-        lists = {name: value for name, value in whole.items() if isinstance(value, list)}
-        if len(lists) == 1 and all(
-            isinstance(row, dict | list) for row in next(iter(lists.values()))
-        ):
-            (whole,) = lists.values()
-        else:
-            whole = [
-                dict(zip(lists, row, strict=False)) for row in zip(*lists.values(), strict=False)
-            ] or [whole]
-    rows = [_flat(row) for row in whole]
+    rows, inherited = json_rows(text)
     names = list(dict.fromkeys(name for row in rows for name in row))
-    columns = [
-        [None if (cell := row.get(name)) is None else str(cell) for row in rows] for name in names
-    ]
+    check_columns(len(names))
+    table = records_table(names, [[row.get(name) for name in names] for row in rows])
+    return replace(table, format="JSON", labels=tuple(name for name in names if name in inherited))
+
+
+def records_table(names: Sequence[str], rows: Sequence[Sequence[Any]]) -> Table:
+    columns = (
+        [None if row[at] is None else str(row[at]) for row in rows] for at in range(len(names))
+    )
     return Table.of(
         pl.DataFrame(
-            [pl.Series(n, c, pl.String) for n, c in zip(_unique(names), columns, strict=True)]
+            [pl.Series(n, c, pl.String) for n, c in zip(_unique(list(names)), columns, strict=True)]
         )
     )
-
-
-def _json_line(number: int, line: str) -> Any:
-    try:
-        return json.loads(line)
-    except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"line {number} is not valid JSON: {getattr(error, 'msg', error)}"
-        ) from None
-
-
-def _flat(row: Any, prefix: str = "") -> dict[str, Any]:
-    if isinstance(row, list):
-        return {f"column {number}": cell for number, cell in enumerate(row, 1)}
-    if not isinstance(row, dict):
-        return {"value": row}
-    cells: dict[str, Any] = {}
-    for name, cell in row.items():
-        cells |= (
-            _flat(cell, f"{prefix}{name}.") if isinstance(cell, dict) else {prefix + name: cell}
-        )
-    return cells
 
 
 def _array(data: bytes) -> Table:

@@ -48,7 +48,11 @@ class Numbers:
 
     @property
     def is_rate(self) -> bool:
-        return self.unit == "s" or bool(RATES.search(self.unit))
+        return is_rate_unit(self.unit)
+
+
+def is_rate_unit(unit: str) -> bool:
+    return unit == "s" or bool(RATES.search(unit))
 
 
 def as_arrays(column: pl.Series) -> tuple[NDArray[Any], Flags]:

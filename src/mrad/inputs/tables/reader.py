@@ -1,6 +1,7 @@
 """From a table to the samples of each series in it."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -15,7 +16,8 @@ from mrad.inputs.options import Options
 from mrad.inputs.samples import Samples, Sheet
 from mrad.inputs.tables import columns
 from mrad.inputs.tables.formats import ROW, Table
-from mrad.inputs.tables.numbers import as_arrays, decimal_mark, parse_numbers
+from mrad.inputs.tables.labels import is_polled, separating
+from mrad.inputs.tables.numbers import as_arrays, decimal_mark, is_rate_unit, parse_numbers
 from mrad.inputs.tables.times import bounds, parse_times
 from mrad.inputs.tables.zones import clock_change
 from mrad.series.grid import strays
@@ -37,19 +39,23 @@ def read_table(table: Table, name: str, options: Options) -> Sheet:
         raise UnnamedInputError(
             f"has no column of numbers to analyse among {columns.listed(table.names)}; use --column"
         )
-    notes = (
-        [f"Analysing {columns.listed(measures)}, and not {columns.listed(others)}."]
-        if others and measures
-        else []
-    )
-
-    frame, rates = _with_numbers(table, measures, options)
-    if by:
-        frame = frame.with_columns(pl.col(by).cast(pl.String).fill_null("").str.strip_chars())
-        frame = frame.with_columns(pl.col(ROW).first().over(by).alias(GROUP))
+    if not measures and (empty := columns.empty_columns(table, others)):
+        raise UnnamedInputError(f"has no values in column {columns.listed(empty)}")
+    notes = list(table.notes)
+    frame, units = _with_numbers(table, measures, options)
+    frame = _grouped(frame, by)
     zone, relative, events = None, False, False
     if clock:
         frame, zone, relative = _with_times(frame, clock, name, options)
+        if found := separating(
+            frame, TIME, [GROUP] * bool(by), others, [] if options.columns else measures
+        ):
+            by, measures = by + found, [name for name in measures if name not in found]
+            others = [name for name in others if name not in found]
+            frame = _sorted(_grouped(frame.sort(ROW), by))
+            notes.append(
+                f"It has a row for each time and {' and '.join(found)}, so each is a series."
+            )
         frame, events = _settle_repeats(
             frame, measures, others, name, local=not zone and not relative
         )
@@ -64,7 +70,21 @@ def read_table(table: Table, name: str, options: Options) -> Sheet:
         raise UnnamedInputError(
             f"has no column of numbers to analyse among {columns.listed(table.names)}; use --column"
         )
-    return Sheet(_split(frame, by, measures, rates, events), zone, relative, notes)
+    if others:
+        notes.insert(0, f"Analysing {columns.listed(measures)}, and not {columns.listed(others)}.")
+    samples = _split(frame, by, measures, units, events)
+    if table.rates:
+        samples = [replace(one, is_rate=True) for one in samples]
+    return Sheet(samples, zone, relative, notes, table.format)
+
+
+def _grouped(frame: pl.DataFrame, by: list[str]) -> pl.DataFrame:
+    if not by:
+        return frame
+    text = pl.col(by).cast(pl.String).fill_null("").str.strip_chars()
+    codes = [name for name in by if frame[name].dtype.is_float()]
+    frame = frame.with_columns(text).with_columns(pl.col(codes).str.strip_suffix(".0"))
+    return frame.with_columns(pl.col(ROW).first().over(by).alias(GROUP))
 
 
 def _listed(names: tuple[str, ...], table: Table) -> list[str]:
@@ -92,7 +112,7 @@ def _without_blank_rows(table: Table, name: str) -> Table:
         frame = frame[:-1]
     if frame.is_empty():
         raise UnnamedInputError("has no rows")
-    return Table(frame, table.delimiter, table.is_text)
+    return replace(table, frame=frame)
 
 
 def _is_blank(column: pl.Series, lone: bool) -> pl.Series | bool:
@@ -104,8 +124,9 @@ def _is_blank(column: pl.Series, lone: bool) -> pl.Series | bool:
 
 def _with_numbers(
     table: Table, measures: list[str], options: Options
-) -> tuple[pl.DataFrame, set[str]]:
-    frame, parsed, rates = table.frame, [], set()
+) -> tuple[pl.DataFrame, dict[str, str]]:
+    """Also the unit of each column, if its cells or its format have one."""
+    frame, parsed, units = table.frame, [], {}
     texts = [frame[name].head(2048) for name in measures if frame[name].dtype == pl.String]
     decimal = options.decimal or (decimal_mark(pl.concat(texts[:64])) if texts else None)
     for name in measures:
@@ -125,9 +146,8 @@ def _with_numbers(
                 "correct it, or leave the cell empty"
             )
         parsed.append(numbers.values.alias(name))
-        if numbers.is_rate:
-            rates.add(name)
-    return frame.with_columns(parsed), rates
+        units[name] = numbers.unit or table.unit
+    return frame.with_columns(parsed), units
 
 
 def _with_times(
@@ -234,13 +254,13 @@ def _splitting(frame: pl.DataFrame, keys: list[str], labels: list[str], exact: b
     for chosen in [*([label] for label in labels), labels][: 32 if labels else 0]:
         gap = pl.col(TIME).diff().over([*keys[:-1], *chosen])
         gaps = frame.select(gap).to_series().drop_nulls().to_numpy()
-        if len(gaps) and is_regular(gaps) and (gaps.all() or not exact):
+        if len(gaps) and is_polled(gaps) and (gaps.all() or not exact):
             return chosen
     return []
 
 
 def _split(
-    frame: pl.DataFrame, by: list[str], measures: list[str], rates: set[str], events: bool
+    frame: pl.DataFrame, by: list[str], measures: list[str], units: dict[str, str], events: bool
 ) -> list[Samples]:
     if frame.is_empty():
         return []
@@ -255,10 +275,20 @@ def _split(
     times = frame[TIME].to_numpy() if TIME in frame.columns else None
     samples = []
     for order, name in enumerate(measures):
-        values, known = as_arrays(frame[name])
+        (values, known), unit = as_arrays(frame[name]), units.get(name, "")
         for own, span in zip(labels, map(slice, edges[:-1], edges[1:]), strict=True):
             stamps = None if times is None else times[span]
             samples.append(
-                Samples(name, values[span], known[span], stamps, own, order, name in rates, events)
+                Samples(
+                    name,
+                    values[span],
+                    known[span],
+                    stamps,
+                    own,
+                    order,
+                    is_rate_unit(unit),
+                    events,
+                    unit,
+                )
             )
     return samples

@@ -4,11 +4,12 @@ import codecs
 import csv
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 
 from mrad._base.errors import UnnamedInputError
-from mrad.inputs.limits import MAX_LINE
+from mrad.inputs.limits import MAX_LINE, check_columns, long_line
 
 # In order of preference: a comma is also a decimal mark, and a space also parts date from time.
 DELIMITERS = ("\t", ";", "|", ",")
@@ -85,7 +86,9 @@ def sniff(text: str) -> Dialect:
     numbered = ((n, line) for n, line in enumerate(text.split("\n", 50 * SAMPLE_LINES)[:-1]))
     lines = list(islice(((n, line) for n, line in numbered if line.strip(" \t,;|")), SAMPLE_LINES))
     if any(len(line) > MAX_LINE for _, line in lines):
-        raise UnnamedInputError(f"has a line longer than the limit of {MAX_LINE >> 20} MB")
+        raise long_line()
+    for _, line in lines[:4]:
+        check_columns(max(map(line.count, (*DELIMITERS, " "))) // (1 + (", " in line[:64])))
     declared = re.match(r'"?sep=(.)"?[,;\s]*$', lines[0][1], re.IGNORECASE) if lines else None
     lines = lines[bool(declared) :]
     body = [line for _, line in lines if not re.match(COMMENT, line)]
@@ -117,17 +120,70 @@ def sniff(text: str) -> Dialect:
     ]
     if width == 1 and len(above) > 1 and re.search(r"^[A-Z/0]+[!?]|\s\d+$", above[-1][1][0]):
         above.pop()  # Under the name of a lone column, that is a bad cell and no second title.
-    skip, names = _header(above, rows[first][0], width)
+    skip, names = _header(
+        above, rows[first][0], [cells for _, cells in rows[first:] if len(cells) == width], width
+    )
     return Dialect(delimiter, names, skip, [cells for n, cells in rows if n >= skip])
 
 
-def _header(above: list[tuple[int, list[str]]], first: int, width: int) -> tuple[int, list[str]]:
+def _header(
+    above: list[tuple[int, list[str]]], first: int, rows: list[list[str]], width: int
+) -> tuple[int, list[str]]:
     """The last line above the rows that names most of their columns."""
     for number, cells in reversed(above):
         named = [cell for cell in cells if cell.lower() not in MISSING or cell.isalpha()]
+        if (
+            len(cells) == width - 1
+            and len(named) == len(cells)
+            and rows
+            and _leads_unnamed(cells, rows)
+        ):
+            return number + 1, ["", *cells]
         if len(cells) >= width - (width > 2) and 2 * len(named) > width - (not cells[0]):
+            if len(cells) < width and any(row[-1] for row in rows):
+                raise UnnamedInputError(
+                    f"has {len(cells)} names over rows of {width} cells; add the name that its "
+                    "header lacks"
+                )
             return number + 1, [*cells, *[""] * (width - len(cells))]
     return first, [""] * width
+
+
+def _leads_unnamed(names: list[str], rows: list[list[str]]) -> bool:
+    """Whether a header lacks the name of the first column: a time, or the row's number as in R."""
+    if not any(row[-1] for row in rows):
+        return False
+    if len(rows) > 2 and all(row[0] == str(number) for number, row in enumerate(rows[:3], 1)):
+        return True
+    is_time = re.match(r"\d{1,4}[-/.:]\d\d?[-/.:]|1\d{9}", rows[0][0])
+    return bool(is_time) and not re.search("(?i)time|date|^ts?$|clock|epoch", names[0])
+
+
+def sections(text: str) -> Iterator[tuple[str, int]]:
+    """The text cut before each later header, with the number of lines that precede each part."""
+    lead = text[: 1 << 14].lstrip("\n").partition("\n")[0]
+    names = set(re.split(r"\s*[\t;|,]\s*", lead.replace('"', "").strip()))
+    begin = lines = 0
+    if (
+        len(names) > 1
+        and not any(map(is_value, names))
+        and (word := max(sorted(names), key=lambda name: "time" in name.lower()))
+    ):
+        at = text.find(lead) + len(lead)
+        while (at := text.find(word, at)) >= 0:
+            start, at = text.rfind("\n", 0, at) + 1, text.find("\n", at) % (len(text) + 1)
+            cells = re.split(r"\s*[\t;|,]\s*", text[start:at].replace('"', "").strip())
+            if any(map(is_value, cells)):
+                break
+            if (
+                word in cells
+                and 2 * len(names & set(cells)) >= len(names)
+                and text.count("\n", begin, start) > 1
+                and text[at : at + 64].strip()
+            ):
+                yield text[begin:start], lines
+                begin, lines = start, lines + text.count("\n", begin, start)
+    yield text[begin:], lines
 
 
 def _mostly_values(cells: list[str]) -> bool:

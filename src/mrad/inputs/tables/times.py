@@ -12,6 +12,7 @@ import polars as pl
 from mrad._base.arrays import Ints
 from mrad._base.errors import InputError, ParameterError
 from mrad._base.units import DAY, NANOSECONDS, parse_duration
+from mrad._base.warnings import warn
 from mrad.inputs.options import Moment, Options
 from mrad.inputs.tables.numbers import is_missing, parse_numbers
 from mrad.inputs.tables.text import MONTHS
@@ -159,7 +160,7 @@ def _written(cells: pl.Series, order: str | None) -> Times:
     text = text.str.replace(r"^([a-z]{3} +\d\d?) (\d\d:\S+(?: [a-z]+)?) (\d{4})$", "$1 $3 $2")
     text = text.str.replace(r"^(\d{4})(\d\d)(\d\d)t(\d\d)(\d\d)(\d\d)", "$1-$2-$3 $4:$5:$6")
     parts = text.str.extract_groups(
-        rf"^(?:{_DATE})?(?:(?:^|[t_:]|,?\s+(?:at )?){_CLOCK})?$"
+        rf"^(?:{_DATE})?(?:(?:^|[t_:]|,?\s+(?:at |@ )?){_CLOCK})?$"
     ).struct.unnest()
 
     def whole(name: str) -> pl.Expr:
@@ -179,7 +180,9 @@ def _written(cells: pl.Series, order: str | None) -> Times:
     if relative:
         values = _unwrapped(clock.set(parts["hour"].is_null(), None))
     else:
-        values = _checked(_days(parts, order, cells), DAY * NANOSECONDS, None).values + clock
+        values = _checked(
+            _days(parts, order, cells), DAY * NANOSECONDS, None
+        ).values + _with_afternoons(parts, clock)
         digits = (
             pl.col("offset")
             .str.replace(":", "")
@@ -195,6 +198,25 @@ def _written(cells: pl.Series, order: str | None) -> Times:
     return Times(
         values, zone, relative, next(iter((values.is_null() & ~is_missing(cells)).arg_true()), None)
     )
+
+
+def _with_afternoons(parts: pl.DataFrame, clock: pl.Series) -> pl.Series:
+    """On a 12-hour clock with no AM or PM, the order of the rows shows where noon is."""
+    hours = parts["hour"].cast(pl.Int64, strict=False)
+    if parts["half"].null_count() < len(parts) or not hours.is_between(1, 12).all():
+        return clock
+    half, date = DAY * NANOSECONDS // 2, ["a", "b", "c"]
+    rows = parts.select(date).with_columns(hour=hours, time=clock % half)
+    if not rows.select(((pl.col("hour").diff() <= -10).over(date)).any()).item():
+        return clock
+    turns = -(pl.col("time").diff().fill_null(0) / half).round().cast(pl.Int64).cum_sum().over(date)
+    passed = rows.select(turns).to_series()
+    if not passed.is_between(0, 1).all() or (passed.diff().abs().sum() > len(rows) / 10 + 1):
+        return clock
+    if passed.max():
+        return rows["time"] + half * passed
+    warn("the times have a 12-hour clock with no AM or PM, and are taken to begin at noon")
+    return rows["time"] + half
 
 
 def _unwrapped(clock: pl.Series) -> pl.Series:

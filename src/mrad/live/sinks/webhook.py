@@ -8,7 +8,7 @@ from typing import Any
 import httpx
 
 from mrad._base.errors import ParameterError
-from mrad.inputs.prometheus import is_local, is_url, shown
+from mrad._base.http import is_local, is_url, shown
 
 Record = dict[str, Any]
 

@@ -118,7 +118,12 @@ class RowBins:
             for ready in self._counters.take(samples):
                 if len(ready.values) == 1:
                     yield Series(
-                        ready.values, self._axis.clock.skip(before), ready.name, ready.labels
+                        ready.values,
+                        self._axis.clock.skip(before),
+                        ready.name,
+                        ready.labels,
+                        (),
+                        self._unit(ready),
                     )
                 else:
                     yield from self.closed(ready)
@@ -139,6 +144,9 @@ class RowBins:
             samples = samples.rows(timely).in_order()
             for ready in self._counters.take(samples) if self._counting else [samples]:
                 yield from self.closed(ready)
+
+    def _unit(self, samples: Samples) -> str:
+        return samples.unit_when(self._events or self._counters.includes(samples.title))
 
     def _is_next(self, samples: Samples, index: int) -> bool:
         """Whether this is just the one row of bin `index`: the usual case, which must be quick."""
@@ -161,7 +169,14 @@ class RowBins:
             if self._events and end == done and stop - last < reach:
                 last = stop
             values = self._values(samples.rows(slice(start, end)), first, last - first)
-            yield Series(values, self._axis.clock.skip(first), samples.name, samples.labels)
+            yield Series(
+                values,
+                self._axis.clock.skip(first),
+                samples.name,
+                samples.labels,
+                (),
+                self._unit(samples),
+            )
 
     def _values(self, samples: Samples, first: int, bins: int) -> Floats:
         """Of `bins` bins from `first`. A sum in the bin where the stream began lacks its start."""

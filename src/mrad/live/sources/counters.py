@@ -7,7 +7,7 @@ import numpy as np
 
 from mrad._base.arrays import Floats
 from mrad._base.warnings import warn
-from mrad.inputs.counters import counter_note, increases_so_far, is_counter
+from mrad.inputs.counters import counter_note, increases, is_counter
 from mrad.inputs.samples import Samples, concatenated
 from mrad.inputs.tables.numbers import EXACT
 from mrad.live.sources.feed import Context
@@ -106,7 +106,7 @@ class Counters:
                 samples, known=samples.known & (samples.times > past.times.max(initial=-(2**63)))
             )
         readings = self._with_recent(samples)
-        rises = increases_so_far(readings.values, readings.known, readings.times)
+        rises = increases(readings.values, readings.known, readings.times)
         return rises[len(rises) - len(samples.values) :]
 
     def _check_gauge(self, samples: Samples) -> None:
@@ -123,7 +123,11 @@ class Counters:
         past = self._recent.get(samples.title)
         readings = concatenated([past, samples] if past else [samples])
         # Indexing copies, where a slice would keep a long history alive.
-        recent = readings.rows(np.arange(len(readings.values))[-READINGS:])
+        # Of a run of zeros one is kept, so that a long run cannot push out the last true reading.
+        needed = np.append((readings.values[1:] != 0) | (readings.values[:-1] != 0), True)
+        recent = readings.rows(
+            np.flatnonzero(needed | (not self.includes(samples.title)))[-READINGS:]
+        )
         if recent.values.max(initial=0) < EXACT:
             recent = replace(recent, values=recent.values.astype(float))
         self._recent[samples.title] = recent

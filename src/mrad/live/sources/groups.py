@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mrad._base.quantities import UNITS
 from mrad._base.units import DAY, NANOSECONDS, WEEK
 from mrad.attribution.conversations import BYTES, FLOWS, MEASURES, PACKETS
 from mrad.attribution.explanation import Explanation
@@ -106,7 +107,14 @@ class Groups:
             ),
         )
         return Sighting(
-            Series(np.zeros(0), clock, MEASURES[finding.measure], finding.group.labels),
+            Series(
+                np.zeros(0),
+                clock,
+                MEASURES[finding.measure],
+                finding.group.labels,
+                (),
+                UNITS[MEASURES[finding.measure]],
+            ),
             alert,
             account,
         )

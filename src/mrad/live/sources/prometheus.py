@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mrad._base.errors import InputError, ParameterError, named
+from mrad._base.http import shown
 from mrad._base.units import NANOSECONDS
 from mrad._base.warnings import warn
 from mrad.inputs import prometheus
@@ -43,7 +44,7 @@ class PrometheusFeed(Feed):
         if not options.query:
             raise ParameterError("a Prometheus server needs --query")
         self._url, self._options, self._query = url, options, options.query
-        self._name, self._memory = f"Prometheus at {prometheus.shown(url)}", context.memory.polling
+        self._name, self._memory = f"Prometheus at {shown(url)}", context.memory.polling
         self._step = self._memory.step = self._memory.step or options.step or STEP
         self._counters = Counters(context, options.counter, SUFFIXES)
         self._progress: dict[str, _Progress] = {}
@@ -59,7 +60,7 @@ class PrometheusFeed(Feed):
             else time.time_ns() - prometheus.DEFAULT_RANGE
         )
         first = since // step if self._memory.next is None else self._memory.next
-        with prometheus.Server(self._url, TIMEOUT) as server:
+        with prometheus.Server(self._url, self._options, TIMEOUT, retries=0) as server:
             while True:
                 stop = (time.time_ns() - self._late) // step + 1
                 if stop > (first := max(first, stop - MOST_BINS)):
@@ -108,4 +109,11 @@ class PrometheusFeed(Feed):
         index, placed = samples.times // self._step - first, np.full(stop - first, np.nan)
         placed[index[index >= 0]] = samples.values[index >= 0]
         clock = Clock(first * self._step, self._step, self._zone)
-        return Series(placed, clock, samples.name, samples.labels)
+        return Series(
+            placed,
+            clock,
+            samples.name,
+            samples.labels,
+            (),
+            samples.unit_when(self._counters.includes(samples.title)),
+        )

@@ -149,7 +149,9 @@ class RowFeed(Feed):
         values, known = as_arrays(numbers.values)
         known = known & (np.abs(values) <= LARGEST_VALUE)
         times = rows[TIME].to_numpy() if self._bins else None
-        return Samples(name, values, known, times, {}, is_rate=name in self._rates)
+        return Samples(
+            name, values, known, times, {}, is_rate=name in self._rates, unit=numbers.unit
+        )
 
     def _new_bins(self, frame: pl.DataFrame, clock: Clock, last: bool) -> RowBins | None:
         """None while the rows are too few to show their spacing, unless they are the `last`."""

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from mrad._base.errors import InputError, ParameterError
+from mrad._base.http import is_url
 from mrad._base.workers import attempt
 from mrad.inputs.captures.framing import is_capture
-from mrad.inputs.flows.parser import COLUMNAR, flow_layout
+from mrad.inputs.flows.layout import COLUMNAR, flow_layout
 from mrad.inputs.options import Options, ReadOptions
-from mrad.inputs.prometheus import is_url
 from mrad.inputs.reading import read
 from mrad.inputs.source import Source
 from mrad.live.service import Watch
@@ -34,7 +34,9 @@ def open_feed(
     if name == "-":
         return StreamFeed(context, options, late, skip=False), chunks.piped()
     streamed = not bounded and path.is_file()
-    if replay and not (streamed and attempt(name, _is_traffic, Source(path, name)).result()):
+    if replay and not (
+        streamed and attempt(name, _is_traffic, Source(path, name), options).result()
+    ):
         if watch.memory.counters and options.counter is None:
             reading = reading | {"counter": True}
         return FinishedFeed(context), iter(read(name, **reading))
@@ -44,7 +46,7 @@ def open_feed(
     return StreamFeed(context, options, late, skip=path.is_file()), items
 
 
-def _is_traffic(source: Source) -> bool:
+def _is_traffic(source: Source, options: Options) -> bool:
     """Packets and flows are replayed through the live path, so that alerts have attribution."""
-    layout = None if is_capture(head := source.head()) else flow_layout(source, head)
+    layout = None if is_capture(head := source.head()) else flow_layout(source, head, options)
     return is_capture(head) or bool(layout and layout.delimiter != COLUMNAR)

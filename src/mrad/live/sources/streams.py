@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from mrad._base.errors import InputError, UnnamedInputError, named
 from mrad._base.warnings import warn
 from mrad.inputs.captures.framing import is_capture
-from mrad.inputs.flows.parser import text_layout
-from mrad.inputs.limits import MAX_LINE
+from mrad.inputs.exports.refusals import check_readable
+from mrad.inputs.flows.layout import text_layout
+from mrad.inputs.limits import MAX_LINE, long_line
 from mrad.inputs.options import Options
 from mrad.live.sources.feed import Account, Context, Feed, News
 from mrad.live.sources.rows import RowFeed
@@ -23,15 +24,19 @@ class StreamFeed(Feed):
         self._options, self._late, self._skip = options, late, skip
         self._feed: Feed | None = None
         self._rest, self._ending = b"", b"\n"
-        self._late_run = 0
+        self._late_run, self._received = 0, False
 
     def take(self, item: bytes) -> Iterator[News]:
+        self._received |= bool(item.strip())
         data = self._rest + item if item else b""
-        self._feed = self._feed or self._chosen(data)
+        try:
+            self._feed = self._feed or self._chosen(data)
+        except UnnamedInputError as error:
+            raise named(error, "the source") from None
         cut = 0 if not self._feed else data.rfind(self._ending) + 1 if self._ending else len(data)
         self._rest = data[cut:]
         if len(self._rest) > MAX_LINE:
-            raise InputError(f"a line is longer than the limit of {MAX_LINE >> 20} MB")
+            raise named(long_line(), "the source")
         if self._feed and (cut or not item):
             read, late = self.counts["read"], self.counts["late"]
             yield from _naming_the_source(self._feed.take(data[:cut]))
@@ -45,6 +50,8 @@ class StreamFeed(Feed):
             yield from self.take(b"\n")
         if self._feed:
             yield from _naming_the_source(self._feed.finish())
+        if self._received and not self.counts["read"] and not self.context.resumed:
+            raise InputError("the source ended, and nothing in it could be read as a record")
 
     def account(self, series: Series, alert: Alert, first: int) -> Account:
         return self._feed.account(series, alert, first) if self._feed else Account()
@@ -66,12 +73,15 @@ class StreamFeed(Feed):
             raise InputError(
                 "a live source cannot be compressed or Parquet; use --replay for a finished file"
             )
+        check_readable(head)
         text = head[: 1 << 17].decode(errors="replace").rpartition("\n")[0]
+        if not text and b"\n" in head[1 << 17 :]:  # Its first line is very long.
+            text = head.partition(b"\n")[0].decode(errors="replace")
         if len(head) < 4 or all(
             line.startswith("#") or not line.strip("[{ \r") for line in text.split("\n")
         ):
             return None
-        if not self._options.time and (layout := text_layout(text)):
+        if not self._options.time and (layout := text_layout(text, self._options)):
             self._ending = layout.ending
             self.context.memory.expect("flow records")
             return TrafficFeed(self.context, layout, self._options, self._late)

@@ -1,18 +1,21 @@
 """Packets and flow records into bins that close on the clock."""
 
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
 
 import numpy as np
 
-from mrad._base.errors import InputError, ParameterError
+from mrad._base.arrays import Flags, Floats
+from mrad._base.errors import ParameterError
+from mrad._base.quantities import UNITS
 from mrad._base.units import NANOSECONDS
 from mrad.inputs.binning.axis import Axis
 from mrad.inputs.binning.tally import merged, tally_records
 from mrad.inputs.captures.framing import Framer
 from mrad.inputs.captures.reader import as_records
-from mrad.inputs.flows.parser import Layout, parse_block
+from mrad.inputs.flows.layout import Layout
+from mrad.inputs.flows.parser import Parser
 from mrad.inputs.flows.reader import FlowReader
 from mrad.inputs.options import Options
 from mrad.inputs.records import MEASURES, Records, joined, no_flows
@@ -43,6 +46,8 @@ class TrafficFeed(Feed):
         self._memory = memory = context.memory.traffic
         self._layout, self._options, self._framer = layout, options, Framer()
         self._reader = FlowReader(layout.format, options) if layout else None
+        self._parser = Parser(layout, self._reader.wanted) if layout and self._reader else None
+        self._lost, self._usual = np.zeros((0, 2), np.int64), deque[float](maxlen=64)
         width, allowance = FLOW_TIMING if layout else PACKET_TIMING
         finest = layout.format.finest if layout else 1
         self._step = memory.step = memory.step or options.step or max(width * NANOSECONDS, finest)
@@ -98,24 +103,28 @@ class TrafficFeed(Feed):
         return self._groups.account(series, alert, first)
 
     def _records(self, item: bytes) -> Iterator[Records]:
-        if not self._layout or not self._reader:
+        if not self._parser or not self._reader:
             if not item:
                 self._framer = Framer()
             yield from (joined([as_records(frames)]) for frames in self._framer.feed(item))
             return
-        frame, broken = parse_block(item, self._layout, self._reader.wanted)
-        self.counts["malformed"] += len(broken)
-        parts = [frame]
-        while parts:  # One bad record does not cost the others in its block.
-            part = parts.pop()
-            try:
-                if len(part) and len(batch := self._reader.records(part)):
-                    yield batch
-            except InputError:
-                self.counts["malformed"] += len(part) == 1
-                parts += [part[len(part) // 2 :], part[: len(part) // 2]] * (len(part) > 1)
-        self._reader.quiet.clear()
-        self._reader.lost.clear()
+        reader = self._reader
+        for frame, broken in self._parser.parse(item):
+            batch = reader.records(frame) if len(frame) else None
+            self.counts["malformed"] += len(broken) + reader.faulty
+            recent = self._lost[self._lost[:, 1] > (self._memory.next or 0) * self._step]
+            self._lost = np.concatenate([recent, *reader.lost])
+            reader.faulty, reader.quiet, reader.lost = 0, [], []
+            yield from [batch] if batch else ()
+
+    def _incomplete(self, packets: Floats, first: int) -> Flags:
+        """The bins from `first` in which the log skipped records, and that are lower than usual."""
+        starts = (first + np.arange(len(packets)))[:, None] * self._step
+        lost = ((self._lost[:, 0] < starts + self._step) & (self._lost[:, 1] > starts)).any(axis=1)
+        self._usual.extend(packets[~lost].tolist())
+        if lost.any():
+            lost &= packets <= np.quantile(self._usual or packets, 0.25)
+        return np.asarray(lost)
 
     def _closed(self, stop: int) -> Iterator[News]:
         while self._started and (first := max(self._memory.next or 0, self._whole_from)) < stop:
@@ -125,9 +134,7 @@ class TrafficFeed(Feed):
                 if reader
                 else (self._options.timezone or "UTC", False)
             )
-            measures = (
-                self._options.columns or MEASURES[: 3 if reader and not reader.has_flags else 4]
-            )
+            measures = self._options.columns or (reader.measures if reader else MEASURES)
             clock = Clock(first * step, step, zone, relative)
             axis = Axis(
                 clock, last - first, first * step, last * step, measures, self._splits, (), (), ()
@@ -138,8 +145,12 @@ class TrafficFeed(Feed):
                 if len(part := batch.within(first * step, last * step))
             ]
             counts = tally_records(due, axis, 0, axis.bins, "the stream", 0)
-            records = joined(due or [no_flows()])
-            for at in range(first, last):
+            records, unknown = (
+                joined(due or [no_flows()]),
+                self._incomplete(counts.values[:, 0].sum(axis=0), first),
+            )
+            counts.values[:, :, unknown] = np.nan
+            for at in (first + np.flatnonzero(~unknown)).tolist():
                 yield from self._groups.add(
                     records.within(at * step, (at + 1) * step), clock.skip(at - first)
                 )
@@ -154,7 +165,7 @@ class TrafficFeed(Feed):
             yield (
                 found.pop(title)
                 if title in found
-                else Series(np.zeros(axis.bins), axis.clock, name, labels)
+                else Series(np.zeros(axis.bins), axis.clock, name, labels, (), UNITS[name])
             )
         sizes = Counter[str]()
         for series in found.values():

@@ -1,0 +1,56 @@
+"""The units of series, and their values in words."""
+
+import re
+from functools import lru_cache
+
+from mrad._base.units import format_quantity
+
+# Of the series of packets and flows: what each bin holds an amount of.
+UNITS = {
+    "packets": "packets", "bytes": "bytes", "flows": "flows", "syn": "SYNs", "peers": "peers",
+    "unanswered": "attempts", "ports": "ports", "one_way": "packets", "fragments": "fragments",
+}  # fmt: skip
+_AMOUNTS = {
+    "bytes|octets": "bytes",
+    "packets|pkts": "packets",
+    r"(\b|_)bits": "bits",
+    "requests": "requests",
+    "^events$": "events",
+}
+_RATE = re.compile(
+    r"(?:^|[\W_]|[rt]x)([kmg]?)(bps|bits?[/_]s|b/s|pps|pck/s|packets/s)(?:$|[\W_])", re.IGNORECASE
+)
+_PREFIXES = {"": 1, "k": 1e3, "M": 1e6, "G": 1e9}
+
+
+@lru_cache(maxsize=1024)
+def series_unit(name: str, written: str, summed: bool) -> str:
+    """From the unit `written` with its values, or else from its name.
+
+    A gauge named "bytes" could be a rate or a size, so a name tells only if the bins are `summed`.
+    """
+    if written:
+        return {"B": "bytes", "b": "bits"}.get(written, written) if summed else written
+    if rate := _RATE.search(name):
+        prefix = rate[1].upper().replace("K", "k")
+        base = "p/s" if rate[2][0] in "pP" else "B/s" if rate[2] in ("B/s", "Bps") else "b/s"
+        return prefix + base
+    amounts = (unit for pattern, unit in _AMOUNTS.items() if re.search(pattern, name.lower()))
+    return next(amounts, "") if summed else ""
+
+
+def format_amount(value: float, unit: str, bin_seconds: float | None) -> str:
+    """ "12.5 Mb/s" or "830 packets/s"; a bare number if the unit is not known."""
+    if rate := re.fullmatch(r"([kMG]?)([bBp])/s", unit):
+        value, unit = (
+            value * _PREFIXES[rate[1]] * (8 if rate[2] == "B" else 1),
+            "packets/s" if rate[2] == "p" else "b/s",
+        )
+    elif unit in (*UNITS.values(), *_AMOUNTS.values()) and bin_seconds:
+        value = value / bin_seconds * (8 if unit == "bytes" else 1)
+        unit = "b/s" if unit in ("bytes", "bits") else f"{unit}/s"
+    if unit == "b/s" and 1e3 <= abs(value) < 1e4:
+        return f"{format_quantity(value / 1e3)} kb/s"
+    number = format_quantity(value)
+    joined = unit == "%" or (" " in number and unit in ("b/s", "B", "b", "s"))
+    return number + unit if joined else f"{number} {unit}".rstrip()
