@@ -1,8 +1,6 @@
 """`mrad watch` with many one-minute series, on one core: `python -m benchmarks.service`."""
 
-import contextlib
 import copy
-import io
 import resource
 import tempfile
 import time
@@ -14,7 +12,9 @@ import mrad
 from benchmarks import backgrounds
 from benchmarks.tables import at_most, main, table
 from mrad.inputs.options import Options
-from mrad.live.service import Watch, Watched
+from mrad.live import service as live
+from mrad.live.plan import Plan, SourcePlan
+from mrad.live.roster import Watched
 from mrad.live.sources.feed import Context
 from mrad.live.sources.prometheus import PrometheusFeed
 from mrad.live.sources.rows import RowFeed
@@ -34,11 +34,16 @@ class Service:
         self.clock = cases[0].clock.skip(TRAINING)
         self.values = np.array([series.values[TRAINING:] for series in cases])
         fitted = [mrad.Monitor.fit(mrad.Series(s.values[:TRAINING], cases[0].clock)) for s in cases]
-        self.watch, self.count, self.bins = Watch({}, {}, count, print, path), count, 0
+        self.whole = live.Service(
+            Plan(source=[SourcePlan()], max_series=count, state=str(path)), print
+        )
+        self.watch, self.count, self.bins = self.whole.watches[""], count, 0
         for index in range(count):
             monitor = copy.deepcopy(fitted[index % len(fitted)])
             monitor._schedule.due = 1 + index * 617 % monitor._settings.refit_every
-            self.watch.watched[f"load{{link={index}}}"] = Watched(monitor)
+            self.watch.watched[f"load{{link={index}}}"] = Watched(
+                monitor, None, "load", {"link": str(index)}
+            )
         context = Context(self.watch.memory, self.watch.counts, frozenset(self.watch.watched))
         self.rows = RowFeed(context, Options.of({"by": "link", "bin": "1m"}), False)
         self.server = PrometheusFeed(context, "http://localhost", Options.of({"query": "load"}), 0)
@@ -59,9 +64,11 @@ class Service:
                 {k: [[at, str(v)]] for k, v in zip(keys, values, strict=True)},
             )
         began = time.process_time()
-        with contextlib.redirect_stdout(io.StringIO()):
-            for series in source.take(item):
-                self.watch.update(series, source)
+        self.watch.feed = source
+        for series in source.take(item):
+            self.watch.update(series)
+        self.watch.check_presence()
+        self.whole.dispatch(self.watch)
         return time.process_time() - began
 
 
@@ -83,7 +90,7 @@ def many(quick):
         assert {w.monitor.bins for w in service.watch.watched.values()} == {service.bins}
         memory = (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / count
         began = time.perf_counter()
-        service.watch.save()
+        service.whole.save()
         saved, size = time.perf_counter() - began, service.watch.path.stat().st_size / count / 1000
     yield "a quiet bin from Prometheus, with its share of refits", f"{polled:.1f} s"
     yield "the same from rows of a table", f"{rows:.1f} s"

@@ -1,8 +1,12 @@
 """Real servers on loopback, for the length of a test."""
 
+import json
 import socket
 import subprocess
+import threading
 import time
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import httpx
 
@@ -62,3 +66,31 @@ def prometheus(program, folder, series, config="global: {}"):
     subprocess.run([program("promtool"), *backfill], capture_output=True, check=True)
     paths = f"--config.file={folder}/prometheus.yml", f"--storage.tsdb.path={folder}/tsdb"
     return Server(program("prometheus"), *paths, "--storage.tsdb.retention.time=10y")
+
+
+@contextmanager
+def receiver(answer=lambda body: 200):
+    """Takes JSON by POST. Gives its URL, and the bodies for which `answer` gave 200."""
+    bodies = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            status = answer(body)
+            bodies.extend([body] * (status == 200))
+            self.send_response(status)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as running:
+        threading.Thread(target=running.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{running.server_port}/", bodies
+        running.shutdown()
+
+
+def alertmanager(program, folder, route="{receiver: none}", receivers="[{name: none}]"):
+    (folder / "am.yml").write_text(f"{{route: {route}, receivers: {receivers}}}")
+    paths = f"--config.file={folder}/am.yml", f"--storage.path={folder}/am"
+    return Server(program("prometheus-alertmanager"), *paths, "--cluster.listen-address=")

@@ -7,6 +7,8 @@ import pytest
 
 from benchmarks import planted
 from benchmarks.planted import DIAGNOSES, is_right, seconds
+from mrad.live.sources import chunks
+from mrad.monitor.storage import read_state
 from tests.captures import T0
 
 HEADER = "firstSeen,duration,proto,srcAddr,srcPort,dstAddr,dstPort,packets,bytes,flows\n"
@@ -70,8 +72,6 @@ def test_a_sweep_gives_its_places_back(cli, tmp_path):
     sweep = flows(np.linspace(100, 102, 250), lambda _: "10.0.0.1", lambda i: f"10.7.0.{i}")
     later = flows(np.arange(1000, 3000, 2), lambda _: "10.0.0.2", lambda _: "10.8.0.1")
     cli("watch", "--replay", log(tmp_path / "a", sweep, later), "--by", "dst", "--state", "state")
-    from mrad.monitor.storage import read_state
-
     watched = read_state(tmp_path / "state", "watch")["watched"]
     assert {f"flows{{dst=10.{end}}}" for end in ("8.0.1", "9.0.0", "9.0.6")} <= set(watched)
 
@@ -82,35 +82,24 @@ def test_a_second_attacker_is_named(cli, tmp_path):
         for start, address in ((1800, "203.0.113.1"), (2100, "198.51.100.2"))
     )
     alerts = fired(cli("watch", "--replay", log(tmp_path / "a", *attacks)))
+    assert len({alert["incident"] for alert in alerts}) == 1
     assert [alert["attribution"]["sources"][0]["value"] for alert in alerts] == [
         "203.0.113.1",
         "198.51.100.2",
     ]
 
 
-def test_a_long_flow_that_is_logged_at_its_end_is_blamed_on_its_host(tmp_path):
-    from mrad.inputs.options import Options
-    from mrad.live.service import Watch
-    from mrad.live.sources.streams import StreamFeed
-
+def test_a_long_flow_that_is_logged_at_its_end_is_blamed_on_its_host(cli, tmp_path, monkeypatch):
     giant = flows([1500], lambda _: "10.0.0.99", lambda _: "10.8.0.1", 6_000_000, 600)
-    lines = log(tmp_path / "a", giant).read_text().splitlines(keepends=True)
-    watch = Watch(
-        {
-            "method": "adaptive",
-            "warm_up": 100,
-            "direction": "both",
-            "min_effect": None,
-            "min_severity": "minor",
-        },
-        {},
-        10,
-        print,
+    lines = log(tmp_path / "a", giant).read_bytes().splitlines(keepends=True)
+    monkeypatch.setattr(
+        chunks, "piped", lambda: (b"".join(lines[at : at + 50]) for at in range(0, len(lines), 50))
     )
-    feed, told = StreamFeed(watch.context(), Options(), None, skip=False), []
-    for at in range(0, len(lines), 50):
-        for news in feed.take("".join(lines[at : at + 50]).encode()):
-            watch.take(news, feed)
-        told += [w.firing for w in watch.watched.values() if w.firing]
-    assert {alert["series"] for alert in told} == {"packets", "bytes"}
-    assert {alert["attribution"]["sources"][0]["value"] for alert in told} == {"10.0.0.99"}
+    piped, replayed = (
+        fired(cli("watch", *source, "--warm-up", 100)) for source in (["-"], ["--replay", "a"])
+    )
+    assert {alert["series"] for alert in piped} >= {"packets", "bytes"}
+    assert {alert["attribution"]["sources"][0]["value"] for alert in piped} == {"10.0.0.99"}
+    assert {(a["title"], a["start"], a["raised"]) for a in piped} == {
+        (a["title"], a["start"], a["raised"]) for a in replayed
+    }

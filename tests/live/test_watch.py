@@ -1,13 +1,10 @@
 """`mrad watch` as a process, against real pipes, files and servers on loopback."""
 
 import json
-import subprocess
-import sys
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
-import httpx
 import numpy as np
 import pytest
 
@@ -16,6 +13,7 @@ from mrad.monitor.storage import read_state
 from mrad.simulation.attacks import SCANNER
 from tests import servers
 from tests.captures import V4, ethernet, pcap
+from tests.live.conftest import RARE
 from tests.servers import wait_for
 
 VALUES = (1000 + 10 * mrad.fgn(3000, 0.7, 0)).round()
@@ -23,66 +21,10 @@ VALUES[1500:1600] += 200
 VALUES[2500:2600] -= 200
 HEADER, ROWS = "time,load\n", [f"{1_700_000_000 + 60 * i},{v}\n" for i, v in enumerate(VALUES)]
 EXPECTED = [("firing", 1500), ("resolved", 1500), ("firing", 2500), ("resolved", 2500)]
-RARE = "--false-alarm-every", "10000000"
 
 
 def brief(alerts):
     return [(alert["status"], alert["start_bin"]) for alert in alerts]
-
-
-class Service:
-    def __init__(self, folder, *arguments, prelude=""):
-        self.port, self._out = servers.free_port(), folder / "out"
-        code = f"{prelude}\nfrom mrad.cli import main\nmain()"
-        command = [
-            sys.executable,
-            "-c",
-            code,
-            "watch",
-            *map(str, arguments),
-            *RARE,
-            f"--metrics={self.port}",
-        ]
-        with self._out.open("ab") as out:
-            self.process = subprocess.Popen(
-                command, stdin=subprocess.PIPE, stdout=out, cwd=folder, bufsize=0
-            )
-
-    def write(self, data):
-        self.process.stdin.write(data if isinstance(data, bytes) else "".join(data).encode())
-
-    def alerts(self, count):
-        wait_for(lambda: self._out.read_text().count("\n") >= count)
-        return [json.loads(line) for line in self._out.read_text().splitlines()]
-
-    def shows(self, line):
-        def check():
-            assert self.process.poll() is None
-            try:
-                return (
-                    line in httpx.get(f"http://127.0.0.1:{self.port}/metrics", trust_env=False).text
-                )
-            except httpx.TransportError:
-                return False
-
-        return wait_for(check)
-
-    def stop(self):
-        self.process.terminate()
-        return self.process.wait(60)
-
-
-@pytest.fixture
-def watch(tmp_path):
-    started = []
-    yield (
-        lambda *arguments, **options: (
-            started.append(Service(tmp_path, *arguments, **options)) or started[-1]
-        )
-    )
-    for service in started:
-        service.process.kill()
-        service.process.wait()
 
 
 def test_replay_of_a_table_and_of_a_capture(cli, tmp_path):
@@ -209,13 +151,7 @@ def test_a_dead_webhook_gets_its_alerts_after_a_restart(watch):
 
 
 def test_prometheus_and_alertmanager_each_go_down_and_come_back(watch, program, tmp_path):
-    (tmp_path / "am.yml").write_text("{route: {receiver: none}, receivers: [{name: none}]}")
-    paths = (
-        f"--config.file={tmp_path}/am.yml",
-        f"--storage.path={tmp_path}/am",
-        "--cluster.listen-address=",
-    )
-    manager = servers.Server(program("prometheus-alertmanager"), *paths)
+    manager = servers.alertmanager(program, tmp_path)
     now, flag = int(time.time()), tmp_path / "flood"
     times = np.arange(now - 1200, now)
     history = {'load{link="a"}': (times, VALUES[:1200]), 'load{link="b"}': (times, VALUES[:1200])}
@@ -253,6 +189,7 @@ def test_prometheus_and_alertmanager_each_go_down_and_come_back(watch, program, 
             manager.start()
             (alert,) = wait_for(lambda: manager.get("/api/v2/alerts").json())
             assert alert["labels"] == {
+                "incident": service.alerts(1)[0]["incident"],
                 "alertname": "MradAnomaly",
                 "series": "value",
                 "direction": "up",
@@ -292,7 +229,7 @@ def test_a_total_budget_is_shared_and_the_fits_of_many_series_are_spread(cli, tm
     (tmp_path / "rows.csv").write_text(table_of(70, 700))
     flags = "--by", "link", "--total-false-alarm-every", "1d", "--state", "state"
     assert cli("watch", "--replay", "rows.csv", *flags).status == 0
-    monitors = [m for m, _ in read_state(tmp_path / "state", "watch")["watched"].values()]
+    monitors = [m for m, *_ in read_state(tmp_path / "state", "watch")["watched"].values()]
     (budget,) = {monitor["settings"]["budget"] for monitor in monitors}
     assert 70 * 1440 <= budget <= 1.25 * 70 * 1440
     assert len({monitor["schedule"]["due"] for monitor in monitors}) == 3

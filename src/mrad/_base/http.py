@@ -1,6 +1,7 @@
 """What every HTTP client of ours shares. No message holds a URL's secrets."""
 
 import ipaddress
+import os
 import re
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
@@ -29,6 +30,15 @@ def is_local(url: str) -> bool:
         return host == "localhost" or ipaddress.ip_address(host).is_loopback
     except ValueError:
         return False
+
+
+def with_secrets(url: str) -> str:
+    """`url` with each ${NAME} taken from the environment."""
+    if unset := [name for name in re.findall(r"\$\{(\w+)\}", url) if name not in os.environ]:
+        raise ParameterError(
+            f"a URL needs the variable {unset[0]}, which is not in the environment"
+        )
+    return re.sub(r"\$\{(\w+)\}", lambda match: os.environ[match[1]], url)
 
 
 def parse_headers(lines: Iterable[str]) -> dict[str, str]:

@@ -3,6 +3,7 @@
 import re
 from functools import lru_cache
 
+from mrad._base.errors import ParameterError
 from mrad._base.units import format_quantity
 
 # Of the series of packets and flows: what each bin holds an amount of.
@@ -37,6 +38,21 @@ def series_unit(name: str, written: str, summed: bool) -> str:
         return prefix + base
     amounts = (unit for pattern, unit in _AMOUNTS.items() if re.search(pattern, name.lower()))
     return next(amounts, "") if summed else ""
+
+
+def parse_amount(text: str | float, unit: str, bin_seconds: float | None) -> float:
+    """A bin's value, from a number in the series' own terms or from a rate such as "800 Mb/s"."""
+    match = re.fullmatch(
+        r"\s*([\d.]+(?:e\+?\d+)?)\s*([kMG]?)\s*(b/s|bps|B/s|pps|[a-zA-Z]*/s)?\s*", str(text)
+    )
+    if not match or match[1].count(".") > 1:
+        raise ParameterError(f"{text!r} is not an amount; write it like 5000, 800 Mb/s or 20k/s")
+    value = float(match[1]) * _PREFIXES[match[2]] * (8 if match[3] == "B/s" else 1)
+    if rate := match[3] and re.fullmatch(r"([kMG]?)([bBp])/s", unit):
+        return value / _PREFIXES[rate[1]] / (8 if rate[2] == "B" else 1)
+    if match[3] and unit:
+        return value * (bin_seconds or 1) / (8 if unit == "bytes" else 1)
+    return value
 
 
 def format_amount(value: float, unit: str, bin_seconds: float | None) -> str:

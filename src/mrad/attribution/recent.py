@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mrad._base.arrays import Ints
 from mrad.attribution.change import Interval, surroundings
 from mrad.attribution.conversations import Conversations
 from mrad.attribution.exact import BASELINE, LEAST_BASELINE, epoch_text
@@ -31,8 +32,8 @@ class Recent:
     def add(self, records: Records, start: int) -> tuple[Conversations, float]:
         """The conversations of the bin from `start`, and how many small flows a row stands for."""
         sampler = Sampler(start, self.step, 1, SEARCHED_ROWS)
-        sampler.add(_clipped(records, start, start + self.step))
-        rows, cut = Conversations.of(sampler), float(sampler.cuts[0])
+        sampler.add(clipped(records, start, start + self.step))
+        rows, cut = Conversations.of(sampler), float(records.weights.max(initial=sampler.cuts[0]))
         self._bins.append((start, kept := rows.thinned(KEPT_ROWS)))
         self._rows += len(kept)
         while self._rows > MOST_ROWS or len(self._bins) > MOST_BINS:
@@ -71,16 +72,16 @@ class Recent:
         )
 
 
-def _clipped(records: Records, start: int, end: int) -> Records:
-    """The part of each flow that lies in a bin."""
-    if not records.are_flows:
+def clipped(records: Records, start: int | Ints, end: int) -> Records:
+    """The part of each flow that lies from `start` up to `end`."""
+    if not records.are_flows or (np.all(records.times >= start) and records.ends.max() <= end):
         return records
     first, last = np.maximum(records.times, start), np.minimum(records.ends, end)
     lengths = records.ends - records.times
     shares = np.where(lengths > 0, (last - first) / np.maximum(lengths, 1), 1)
     keys, earlier = records.keys.copy(), records.times < start
     keys[:, key.FIELDS] |= key.IS_CONTINUED * earlier
-    clipped = replace(
+    part = replace(
         records,
         times=first,
         ends=last,
@@ -88,4 +89,4 @@ def _clipped(records: Records, start: int, end: int) -> Records:
         packets=records.packets * shares,
         bytes=records.bytes * shares,
     )
-    return clipped.where((shares > 0) | ~earlier)
+    return part.where((shares > 0) | ~earlier)

@@ -62,7 +62,8 @@ class Sampler:
 
     def weights(self, rows: Records) -> Floats:
         """How many flows each of the kept `rows` stands for."""
-        return np.maximum(self.cuts[self.cells(rows)] / (1 + rows.bytes / LARGE_FLOW), 1)
+        own = self.cuts[self.cells(rows)] / (1 + rows.bytes / LARGE_FLOW)
+        return np.maximum(own, rows.weights if len(rows.weights) else 1)
 
     def compact(self) -> Records:
         """The rows that are kept."""
@@ -71,7 +72,7 @@ class Sampler:
         rows = key.joined(self._parts)
         rows = self._summed(rows) if self.of_packets else rows
         if len(rows) > self._most or self.cuts.max() > 1:
-            rows = self._thinned(rows)
+            rows = self.thinned(rows)
         self._parts, self._rows = [rows], len(rows)
         return rows
 
@@ -79,12 +80,21 @@ class Sampler:
         numbers, firsts = numbered(keyed_prints(rows.keys, self.cells(rows)))
         starts, ends = _extents(numbers, firsts, rows.times, rows.ends)
         sizes, packets = (sums_by(numbers, part) for part in (rows.bytes, rows.packets))
-        return Records(starts, sizes, rows.keys[firsts], ends, packets)
+        return Records(
+            starts,
+            sizes,
+            rows.keys[firsts],
+            ends,
+            packets,
+            weights=rows.weights[firsts] if len(rows.weights) else rows.weights,
+        )
 
-    def _thinned(self, rows: Records) -> Records:
+    def thinned(self, rows: Records) -> Records:
         """The fullest cells are cut to one size, so a flood costs other times nothing."""
         cells = self.cells(rows)
-        priority = (1 + rows.bytes / LARGE_FLOW) / chances(conversation_prints(rows.keys, cells)[0])
+        priority = (1 + rows.bytes / LARGE_FLOW) / chances(
+            conversation_prints(rows.keys, 0 * cells)[0]
+        )
         counts = np.bincount(cells, minlength=len(self.cuts))
         ranked = np.sort(counts)
         room = (self._most - np.append(0, ranked.cumsum()[:-1])) // np.arange(len(ranked), 0, -1)
@@ -92,6 +102,14 @@ class Sampler:
             cut = np.partition(priority[cells == cell], -most - 1)[-most - 1]
             self.cuts[cell] = max(self.cuts[cell], cut)
         return rows.where(priority > self.cuts[cells])
+
+
+def thinned(rows: Records, width: int, most: int) -> Records:
+    """At most about `most` of `rows`, with weights, thinned in the fullest cells of `width`."""
+    origin = int(rows.times.min()) // width * width
+    sampler = Sampler(origin, width, (int(rows.times.max()) - origin) // width + 1, most)
+    kept = sampler.thinned(rows)
+    return replace(kept, weights=sampler.weights(kept))
 
 
 def chances(prints: Ints) -> Floats:

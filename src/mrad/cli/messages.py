@@ -4,7 +4,7 @@ import logging
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from mrad._base.errors import MradWarning
 from mrad.report.escapes import printable
@@ -18,7 +18,10 @@ class LogLines(logging.Handler):
 
 
 def say(message: str) -> None:
-    print(f"mrad: {printable(message)}", file=sys.stderr)
+    """A service outlives whoever was reading."""
+    with suppress(OSError, ValueError):
+        if sys.stderr:
+            print(f"mrad: {printable(message)}", file=sys.stderr)
 
 
 @contextmanager

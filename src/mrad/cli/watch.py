@@ -1,16 +1,14 @@
 """`mrad watch`."""
 
 import logging
+import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from mrad.cli import options
 from mrad.cli.messages import say, shown_warnings
-
-if TYPE_CHECKING:
-    from mrad.inputs.options import ReadOptions
 
 Length = str | None
 
@@ -57,6 +55,20 @@ def run(
         str | None, Option(metavar="URL", help="Also send alerts here.")
     ] = None,
     webhook: Annotated[str | None, Option(metavar="URL", help="Also post each alert here.")] = None,
+    notify: Annotated[
+        list[str] | None,
+        Option(
+            metavar="URL",
+            help="Tell people of each incident here: chat, mail or syslog, as Apprise names "
+            "them; repeatable. ${NAME} is taken from the environment.",
+        ),
+    ] = None,
+    label: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="A label for every alert; repeatable.")
+    ] = None,
+    test_alert: Annotated[
+        bool, Option("--test-alert", help="Send a test to every sink, and exit.")
+    ] = False,
     metrics: Annotated[
         str | None, Option(metavar="[HOST:]PORT", help="Serve /metrics; on loopback by default.")
     ] = None,
@@ -66,28 +78,50 @@ def run(
     """Watch a live source, and print alerts as JSON lines."""
     from mrad._base.atomic import check_output
     from mrad._base.errors import ParameterError
-    from mrad.attribution.explanation import parse_networks
-    from mrad.live.service import Watch
-    from mrad.live.startup import Input, Outputs, serve
+    from mrad._base.http import is_url
+    from mrad.live import startup
+    from mrad.live.plan import Plan, SourcePlan
 
     if source and replay:
         raise ParameterError("name a live source or --replay FILE, and not both")
+    if not all(re.match(r"[^=]+=", pair) for pair in label or ()):
+        raise ParameterError("--label takes NAME=VALUE")
+    plan = Plan(
+        false_alarm_every=false_alarm_every,
+        total_false_alarm_every=total_false_alarm_every,
+        direction=direction,
+        min_duration=min_duration,
+        min_effect=min_effect,
+        min_severity=min_severity,
+        method=method,
+        warm_up=warm_up,
+        accept_after=accept_after,
+        refit_every=refit_every,
+        max_series=max_series,
+        search=search,
+        networks=network or [],
+        labels=dict(pair.split("=", 1) for pair in label or ()),
+        state=str(state) if state else None,
+        checkpoint_every=checkpoint_every,
+        alertmanager=alertmanager,
+        webhook=webhook,
+        notify=notify or [],
+        metrics=metrics,
+    )
+    if test_alert:
+        startup.test_alert(plan, say)
+        return
     chosen = options.chosen_input([named] if (named := source or replay) else None, reading)
     name = chosen if isinstance(chosen, str) else chosen[0]
     check_output(state, [name, train])
-    settings = {"false_alarm_every": false_alarm_every, "method": method, "warm_up": warm_up}
-    settings |= {"accept_after": accept_after, "refit_every": refit_every}
-    settings |= {"direction": direction, "min_duration": min_duration}
-    settings |= {"min_effect": min_effect, "min_severity": min_severity}
-    identity = {key: reading[key] for key in ("bin", "by", "column", "query")} | {"method": method}
-    watch = Watch(settings, identity, max_series, say, state, total=total_false_alarm_every)
-    watch.search, watch.networks = search, parse_networks(network)
-    given = Input(name, cast("ReadOptions", reading), bool(replay), train, late)
+    kind = "replay" if replay else "prometheus" if is_url(name) else "path"
+    reading[kind] = name
+    plan.source = [SourcePlan(train=train, late=late, **reading)]
     # The service repeats a monitor's notices, with the name of its series.
     notices = logging.getLogger("mrad.monitor")
     notices.disabled = True
     try:
         with shown_warnings():
-            serve(watch, given, Outputs(alertmanager, webhook, metrics), checkpoint_every)
+            startup.serve(plan, say)
     finally:
         notices.disabled = False

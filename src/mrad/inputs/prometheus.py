@@ -4,6 +4,7 @@ import json
 import os
 import re
 import time
+from email.utils import mktime_tz, parsedate_tz
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -35,6 +36,8 @@ TOKEN, USER, PASSWORD, HEADERS = (
 # These answers are tried again, after as long as the server asks or else a wait that doubles.
 BUSY, RETRIES, FIRST_WAIT, MOST_WAIT = (429, 502, 503), 4, 0.5, 30
 MOST_REDIRECTS = 8
+# Its Date header is in whole seconds, so a smaller difference says nothing.
+CLOCK_ERROR = 3 * NANOSECONDS
 
 Points = dict[tuple[tuple[str, str], ...], list[Any]]
 
@@ -89,17 +92,39 @@ class Server:
         token, user = os.environ.get(TOKEN, "").strip(), os.environ.get(USER)
         if not (token.isascii() and token.isprintable()):
             raise ParameterError(f"{TOKEN} holds a character that no token has")
-        self._url = url.rstrip("/").removesuffix("/api/v1/query_range") + "/api/v1/query_range"
+        self._url = url.rstrip("/").removesuffix("/api/v1/query_range") + "/api/v1/"
         self._headers = parse_headers([*os.environ.get(HEADERS, "").splitlines(), *options.headers])
         self._headers |= {"Authorization": f"Bearer {token}"} if token else {}
         self._auth = (user, os.environ.get(PASSWORD, "")) if user and not token else None
         self._client, self._retries = open_client(url, timeout, options.ca_file), retries
+        # The time of its last reply, by its own clock and by our monotonic one.
+        self._dated: tuple[int, int] | None = None
 
     def __enter__(self) -> "Server":
         return self
 
     def __exit__(self, *_: object) -> None:
         self._client.close()
+
+    def now(self) -> int:
+        """By the server's clock if ours is far from it, since a query is about the server's
+        time.
+        """
+        if not self._dated:
+            return time.time_ns()
+        theirs = self._dated[0] + time.monotonic_ns() - self._dated[1]
+        return theirs if abs(time.time_ns() - theirs) > CLOCK_ERROR else time.time_ns()
+
+    def type_of(self, name: str) -> str:
+        """Such as "counter" or "gauge", as its target declares it; else "unknown"."""
+        family = re.sub("_(count|sum|bucket)$", "", name)
+        for asked in dict.fromkeys((name, family)):
+            try:
+                kind = self._get({"metric": asked}, "metadata")["data"][asked][0]["type"]
+            except (InputError, LookupError, TypeError):
+                continue
+            return "counter" if asked != name and kind in ("histogram", "summary") else kind
+        return "unknown"
 
     def query_range(self, query: str, start: int, end: int, step: int) -> Points:
         """The points at `start`, `start + step`, ... up to and including `end`, by label set."""
@@ -118,11 +143,11 @@ class Server:
             check_series(len(points), (end - start) // step + 1)
         return points
 
-    def _fetch(self, parameters: dict[str, str]) -> "httpx.Response":
+    def _fetch(self, parameters: dict[str, str], route: str) -> "httpx.Response":
         """Redirects are followed, but headers and credentials stay with the host they are for."""
         import httpx
 
-        url, home = httpx.URL(self._url).copy_merge_params(parameters), httpx.URL(self._url)
+        url, home = httpx.URL(self._url + route).copy_merge_params(parameters), httpx.URL(self._url)
         for _ in range(MOST_REDIRECTS):
             own = (
                 url.host == home.host
@@ -140,11 +165,11 @@ class Server:
             url = url if url.query else url.copy_merge_params(parameters)
         raise UnnamedInputError("redirects again and again; check the address")
 
-    def _get(self, parameters: dict[str, str]) -> Any:
+    def _get(self, parameters: dict[str, str], route: str = "query_range") -> Any:
         import httpx
 
         try:
-            reply = self._fetch(parameters)
+            reply = self._fetch(parameters, route)
             for attempt in range(self._retries):
                 if reply.status_code not in BUSY:
                     break
@@ -152,7 +177,7 @@ class Server:
                 time.sleep(
                     min(int(asked) if asked.isdecimal() else FIRST_WAIT * 2**attempt, MOST_WAIT)
                 )
-                reply = self._fetch(parameters)
+                reply = self._fetch(parameters, route)
         except (httpx.HTTPError, httpx.InvalidURL, UnicodeError) as error:
             if "CERTIFICATE_VERIFY_FAILED" in str(error):
                 raise UnnamedInputError(
@@ -160,6 +185,8 @@ class Server:
                 ) from None
             cause = error if isinstance(error, httpx.NetworkError) else type(error).__name__
             raise Unreachable(f"cannot be reached ({cause}); check the address") from None
+        if date := parsedate_tz(reply.headers.get("Date", "")):
+            self._dated = mktime_tz(date) * NANOSECONDS, time.monotonic_ns()
         if reply.status_code >= 500 or reply.status_code == 429:
             raise Unreachable(f"answers {reply.status_code}; it may be starting, or overloaded")
         if reply.status_code in (401, 403):

@@ -3,7 +3,7 @@
 import ipaddress
 import socket
 from collections.abc import Iterable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import lru_cache
 
 import numpy as np
@@ -23,6 +23,8 @@ FIVE_TUPLE = IS_FRAGMENT - 1
 # What a flow record may say besides: that both sides sent packets; that only the side which it
 # calls the destination did; that it is a few bare headers; that it goes on from an earlier record.
 IS_ANSWERED, IS_BACKWARD, IS_BARE, IS_CONTINUED = 1 << 44, 1 << 45, 1 << 46, 1 << 47
+# A live record that came after its bin had closed.
+IS_LATE = 1 << 48
 # A connection that never got going has at most this many packets, of at most this many bytes each.
 BARE_PACKETS, BARE_BYTES = 4, 80
 
@@ -57,7 +59,7 @@ class Records:
     """Times are in nanoseconds. Packets have no `ends`, and count as one packet each.
 
     If a flow log is sampled, each record stands for `sampling` like it. Its `packets` and `bytes`
-    are already multiplied by that.
+    are already multiplied by that. If they were thinned to save memory, each stands for `weights`.
     """
 
     times: Ints
@@ -66,6 +68,7 @@ class Records:
     ends: Ints = field(default_factory=_none)
     packets: Floats = field(default_factory=lambda: np.zeros(0))
     sampling: Floats = field(default_factory=lambda: np.zeros(0))
+    weights: Floats = field(default_factory=lambda: np.zeros(0))
 
     def __len__(self) -> int:
         return len(self.times)
@@ -80,6 +83,9 @@ class Records:
         columns = (getattr(self, column.name) for column in fields(self))
         return Records(*(column[keep] if len(column) else column for column in columns))
 
+    def part(self, start: int, stop: int) -> "Records":
+        return Records(*(column[start:stop] for column in vars(self).values()))
+
     def within(self, start: int, end: int) -> "Records":
         """Those with any part from `start` up to `end`."""
         last = self.ends if self.are_flows else self.times
@@ -91,6 +97,9 @@ def no_flows() -> Records:
 
 
 def joined(batches: Iterable[Records]) -> Records:
+    batches = list(batches)
+    if any(len(batch.weights) for batch in batches):
+        batches = [b if len(b.weights) else replace(b, weights=np.ones(len(b))) for b in batches]
     columns = zip(*(vars(batch).values() for batch in batches), strict=True)
     return Records(*(np.concatenate(parts) for parts in columns))
 

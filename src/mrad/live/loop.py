@@ -1,17 +1,19 @@
-"""The watch loop. The source has a thread, so that bins close and signals land in silence."""
+"""The watch loop. Each source has a thread, so that bins close and signals land in silence."""
 
 import queue
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager
 from typing import Any
 
 from mrad._base.errors import MradError
-from mrad._base.warnings import warn
-from mrad.live.service import Watch
-from mrad.live.sources.feed import Feed
+from mrad._base.units import parse_duration
+from mrad.live.service import Service
+from mrad.live.sinks.sink import MOST_WAITING
+from mrad.live.watch import Watch
 
 POLL = 0.1
 BACKLOG = 32
@@ -22,81 +24,158 @@ SLOW, REST = 1.0, 4
 _END = object()
 
 
-def run(watch: Watch, feed: Feed, items: Iterator[Any], every: float, live: bool) -> None:
-    """Until the source ends or a signal comes. State is saved `every` seconds, and after alerts."""
-    arrivals: queue.Queue[Any] = queue.Queue(BACKLOG)
-    threading.Thread(target=_read, args=(items, arrivals), daemon=True).start()
-    saved, alerts, troubles, item = time.monotonic(), 0, dict[str, str](), None
-    took = 0.0
-    with _stop_on_signal() as stop:
-        while item is not _END and not stop.is_set():
-            began = time.monotonic()
+class Loop:
+    """All that changes a service runs here, on one thread. Others `ask` for it."""
+
+    def __init__(self, service: Service) -> None:
+        self.service, self.stop = service, threading.Event()
+        self.on_hangup: Callable[[], None] | None = None
+        self._arrivals: queue.Queue[tuple[Watch, Any]] = queue.Queue(BACKLOG)
+        self._errands: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = (
+            queue.SimpleQueue()
+        )
+        self._reading: set[Watch] = set()
+        self._saved, self._took, self._unsaved = time.monotonic(), 0.0, False
+
+    def read(self, watch: Watch, items: Iterator[Any]) -> None:
+        self._reading.add(watch)
+        threading.Thread(target=self._read, args=(watch, items), daemon=True).start()
+
+    def drop(self, watch: Watch) -> None:
+        self._reading.discard(watch)
+        watch.feed.close()
+
+    def ask(self, errand: Callable[[], Any], changes: bool = False) -> Future[Any]:
+        """Have `errand` run between two bins. If it `changes` the state, that is saved first."""
+
+        def saving() -> Any:
+            result = errand()
+            for watch in self.service.watches.values():
+                self.service.dispatch(watch)
+            self.service.checkpoint()
+            return result
+
+        self._errands.put((saving if changes else errand, future := Future[Any]()))
+        return future
+
+    def run(self) -> None:
+        """Until the sources end or a signal comes."""
+        with self._signals():
             try:
-                item = arrivals.get(timeout=POLL)
-            except queue.Empty:
-                # A suspended process has heard no silence, so only a plausible wait counts.
-                stretches = feed.idle(min(time.monotonic() - began, 3 * POLL) * live)
-            else:
-                if isinstance(item, Exception):
-                    _checkpoint(watch)
-                    raise item
-                stretches = feed.finish() if item is _END else feed.take(item)
-            for news in stretches:
-                watch.take(news, feed)
-            since, raised = time.monotonic() - saved, watch.counts["alerts"] > alerts
-            if (raised or since >= every) and since >= (REST * took if took > SLOW else 0):
-                began = time.monotonic()
-                _checkpoint(watch)
-                saved, alerts = time.monotonic(), watch.counts["alerts"]
-                took = saved - began
-            elif raised:  # An alert does not wait for a slow checkpoint.
-                for sink in watch.sinks:
-                    sink.flush()
-            for sink in watch.sinks:
-                if sink.trouble and troubles.get(sink.name) != sink.trouble:
-                    watch.say(f"warning: {sink.trouble}")
-                troubles[sink.name] = sink.trouble
-        _checkpoint(watch)
-        deadline = time.monotonic() + FAREWELL
+                while self._reading and not self.stop.is_set():
+                    self._turn()
+            finally:
+                self._drain()
+                self.service.checkpoint()
+            self._farewell()
+
+    def _turn(self) -> None:
+        began, busy = time.monotonic(), None
+        try:
+            busy, item = self._arrivals.get(timeout=POLL if self._errands.empty() else 0)
+        except queue.Empty:
+            item = None
+        # A busy or suspended process has heard no silence, so only a plausible wait counts.
+        waited = min(time.monotonic() - began, 3 * POLL)
+        for watch in list(self._reading):
+            if watch is busy:
+                self._take(watch, item)
+            elif not watch.policy.source.replay:
+                for news in watch.feed.idle(waited):
+                    watch.take(news)
+            watch.check_presence()
+            self._unsaved |= self.service.dispatch(watch, watch not in self._reading)
+        self._keep_up()
+        if not self._errands.empty():
+            errand, future = self._errands.get()
+            if future.set_running_or_notify_cancel():
+                try:
+                    future.set_result(errand())
+                except (MradError, LookupError) as error:
+                    future.set_exception(error)
+
+    def _take(self, watch: Watch, item: Any) -> None:
+        if isinstance(item, MradError) and len(self._reading) > 1:
+            watch.counts["source down"], watch.trouble = 1, str(item)
+            self.service.say(f"error: the source {watch.policy.source.name} has stopped: {item}")
+            self._reading.remove(watch)
+            return
+        if isinstance(item, Exception):
+            raise item
+        try:
+            for news in watch.feed.finish() if item is _END else watch.feed.take(item):
+                watch.take(news)
+        except MradError as error:
+            self._take(watch, error)
+        if item is _END:
+            self._reading.discard(watch)
+
+    def _keep_up(self) -> None:
+        """State is saved after alerts, before they are delivered; but they wait for no slow
+        save.
+        """
+        service, since = self.service, time.monotonic() - self._saved
+        service.sinks[0].flush()
+        due = self._unsaved or since >= parse_duration(service.plan.checkpoint_every)
+        if due and since >= (REST * self._took if self._took > SLOW else 0):
+            self._drain(POLL)
+            began = time.monotonic()
+            service.checkpoint()
+            self._saved, self._unsaved = time.monotonic(), False
+            self._took = self._saved - began
+        elif self._unsaved:
+            service.flush()
+        # A replay can wait for whoever reads its output.
         while (
-            any(sink.waiting() for sink in watch.sinks)
-            and time.monotonic() < deadline
-            and not stop.wait(POLL)
+            service.sinks[0].waiting() > MOST_WAITING // 4
+            and len(service.sinks) == 1
+            and not self.stop.wait(POLL)
         ):
             pass
-        watch.save()
+        service.report_troubles()
 
+    def _drain(self, seconds: float = 1.0) -> None:
+        """Let standard output catch up, so that the state need not hold what it has had."""
+        output, deadline = self.service.sinks[0], time.monotonic() + seconds
+        output.flush()
+        while output.waiting() and time.monotonic() < deadline:
+            time.sleep(0.002)
 
-def _checkpoint(watch: Watch) -> None:
-    """A full disk must not stop detection."""
-    try:
-        watch.save()
-    except MradError as error:
-        watch.counts["checkpoint failures"] += 1
-        warn(str(error))
-    for sink in watch.sinks:
-        sink.flush()
+    def _farewell(self) -> None:
+        service, began = self.service, time.monotonic()
+        while not self.stop.is_set() and any(
+            sink.waiting()
+            and (time.monotonic() < began + FAREWELL + sink.farewell() or len(service.sinks) == 1)
+            for sink in service.sinks
+        ):
+            self.stop.wait(POLL / 10)
+        service.report_troubles()
+        service.save()
 
+    def _read(self, watch: Watch, items: Iterator[Any]) -> None:
+        try:
+            for item in items:
+                if watch not in self._reading:
+                    return
+                self._arrivals.put((watch, item))
+            self._arrivals.put((watch, _END))
+        except Exception as error:
+            self._arrivals.put((watch, error))
 
-def _read(items: Iterator[Any], arrivals: queue.Queue[Any]) -> None:
-    try:
-        for item in items:
-            arrivals.put(item)
-        arrivals.put(_END)
-    except Exception as error:
-        arrivals.put(error)
-
-
-@contextmanager
-def _stop_on_signal() -> Iterator[threading.Event]:
-    stop = threading.Event()
-    # Setting an event takes its lock, which the interrupted code may hold, so a thread does it.
-    before = {
-        number: signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
-        for number in (signal.SIGTERM, signal.SIGINT)
-    }
-    try:
-        yield stop
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
+    @contextmanager
+    def _signals(self) -> Iterator[None]:
+        # Setting an event takes its lock, which the interrupted code may hold, so a thread does it.
+        actions: dict[int, Callable[[], object]] = dict.fromkeys(
+            (signal.SIGTERM, signal.SIGINT), self.stop.set
+        )
+        if (reload := self.on_hangup) and hasattr(signal, "SIGHUP"):
+            actions[signal.SIGHUP] = lambda: self.ask(reload, changes=True)
+        before = {
+            number: signal.signal(number, lambda n, _: threading.Thread(target=actions[n]).start())
+            for number in actions
+        }
+        try:
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, handler)

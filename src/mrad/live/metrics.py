@@ -10,24 +10,27 @@ from prometheus_client.registry import Collector
 from mrad._base.errors import ParameterError
 
 if TYPE_CHECKING:
-    from mrad.live.service import Watch
+    from mrad.live.service import Service
 
 COUNTERS = {
     "read": ("mrad_records", "Records read."),
     "late": ("mrad_late_records", "Records that came after their bin had closed."),
     "malformed": ("mrad_malformed_records", "Records that could not be read."),
     "alerts": ("mrad_alerts", "Alerts raised, firing and resolved."),
-    "notices": ("mrad_threshold_rises", "Times that a threshold rose by half."),
+    "notices": (
+        "mrad_threshold_rises",
+        "Times that a threshold rose by half, or a schedule was learned.",
+    ),
     "unwatched": ("mrad_unwatched_bins", "Bins of series beyond --max-series."),
     "checkpoint failures": ("mrad_checkpoint_failures", "Checkpoints that could not be written."),
 }
 
 
-def serve_metrics(address: str, watch: "Watch") -> None:
+def serve_metrics(address: str, service: "Service") -> None:
     """`address` is a port on loopback, or HOST:PORT."""
     host, _, port = address.rpartition(":")
     registry = CollectorRegistry()
-    registry.register(_Collector(watch))
+    registry.register(_Collector(service))
     ProcessCollector(registry=registry)
     try:
         start_http_server(int(port), host.strip("[]") or "127.0.0.1", registry)
@@ -36,12 +39,15 @@ def serve_metrics(address: str, watch: "Watch") -> None:
 
 
 class _Collector(Collector):
-    def __init__(self, watch: "Watch") -> None:
-        self._watch = watch
+    def __init__(self, service: "Service") -> None:
+        self._service = service
 
     def collect(self) -> Iterator[Metric]:
-        watch = self._watch
-        monitors = [(title, watched.monitor) for title, watched in list(watch.watched.items())]
+        service, watches = self._service, list(self._service.watches.values())
+        counts = sum((watch.counts.copy() for watch in watches), service.counts.copy())
+        monitors = [
+            (title, watched.monitor) for watch in watches for title, watched in watch.qualified()
+        ]
         for name, meaning, read in (
             ("score", "Evidence at the last bin; an alert fires at 1.", lambda m: m.score),
             ("firing", "Whether an incident is in progress.", lambda m: m.firing is not None),
@@ -58,20 +64,22 @@ class _Collector(Collector):
                 family.add_metric([title], read(monitor))
             yield family
         for key, (name, meaning) in COUNTERS.items():
-            yield CounterMetricFamily(name, meaning, watch.counts[key])
+            yield CounterMetricFamily(name, meaning, counts[key])
         yield GaugeMetricFamily(
-            "mrad_source_up", "Whether the source answers.", not watch.counts["source down"]
+            "mrad_source_up", "Whether the source answers.", not counts["source down"]
         )
         yield GaugeMetricFamily(
-            "mrad_last_bin_timestamp_seconds", "When a bin last closed.", watch.last_bin
+            "mrad_last_bin_timestamp_seconds",
+            "When a bin last closed.",
+            min((watch.last_bin for watch in watches), default=0),
         )
         waiting = GaugeMetricFamily(
             "mrad_sink_waiting", "Alerts not yet delivered.", labels=["sink"]
         )
         failures = CounterMetricFamily("mrad_sink_failures", "Failed deliveries.", labels=["sink"])
         dropped = CounterMetricFamily("mrad_sink_dropped", "Alerts given up on.", labels=["sink"])
-        for sink in watch.sinks:
-            waiting.add_metric([sink.name], len(sink.waiting()))
+        for sink in list(service.sinks):
+            waiting.add_metric([sink.name], sink.waiting())
             failures.add_metric([sink.name], sink.failures)
             dropped.add_metric([sink.name], sink.dropped)
         yield from (waiting, failures, dropped)

@@ -1,283 +1,184 @@
-"""A monitor for each series of a source, with their alerts and their saved state."""
+"""The whole service: its sources, the incidents that they raise, its sinks, and its saved state."""
 
-import json
 from collections import Counter
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
-from datetime import UTC, datetime
+from collections.abc import Callable
 from pathlib import Path
-from time import time
 from typing import Any
 
-import numpy as np
-
-from mrad._base.arrays import Floats
 from mrad._base.atomic import remove_drafts
-from mrad._base.errors import InputError, StateError
-from mrad._base.units import parse_duration
+from mrad._base.errors import MradError
+from mrad._base.http import with_secrets
 from mrad._base.warnings import warn
-from mrad.background.trend import LEAST_BINS
-from mrad.detection.filters import Filters
-from mrad.inputs.records import MEASURES
-from mrad.live.sinks.webhook import Record, Webhook
-from mrad.live.sources.feed import Account, Context, Feed, News
-from mrad.live.sources.memory import Memory
+from mrad.live.incidents import Tracker
+from mrad.live.plan import Plan, Window
+from mrad.live.policy import Policy
+from mrad.live.sinks.alertmanager import Alertmanager
+from mrad.live.sinks.notify import Notifier, notifier_name
+from mrad.live.sinks.output import Output
+from mrad.live.sinks.sink import Record, Sink
+from mrad.live.sinks.webhook import Webhook
+from mrad.live.watch import Watch
+from mrad.live.wording import worded
 from mrad.monitor import storage
-from mrad.monitor.monitor import Monitor
-from mrad.monitor.settings import MOST_HISTORY, Length
-from mrad.report.records import plain
-from mrad.report.text import who
-from mrad.results.alert import Alert
-from mrad.series import Series, Traffic
-from mrad.series.clock import Clock
 
 KIND = "watch"
-# This many monitors are fitted in the same bin. Each further lot lags by another share.
-TOGETHER, GOLDEN = 32, 0.618
-# A series that has been idle for fewer bins keeps its place.
-LEAST_IDLE = 2
 
 
-@dataclass
-class Watched:
-    monitor: Monitor
-    firing: Record | None = None
-    # How many of its bins had traffic, and how many have had none since the last of those.
-    active: int = 0
-    idle: int = 0
-
-    @property
-    def is_spare(self) -> bool:
-        """Whether it has been idle for longer than it was ever active."""
-        return self.idle > max(self.active, LEAST_IDLE) and not self.firing
+def make_sinks(plan: Plan) -> list[Sink]:
+    """Those that reach people or other programs."""
+    urls = dict.fromkeys([*plan.notify, *(url for rule in plan.rule for url in rule.notify or ())])
+    posters = ((Alertmanager, plan.alertmanager), (Webhook, plan.webhook))
+    return [*(kind(with_secrets(url)) for kind, url in posters if url), *map(Notifier, urls)]
 
 
-@dataclass
-class Watch:
-    """`settings` are for new monitors. `identity` holds the options that saved state must share."""
+class Service:
+    """`keepers` hear of each change to an incident. `link` is where the page shows incidents."""
 
-    settings: dict[str, Any]
-    identity: dict[str, Any]
-    most: int
-    say: Callable[[str], None]
-    path: Path | None = None
-    training: Traffic | None = None
-    learn_first: bool = False
-    step: int | None = None
-    watched: dict[str, Watched] = field(default_factory=dict)
-    memory: Memory = field(init=False)
-    counts: Counter[str] = field(default_factory=Counter)
-    sinks: list[Webhook] = field(default_factory=list)
-    undelivered: dict[str, list[Record]] = field(default_factory=dict)
-    last_bin: float = 0.0
-    # The budget of all series together, and the number of series that it is now divided among.
-    total: Length | None = None
-    search: bool = True
-    networks: tuple[str, ...] = ()
-    # The alerts of the search that are firing, by title.
-    sighted: dict[str, Record] = field(default_factory=dict)
-    _sharing: int = 1
-    _spare: set[str] = field(default_factory=set)
-
-    def __post_init__(self) -> None:
-        self.memory = Memory(self.most)
+    def __init__(self, plan: Plan, say: Callable[[str], None]) -> None:
+        self.plan, self.say, self.path = plan, say, Path(plan.state) if plan.state else None
+        self.mutes: list[Window] = []
+        self.watches = {
+            source.name: Watch(Policy(plan, source, self.mutes), say) for source in plan.source
+        }
+        self.sinks, self.counts = [Output(), *make_sinks(plan)], Counter[str]()
+        self.keepers: list[Callable[[Watch, Record], None]] = []
+        self.link: str | None = None
+        # What a state holds for sinks and sources that this plan lacks. It is saved again.
+        self._undelivered, self._resting = dict[str, list[Record]](), dict[str, Any]()
+        self._troubles: dict[str, str] = {}
 
     def resume(self) -> None:
-        if self.path:
-            remove_drafts(self.path)
-        if self.path and self.path.exists() and self.path.stat().st_size:
-            saved = storage.read_state(self.path, KIND)
-            try:
-                identity, self.memory, self.undelivered = (
-                    saved["identity"],
-                    Memory.restored(saved["feed"], self.most),
-                    saved["undelivered"],
-                )
-                for title, (monitor, firing) in saved["watched"].items():
-                    self.watched[title] = Watched(Monitor._restored(monitor, self.path), firing)
-                    self.watched[title].active = self.watched[title].monitor.bins
-                self.sighted = saved.get("sighted", {})
-            except (KeyError, TypeError) as error:
-                raise storage.damaged(self.path, error) from None
-            if changed := [
-                name for name, value in self.identity.items() if identity.get(name) != value
-            ]:
-                raise StateError(
-                    f"{self.path} was saved with another --{changed[0]}; use the same, or another "
-                    "--state"
-                )
-            self._share_budget(self.watched.values())
-            self.say(f"resumed {len(self.watched):,} series from {self.path}")
-
-    def save(self) -> None:
-        if self.path:
-            state = {
-                "identity": self.identity,
-                "feed": self.memory.stored(),
-                "undelivered": self.undelivered
-                | {sink.name: sink.waiting() for sink in self.sinks},
-                "sighted": self.sighted,
-                "watched": {
-                    title: (w.monitor._stored(), w.firing) for title, w in self.watched.items()
-                },
-            }
-            storage.write_state(self.path, KIND, state)
-
-    def context(self) -> Context:
-        """What its feed needs. Of a total budget the search has half, and the monitors the rest."""
-        settings, search = dict(self.settings), self.search and self.settings["method"] != "paper"
-        if self.total:
-            total = str(self.total)
-            settings["false_alarm_every"] = (
-                2 * int(total) if total.isdecimal() else f"{2 * parse_duration(total):f}s"
-            )
-        resumed, trained = frozenset(self.watched), bool(self.training)
-        return Context(
-            self.memory,
-            self.counts,
-            resumed,
-            trained,
-            self.watched,
-            search,
-            self.networks,
-            settings,
+        if not self.path:
+            return
+        remove_drafts(self.path)
+        if not (self.path.exists() and self.path.stat().st_size):
+            return
+        saved = storage.read_state(self.path, KIND)
+        try:
+            self._undelivered, self._resting = saved["undelivered"], saved.get("sources", {})
+            if "watched" in saved:
+                self._resting[""] = {
+                    k: v for k, v in saved.items() if k not in ("undelivered", "sources")
+                }
+            if len(self.watches) == 1 == len(self._resting) and "" in (
+                *self._resting,
+                *self.watches,
+            ):
+                self._resting = dict(zip(self.watches, self._resting.values(), strict=True))
+            for watch in self.watches.values():
+                self.wake(watch)
+            self._convert_undelivered()
+        except (KeyError, TypeError) as error:
+            raise storage.damaged(self.path, error) from None
+        self.say(
+            f"resumed {sum(len(w.watched) for w in self.watches.values()):,} series from "
+            f"{self.path}"
         )
 
-    def take(self, news: News, feed: Feed) -> None:
-        if isinstance(news, Series):
-            self.update(news, feed)
-            return
-        series, alert = news.series, news.alert
-        if alert.status == "firing":
-            limits = {
-                name: self.settings[name] for name in ("direction", "min_effect", "min_severity")
-            }
-            learned = (
-                w for m in MEASURES if (w := self.watched.get(replace(series, name=m).title))
-            )
-            if any(not w.monitor.warming_up for w in learned) or not Filters.of(
-                series.bin_seconds, min_duration=None, **limits
-            ).admit(alert, 1):
-                return
-            self.sighted[series.title] = self._told(series, alert, news.account, None)
-        elif series.title in self.sighted:
-            self._told(series, alert, news.account, self.sighted.pop(series.title))
+    def wake(self, watch: Watch) -> None:
+        """Give a source what was saved of it."""
+        if saved := self._resting.pop(watch.policy.source.name, None):
+            watch.restore(saved, self.path or Path())
 
-    def update(self, series: Series, feed: Feed) -> None:
-        """Take the next stretch of a series. Bins since the last one are missing."""
-        self.last_bin, values, title = time(), series.values, series.title
-        if title not in self.watched:
-            if len(self.watched) >= self.most and self._spare and np.nansum(values):
-                self._drop(self._spare.pop())
-            if len(self.watched) >= self.most:
-                if not self.counts["unwatched"]:
-                    warn(
-                        f"there are over {self.most} series, and {series.title} is not watched; "
-                        "raise --max-series"
-                    )
-                self.counts["unwatched"] += len(series)
-                return
-            self.watched[series.title] = new = Watched(self._new_monitor(series))
-            new.monitor._schedule.stagger((len(self.watched) - 1) // TOGETHER * GOLDEN % 1, 0)
-            if self.total:
-                self._share_budget(
-                    self.watched.values() if len(self.watched) > self._sharing else [new]
-                )
-        watched = self.watched[title]
-        monitor, alerts, notice = watched.monitor, [], watched.monitor.notice
-        if series.clock and monitor.clock:
-            ahead = (
-                round((series.clock.start_ns - monitor.clock.start_ns) / monitor.clock.step_ns)
-                - monitor.bins
-            )
-            for first in range(0, ahead, MOST_HISTORY):
-                alerts += monitor.update(np.full(min(ahead - first, MOST_HISTORY), np.nan))
-            values = values[max(-ahead, 0) :]
-        for alert in alerts + monitor.update(float(values[0]) if len(values) == 1 else values):
-            self._raise(watched, series, alert, feed)
-        if series.labels:
-            self._note_activity(title, values)
-        if monitor.notice is not notice:
-            self.counts["notices"] += 1
-            self.say(f"{series.title}: {monitor.notice}")
+    def rest(self, name: str) -> None:
+        """Stop watching a source, and keep what it has learned."""
+        self._resting[name] = self.watches.pop(name).stored()
 
-    def _note_activity(self, title: str, values: Floats) -> None:
-        watched = self.watched[title]
-        if len(values) == 1 and values[0] > 0:
-            watched.active, watched.idle = watched.active + 1, 0
-        else:
-            busy = np.flatnonzero(np.nan_to_num(values))
-            watched.active += len(busy)
-            watched.idle = (
-                len(values) - 1 - int(busy[-1]) if len(busy) else watched.idle + len(values)
-            )
-        (self._spare.add if watched.is_spare else self._spare.discard)(title)
+    def connect(self, sinks: list[Sink]) -> None:
+        for sink in sinks:
+            sink.start(self._undelivered.pop(sink.name, []))
 
-    def _drop(self, title: str) -> None:
-        del self.watched[title]
-        self.memory.traffic.groups.pop(title, None)
+    def disconnect(self, sink: Sink) -> None:
+        sink.close()
+        self._undelivered[sink.name] = sink.stored()
+        self.sinks.remove(sink)
 
-    def _share_budget(self, among: Iterable[Watched]) -> None:
-        """The number of series is rounded up, so that not each new one moves every threshold."""
-        while self._sharing < len(self.watched):
-            self._sharing += max(self._sharing // 4, 1)
-        for watched in among:
-            watched.monitor._retune(
-                self.settings, self.total, self._sharing * (1 + bool(self.memory.traffic.search))
-            )
-
-    def _new_monitor(self, series: Series) -> Monitor:
-        clock = series.clock or (Clock(0, self.step, relative=True) if self.step else None)
-        if self.training:
-            titles = self.training.titles
-            alone = not (self.watched or series.labels or self.memory.table.measures > 1)
-            if series.title in titles or (alone and len(titles) == 1):
-                trace = self.training[series.title if series.title in titles else 0]
-                if not clock and trace.clock:
-                    clock = trace.clock.skip(len(trace))
-                return Monitor.fit(trace, clock=clock, **self.settings)
-            warn(f"the training input has no series {series.title}")
-        if self.learn_first and len(series) - series.missing_bins >= LEAST_BINS:
-            try:
-                monitor = Monitor.fit(series, **self.settings)
-            except InputError as error:
-                warn(str(error))
-            else:
-                self.say(
-                    f"learned {series.title} from "
-                    f"{series.duration(len(series) - series.missing_bins)} of history"
-                )
-                return monitor
-        monitor = Monitor(clock=clock, **self.settings)
-        wait = replace(series, clock=clock).duration(monitor.warming_up)
-        if len(self.watched) < TOGETHER:
-            self.say(f"{series.title} is warming up, and can alert after {wait}")
-        return monitor
-
-    def _raise(self, watched: Watched, series: Series, alert: Alert, feed: Feed) -> None:
-        clock = watched.monitor.clock
-        account = feed.account(series, alert, clock.start_ns if clock else 0)
-        record = self._told(series, alert, account, watched.firing)
-        watched.firing = record if alert.status == "firing" else None
-
-    def _told(
-        self, series: Series, alert: Alert, account: Account, firing: Record | None
-    ) -> Record:
-        record: Record = {
-            "series": series.name,
-            "labels": dict(series.labels),
-            "title": series.title,
-        }
-        record |= vars(alert) | plain(account) | {"sent": datetime.now(UTC).isoformat()}
-        if record.pop("ordinary"):
-            record["severity"] = "minor"
-        record["who"] = account.attribution and who(account.attribution)
-        if firing and not account.attribution:
-            record |= {
-                name: firing.get(name) for name in ("attribution", "who", "diagnosis", "scope")
-            }
-        self.counts["alerts"] += 1
-        print(json.dumps(record, allow_nan=False), flush=True)
+    def close(self) -> None:
         for sink in self.sinks:
-            sink.send(record)
-        return record
+            sink.close()
+        for watch in self.watches.values():
+            watch.feed.close()
+
+    def dispatch(self, watch: Watch, finished: bool = False) -> bool:
+        """Hand a source's new alerts to the sinks, in the order of time. Says if there were any."""
+        told, watch.told, sent = sorted(watch.told, key=lambda one: one.raised), [], False
+        for number, one in enumerate(told):
+            if not number or one.raised > told[number - 1].raised:
+                sent |= self._notify(watch, one.raised - one.step)
+            watch.tracker.add(one)
+            for sink in self.sinks:
+                if sink.alerts:
+                    sink.send(one.record)
+        return self._notify(watch, None if finished else watch.now) or sent or bool(told)
+
+    def checkpoint(self) -> None:
+        """Save, and then let the sinks deliver. A full disk must not stop detection."""
+        try:
+            self.save()
+        except MradError as error:
+            self.counts["checkpoint failures"] += 1
+            warn(str(error))
+        self.flush()
+
+    def flush(self) -> None:
+        for sink in self.sinks:
+            sink.flush()
+
+    def save(self) -> None:
+        """The source with no name has its part at the top, where state format 1 has its only
+        one.
+        """
+        if self.path:
+            sources = self._resting | {name: watch.stored() for name, watch in self.watches.items()}
+            undelivered = self._undelivered | {sink.name: sink.stored() for sink in self.sinks}
+            storage.write_state(
+                self.path,
+                KIND,
+                sources.pop("", {}) | {"sources": sources, "undelivered": undelivered},
+            )
+
+    def report_troubles(self) -> None:
+        for sink in self.sinks:
+            if (trouble := sink.trouble) != self._troubles.get(sink.name, ""):
+                self.say(f"warning: {trouble}" if trouble else f"{sink.shown} works again")
+                self._troubles[sink.name] = trouble
+
+    def notice(self, event: str, incident: Record) -> Record:
+        told = incident | {"event": event, "members": list(incident["members"])}
+        told["url"] = self.link and f"{self.link}/incidents/{incident['id']}"
+        return told | worded(told, event)
+
+    def _notify(self, watch: Watch, now: int | None) -> bool:
+        sent = False
+        for event, incident in watch.tracker.notices(now):
+            if event == "worsened" and incident.get("acknowledged"):
+                continue
+            notice, sent = self.notice(event, incident), True
+            ruled = watch.policy.ruled("notify", incident["series"], incident["labels"])
+            # Whoever heard of an incident also hears of its end.
+            heard = {
+                *incident.get("audience", ()),
+                *map(notifier_name, self.plan.notify if ruled is None else ruled),
+            }
+            incident["audience"] = sorted(heard)
+            for sink in self.sinks:
+                if not sink.alerts and (sink.name in heard or not isinstance(sink, Notifier)):
+                    sink.send(notice)
+        for incident in watch.tracker.changed.values():
+            for keep in self.keepers:
+                keep(watch, incident)
+        watch.tracker.changed.clear()
+        return sent
+
+    def _convert_undelivered(self) -> None:
+        """The first release kept alerts for Alertmanager, which now takes notices."""
+        waiting, tracker = self._undelivered.get("alertmanager", []), Tracker("")
+        if self.watches and (old := [record for record in waiting if "event" not in record]):
+            watch, notices = next(iter(self.watches.values())), list[Record]()
+            ended = {(r["title"], r["start_bin"]) for r in old if r["status"] == "resolved"}
+            for record in old:
+                # One that is still firing has an incident already, which is yet to be told.
+                if (record["title"], record["start_bin"]) in ended:
+                    tracker.add(watch.as_told(record))
+                    notices += [self.notice(*told) for told in tracker.notices(None)]
+            self._undelivered["alertmanager"] = notices

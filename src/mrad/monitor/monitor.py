@@ -15,7 +15,7 @@ from mrad._base.units import format_quantity
 from mrad._base.warnings import warn
 from mrad.background.trend import LEAST_BINS
 from mrad.detection.events.description import OUTAGE_SHARE
-from mrad.detection.filters import Filters, bins_in
+from mrad.detection.filters import Filters
 from mrad.monitor import storage
 from mrad.monitor.adaptive import AdaptiveDetector
 from mrad.monitor.history import CHUNK, RECENT, TRIM, placed
@@ -26,7 +26,7 @@ from mrad.monitor.refit import refit_adaptive, refit_paper
 from mrad.monitor.routine import Routine
 from mrad.monitor.saving import migration, restoration
 from mrad.monitor.schedule import Schedule
-from mrad.monitor.settings import HISTORY, LEAST_BUDGET, MOST_HISTORY, NEVER, Length, Settings
+from mrad.monitor.settings import HISTORY, MOST_HISTORY, NEVER, Length, Settings
 from mrad.results.alert import Alert
 from mrad.results.event import Time
 from mrad.results.severity import SPIKE_BINS, severity
@@ -176,21 +176,6 @@ class Monitor:
     def load(cls, path: str | os.PathLike[str]) -> "Monitor":
         """A saved monitor, which goes on exactly as it would have."""
         return cls._restored(storage.read_state(path, "monitor"), path)
-
-    def _retune(self, given: dict[str, Any], total: Length | None, sharing: int) -> None:
-        """Take a service's settings. New thresholds come with the next fit, which is soon.
-
-        The budget `total` is for this monitor and others, `sharing` in all.
-        """
-        like = Monitor(clock=self.clock, **given)
-        settings = like._settings
-        if total:
-            share = sharing * bins_in("total_false_alarm_every", total, self._seconds)
-            own = settings.budget if given["false_alarm_every"] else LEAST_BUDGET
-            settings = replace(settings, budget=max(own, share))
-        if settings != self._settings and self._detector:
-            self._schedule.hasten(self.bins)
-        self._settings, self._filters = settings, like._filters
 
     def _checked(self, values: Any) -> Floats:
         if isinstance(values, (float, int)) and not abs(values) > LARGEST_VALUE:

@@ -49,8 +49,8 @@ class Ledger:
     zero.
     """
 
-    def __init__(self, tiers: Sequence[Tier], step: int, budget: float) -> None:
-        self.tiers, self.step, self.budget = tiers, step, budget
+    def __init__(self, tiers: Sequence[Tier], step: int) -> None:
+        self.tiers, self.step, self.budget = tiers, step, np.inf
         # Place 0 holds all traffic.
         self.prints, self.tier_of = np.zeros((2, GROUPS), np.int64)
         self.examples, self.claims = np.zeros((GROUPS, KEY_WORDS), np.int64), np.zeros(GROUPS)

@@ -58,14 +58,8 @@ class Episode:
 class Lookout:
     """A change that lasts `patience` bins becomes the normal. Only its `measures` can fire."""
 
-    def __init__(
-        self, tiers: Sequence[Tier], recent: Recent, budget: float, patience: float
-    ) -> None:
-        self.ledger, self._recent, self._patience = (
-            Ledger(tiers, recent.step, budget),
-            recent,
-            patience,
-        )
+    def __init__(self, tiers: Sequence[Tier], recent: Recent) -> None:
+        self.ledger, self._recent, self.patience = Ledger(tiers, recent.step), recent, math.inf
         self.measures: Sequence[int] = range(SEARCHED)
         self.open: list[Episode] = []
         self._ended: list[Finding] = []
@@ -104,7 +98,7 @@ class Lookout:
         ratio = _log_ratio(finding, episode.usual, step)(np.array(value))
         episode.calm = max(episode.calm - float(ratio), 0)
         episode.calm_bins, episode.calm_sum = episode.calm_bins + 1, episode.calm_sum + value
-        episode.accepted = end - finding.start >= self._patience * step
+        episode.accepted = end - finding.start >= self.patience * step
         if not episode.calm or episode.accepted:
             sums = (
                 finding.observed + episode.calm_sum,

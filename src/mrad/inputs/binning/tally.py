@@ -37,6 +37,14 @@ class Counts:
     values: Floats
     shared: Ints
 
+    def between(self, start: int, stop: int) -> "Counts":
+        """Its own bins from `start` up to `stop`, counted from `start`, in the groups that have
+        any.
+        """
+        values = self.values[:, :, max(start, 0) : max(stop, 0)]
+        own = values.any(axis=(1, 2))
+        return Counts(min(max(-start, 0), stop - start), self.rows[own], values[own], self.shared)
+
     def part(self, index: int, parts: int) -> "Counts":
         """The groups that belong to one of several workers."""
         if parts == 1:

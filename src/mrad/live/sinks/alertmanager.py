@@ -1,70 +1,140 @@
-"""Alerts in the form that Prometheus's Alertmanager takes."""
+"""Incidents in the form that Prometheus's Alertmanager takes, by the rules of its v2 API."""
 
 import re
-from datetime import UTC, datetime, timedelta
+import time
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
 from typing import Any
 
-from mrad._base.units import format_quantity
-from mrad.live.sinks.webhook import Record, Webhook
+from mrad._base.errors import ParameterError
+from mrad._base.units import parse_duration
+from mrad.live.sinks.sink import Record, Undelivered
+from mrad.live.sinks.webhook import Poster
 
-# Alertmanager forgets an alert that is not sent again, and loses them all when it restarts.
-LIFETIME = timedelta(minutes=10)
+# In seconds. It forgets an alert that is not sent again, and all of them when it restarts. So a
+# firing alert is sent again and again with a lifetime, and a resolved one for a while.
+RESEND, LIFETIME, AFTERLIFE = 10.0, 600.0, 300.0
+# An alert that resolves within `group_wait` pages nobody, so it fires for this much longer.
+GROUP_WAIT, MARGIN = 30.0, 5.0
 
 
-class Alertmanager(Webhook):
-    """The v2 API. Labels say which series and direction; figures, which change, are annotations."""
+class Alertmanager(Poster):
+    """Labels say which incident and series. Figures, which change, are annotations.
 
-    name = "alertmanager"
+    `_active` holds the last notice of each incident, with its `alerts` so far, the time that it was
+    first `posted`, and the time that it was `resolved`.
+    """
 
-    def start(self, firing: list[Record]) -> None:
-        self.url = self.url.rstrip("/").removesuffix("/api/v2/alerts") + "/api/v2/alerts"
-        self._firing = {record["title"]: record for record in firing}
-        super().start(firing)
+    recovers_unasked = True
 
-    def _delivered(self, record: Record) -> None:
-        self._firing.pop(record["title"], None)
-        if record["status"] == "firing":
-            self._firing[record["title"]] = record
+    def __init__(self, url: str) -> None:
+        super().__init__("alertmanager", url)
+        self.url = url.rstrip("/").removesuffix("/api/v2/alerts")
+        self._active: dict[str, Record] = {}
+        self._hold, self._ahead, self._due = GROUP_WAIT + MARGIN, 0.0, 0.0
 
-    def _reminder(self) -> Any:
-        return [alert for record in self._firing.values() for alert in self._body(record)]
+    def stored(self) -> list[Record]:
+        return [*self._active.copy().values(), *super().stored()]
 
-    def _body(self, record: Record) -> Any:
-        now = datetime.now(UTC)
+    def waiting(self) -> int:
+        held = (
+            n for n in self._active.copy().values() if n["event"] == "ended" and "resolved" not in n
+        )
+        return super().waiting() + sum(1 for _ in held)
+
+    def farewell(self) -> float:
+        return 0 if self.trouble else self._hold
+
+    def deliver(self, record: Record) -> None:
+        self._consult()
+        known = self._active.get(record["id"], {})
+        notice = {"posted": time.time(), "alerts": known.get("alerts", [])} | record
+        if record["event"] == "ended":
+            notice["posted"] = known.get("posted", notice["posted"])
+        if record["event"] != "ended" or not notice["alerts"]:
+            notice["alerts"] = notice["alerts"] + [
+                a for a in _label_sets(record) if a not in notice["alerts"]
+            ]
+        self._post([notice])
+        self._active[record["id"]] = notice
+
+    def remind(self) -> None:
+        ripe = any(self._is_over(n) and "resolved" not in n for n in self._active.values())
+        if self._active and (ripe or self.trouble or time.monotonic() >= self._due):
+            self._post(list(self._active.values()))
+            self._due = time.monotonic() + RESEND
+        for name, notice in list(self._active.items()):
+            if abs(time.time() - notice.get("resolved", time.time())) > AFTERLIFE:
+                del self._active[name]
+
+    def _is_over(self, notice: Record) -> bool:
+        return notice["event"] == "ended" and abs(time.time() - notice["posted"]) >= self._hold
+
+    def _consult(self) -> None:
+        """Learn its longest `group_wait`, and how far our clock is ahead of its own."""
+        try:
+            reply = self.request(f"{self.url}/api/v2/status")
+            self._ahead = time.time() - parsedate_to_datetime(reply.headers["Date"]).timestamp()
+            waits = re.findall(r"group_wait: *(\d\w+)", reply.json()["config"]["original"])
+            seconds = [parse_duration(wait) if wait.strip("0sm") else 0 for wait in waits]
+            is_set = re.search(
+                r"(?m)^route:\n(?: .*\n)*?  group_wait", reply.json()["config"]["original"]
+            )
+            self._hold = max([*seconds, 0 if is_set else GROUP_WAIT]) + MARGIN
+        except (Undelivered, ValueError, LookupError, TypeError, ParameterError):
+            return  # A relative that has no status still takes alerts.
+
+    def _post(self, notices: list[Record]) -> None:
+        now, over = time.time(), [notice for notice in notices if self._is_over(notice)]
+        body = []
+        for notice in notices:
+            # An end that is even a moment ahead of its clock would leave the alert firing.
+            end = notice.get("resolved", now) - 1 if notice in over else now + LIFETIME
+            start = min(notice["posted"] - self._ahead - 2, _instant(notice["start"]))
+            times = {"startsAt": _stamp(start), "endsAt": _stamp(max(end - self._ahead, start))}
+            link = {"generatorURL": notice["url"]} if notice.get("url") else {}
+            body += [
+                {"labels": labels, "annotations": _annotations(notice), **times, **link}
+                for labels in notice["alerts"]
+            ]
+        self.request(f"{self.url}/api/v2/alerts", body)
+        for notice in over:
+            notice.setdefault("resolved", now)
+
+
+def _label_sets(notice: Record) -> list[dict[str, str]]:
+    """One alert, or one for each link of a fleet. An update is a further alert, so that it
+    pages.
+    """
+    sets = []
+    for member in notice["members"]:
         own = {
             "alertname": "MradAnomaly",
-            "series": record["series"],
-            "direction": record["direction"],
+            "series": member["series"],
+            "direction": member["direction"],
+            "incident": notice["id"],
         }
-        labels = {
-            _label(name, own): value for name, value in record["labels"].items() if value
-        } | own
-        observed, expected = (format_quantity(record[name]) for name in ("observed", "expected"))
-        annotations = {
-            "summary": f"{record['title']} is at {observed} a bin, against {expected} expected"
-        }
-        annotations |= {
-            name: str(record[name])
-            for name in ("observed", "expected", "start", "severity", "who")
-            if record.get(name) is not None
-        }
-        if record["attribution"]:
-            annotations["filter"] = record["attribution"]["filter"]
-        start = (
-            datetime.fromisoformat(record["start"]) if isinstance(record["start"], str) else None
+        own |= {"update": str(notice["updates"])} if notice["updates"] else {}
+        sets.append(
+            {_label(name, own): value for name, value in member["labels"].items() if value} | own
         )
-        start = min(
-            start if start and start.tzinfo else datetime.fromisoformat(record["sent"]), now
-        )
-        end = now + LIFETIME if record["status"] == "firing" else now
-        return [
-            {
-                "labels": labels,
-                "annotations": annotations,
-                "startsAt": start.isoformat(),
-                "endsAt": end.isoformat(),
-            }
-        ]
+    return sets
+
+
+def _annotations(notice: Record) -> dict[str, str]:
+    words = {"summary": notice["subject"], "description": notice["body"]}
+    words |= {name: notice[name] for name in ("observed", "expected", "start", "severity", "who")}
+    words["filter"] = notice["attribution"] and notice["attribution"]["filter"]
+    return {name: str(value) for name, value in words.items() if value is not None}
+
+
+def _instant(text: Any) -> float:
+    start = datetime.fromisoformat(text) if isinstance(text, str) else None
+    return start.timestamp() if start and start.tzinfo else float("inf")
+
+
+def _stamp(seconds: float) -> str:
+    return datetime.fromtimestamp(seconds, UTC).isoformat()
 
 
 def _label(name: str, reserved: dict[str, str]) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from mrad._base.arrays import Floats, Ints
 from mrad._base.errors import ParameterError
 from mrad._base.units import NANOSECONDS, format_duration
+from mrad._base.warnings import warn
 from mrad.inputs.binning.rows import (
     LEAST_GAPS,
     event_sums,
@@ -23,7 +24,7 @@ from mrad.inputs.options import Options
 from mrad.inputs.samples import Samples, concatenated
 from mrad.live.sources.counters import Counters
 from mrad.live.sources.feed import Context
-from mrad.live.sources.leaps import LEAP_BINS, Leaps
+from mrad.live.sources.leaps import LEAP_BINS, LEAST_RUN, LONGEST_STEP, Leaps, Setbacks
 from mrad.live.sources.memory import RowAxis
 from mrad.series import Series
 from mrad.series.clock import Clock
@@ -98,6 +99,7 @@ class RowBins:
             assert spacing
             memory.axis = _new_axis(spacing, options.step, self._events)
         self._axis = axis = memory.axis
+        self.setbacks = Setbacks(axis.shifts, LONGEST_STEP // axis.step)
         self._events &= not axis.single
         self._counting |= axis.single
         self._slots, self._factor, self._first = axis.clock, 1, 0
@@ -113,8 +115,9 @@ class RowBins:
     def take(self, samples: Samples, tally: bool) -> Iterator[Series]:
         """A row is in the `tally` of late and malformed ones for one of its columns only."""
         before = self._axis.next.get(samples.title)
-        if before is not None and self._is_next(samples, before):
-            self._axis.next[samples.title] = before + 1
+        if before is not None and self._is_next(moved := self._moved(samples), before):
+            self._axis.next[samples.title], samples = before + 1, moved
+            self.setbacks.settled(samples.title)
             for ready in self._counters.take(samples):
                 if len(ready.values) == 1:
                     yield Series(
@@ -129,6 +132,43 @@ class RowBins:
                     yield from self.closed(ready)
             return
         index = self._slots_of(samples.times) // self._factor
+        jumps = (
+            np.flatnonzero(
+                (np.diff(index) < -LEAST_RUN)
+                | (np.diff(index) > LEAST_RUN)
+                & bool(self._axis.shifts or np.any(np.diff(index) < -LEAST_RUN))
+            )
+            + 1
+        )
+        for start, stop in pairwise([0, *jumps.tolist(), len(index)]):
+            yield from self._take_run(samples.rows(slice(start, stop)), tally)
+
+    def _moved(self, samples: Samples) -> Samples:
+        if not self._axis.shifts or samples.times is None:
+            return samples
+        return replace(
+            samples, times=samples.times + self.setbacks.shift(samples.title) * self._axis.step
+        )
+
+    def _take_run(self, samples: Samples, tally: bool) -> Iterator[Series]:
+        """Rows with no jump in time between them."""
+        title, before = samples.title, self._axis.next.get(samples.title)
+        index = self._slots_of(self._moved(samples).times) // self._factor
+        if (
+            before is not None
+            and index[0] < before - 1
+            and (run := self.setbacks.stepped(samples, index, before))
+        ):
+            self._counts["late"] -= tally * (len(run.values) - len(index))
+            warn(
+                f"the clock of the source went back, at {self._axis.clock.time(before)}; its bins "
+                "go on"
+            )
+            samples = run
+        elif before is not None:
+            self.setbacks.forward(title, int(index[0]) - before)
+        samples = self._moved(samples)
+        index = self._slots_of(samples.times) // self._factor
         samples, strays = self._leaps.believed(samples, index, before)
         self._counts["malformed"] += tally * strays
         if not len(slots := self._slots_of(samples.times)):
@@ -140,6 +180,7 @@ class RowBins:
         timely = index >= closed[:-1]
         self._counts["late"] += tally * int(np.sum(~timely))
         if timely.any():
+            self.setbacks.settled(title)
             self._axis.next[samples.title] = int(closed[-1])
             samples = samples.rows(timely).in_order()
             for ready in self._counters.take(samples) if self._counting else [samples]:

@@ -3,12 +3,15 @@
 import os
 import time
 from collections.abc import Iterator
+from io import FileIO
 from pathlib import Path
 
 from mrad._base.errors import InputError
 from mrad.inputs.source import CHUNK, Source
 
 POLL = 0.1
+# A file is known by this many of its first bytes.
+HEAD = 4096
 # Says that a new file begins, with a header of its own.
 NEW_FILE = b""
 
@@ -23,28 +26,43 @@ def replayed(path: Path) -> Iterator[bytes]:
 
 
 def followed(path: Path) -> Iterator[bytes]:
-    """As `tail -F` from the start: a file that is replaced is read to its end first."""
+    """As `tail -F` from the start. A file that is replaced is read until its writer has moved
+    on.
+    """
     try:
         while True:
             with path.open("rb", buffering=0) as file:
                 if not path.is_file():
                     yield from piped(file.fileno())
                     return
-                while True:
-                    replaced = _is_replaced(path, file.fileno(), file.tell())
-                    while chunk := file.read(CHUNK):
-                        yield chunk
-                    if replaced:
-                        break
-                    time.sleep(POLL)
+                yield from _until_replaced(path, file)
             yield NEW_FILE
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
 
 
-def _is_replaced(path: Path, descriptor: int, offset: int) -> bool:
+def _until_replaced(path: Path, file: FileIO) -> Iterator[bytes]:
+    head = b""
+    while True:
+        # A truncated file may have grown past the old length already, but it begins differently.
+        if (
+            os.fstat(file.fileno()).st_size < file.tell()
+            or os.pread(file.fileno(), len(head), 0) != head
+        ):
+            return
+        moved_on = _has_successor(path, file.fileno())
+        while chunk := file.read(CHUNK):
+            head += chunk[: HEAD - len(head)]
+            yield chunk
+        if moved_on:
+            return
+        time.sleep(POLL)
+
+
+def _has_successor(path: Path, descriptor: int) -> bool:
+    """The writer has not reopened the path while the new file there is empty."""
     try:
         now = path.stat()
     except FileNotFoundError:  # Between the two steps of a rotation.
         return False
-    return not os.path.samestat(now, os.fstat(descriptor)) or now.st_size < offset
+    return not os.path.samestat(now, os.fstat(descriptor)) and now.st_size > 0

@@ -1,6 +1,6 @@
 """The rule for a file's counters, applied to readings as they arrive."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -20,15 +20,15 @@ READINGS = 256
 class Counters:
     """Gives the increases of a counter, and the values of any other series.
 
-    `choice` is that of --counter. Without one, a name with one of the `suffixes` is a counter's.
-    Any other new series that may be a counter is held back until it has enough readings to tell.
+    `choice` is that of --counter. Without one, a new series that may be a counter is held back
+    until it has enough readings to tell; or, if it `seems` one by its name, until they allow it.
     The verdict then stands, since its monitor learns from it.
     """
 
     def __init__(
-        self, context: Context, choice: bool | None, suffixes: tuple[str, ...] = ()
+        self, context: Context, choice: bool | None, seems: Callable[[str], bool] = lambda _: False
     ) -> None:
-        self._suffixes = suffixes
+        self._seems = seems
         self._context, self._memory, self._choice = context, context.memory, choice
         self._verdicts: dict[str, bool] = {}
         self._held: dict[str, list[Samples]] = {}
@@ -53,7 +53,11 @@ class Counters:
         self._held.setdefault(title, []).append(samples)
         held = concatenated(self._held[title])
         further = READINGS - len(held.values)
-        if further <= 0 or not is_counter(held.values[held.known], further):
+        if (
+            further <= 0
+            or self._seems(held.name)
+            or not is_counter(held.values[held.known], further)
+        ):
             yield self._released(title)
 
     def finish(self) -> Iterator[Samples]:
@@ -70,8 +74,6 @@ class Counters:
         """The verdict, if an option, the name, the training input or the saved state gives it."""
         if self._choice is not None:
             return self._choice
-        if samples.name.endswith(self._suffixes):
-            return True
         if {samples.name, samples.title} & set(self._memory.counters or ()):
             return True
         if self._trained_on_counter and self._memory.table.measures <= 1:
@@ -81,7 +83,9 @@ class Counters:
     def _released(self, title: str) -> Samples:
         parts = self._held.pop(title)
         held = concatenated(parts).in_order()
-        self._verdicts[title] = is_counter(held.values[held.known])
+        self._verdicts[title] = is_counter(
+            held.values[held.known], READINGS * self._seems(held.name)
+        )
         if self._verdicts[title]:
             self._memory.counters = [*(self._memory.counters or ()), title]
             warn(counter_note(held.name))

@@ -40,13 +40,15 @@ class Context:
 class Account:
     """Who caused an alert, what it is, and which way it goes, as far as its source can tell.
 
-    It is `ordinary` if a few hosts made it, each by no more than hosts often do.
+    It is `ordinary` if a few hosts made it, each by no more than hosts often do. `late` is the
+    share of its excess that came in late records.
     """
 
     attribution: Attribution | None = None
     diagnosis: Diagnosis | None = None
     scope: str | None = None
     ordinary: bool = False
+    late: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -56,14 +58,33 @@ class Sighting:
     series: Series
     alert: Alert
     account: Account
+    late: bool = False
 
 
-News = Series | Sighting
+@dataclass(frozen=True)
+class Late:
+    """Bins that were given before, now with the records that came late."""
+
+    series: Series
+
+
+News = Series | Late | Sighting
 
 
 class Feed(ABC):
+    """A feed that only decodes for an `inner` one leaves the rest to that.
+
+    If it `may_lose_series`, one can stop while others go on. `reached` is an instant up to which
+    the source has answered, where the bins alone do not show that.
+    """
+
     def __init__(self, context: Context) -> None:
-        self.context, self.counts = context, context.counts
+        self.context, self.counts, self.reached = context, context.counts, 0
+        self.inner: Feed | None = None
+
+    @property
+    def may_lose_series(self) -> bool:
+        return self.inner.may_lose_series if self.inner else False
 
     @abstractmethod
     def take(self, item: Any) -> Iterator[News]:
@@ -71,12 +92,25 @@ class Feed(ABC):
 
     def idle(self, seconds: float) -> Iterator[News]:
         """The bins that this much silence completes."""
-        return iter(())
+        return self.inner.idle(seconds) if self.inner else iter(())
 
     def finish(self) -> Iterator[News]:
         """The bins still open when the source ends."""
-        return iter(())
+        return self.inner.finish() if self.inner else iter(())
 
-    def account(self, series: Series, alert: Alert, first: int) -> Account:
+    def account(self, series: Series, alert: Alert, first: int, late: bool) -> Account:
         """Of an alert of a monitor whose bin 0 began at the instant `first`."""
-        return Account()
+        return self.inner.account(series, alert, first, late) if self.inner else Account()
+
+    def skew(self, title: str) -> tuple[int, int]:
+        """From which instant a series' bins are ahead of the source's clock, and by how much."""
+        return self.inner.skew(title) if self.inner else (0, 0)
+
+    def adopt(self, context: Context) -> None:
+        """The service has new settings."""
+        self.context = context
+        if self.inner:
+            self.inner.adopt(context)
+
+    def close(self) -> None:  # noqa: B027
+        """Free what it listens on."""

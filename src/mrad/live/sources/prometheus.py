@@ -25,7 +25,7 @@ MOST_WAIT, TIMEOUT = 5.0, 30.0
 # After a longer absence than this many bins, the rest are left missing.
 MOST_BINS = 1 << 17
 # By convention these metrics are counters, even while they stand still.
-SUFFIXES = ("_total", "_count", "Octets")
+SUFFIXES = ("_total", "Octets")
 
 
 @dataclass
@@ -46,10 +46,30 @@ class PrometheusFeed(Feed):
         self._url, self._options, self._query = url, options, options.query
         self._name, self._memory = f"Prometheus at {shown(url)}", context.memory.polling
         self._step = self._memory.step = self._memory.step or options.step or STEP
-        self._counters = Counters(context, options.counter, SUFFIXES)
+        self._counters = Counters(context, options.counter, self._seems_counter)
+        self._types: dict[str, str] = {}
+        if not self._memory.judged:
+            named = [
+                t for t in context.resumed if t.partition("{")[0].endswith((*SUFFIXES, "_count"))
+            ]
+            context.memory.counters, self._memory.judged = (
+                [*(context.memory.counters or ()), *named],
+                True,
+            )
         self._progress: dict[str, _Progress] = {}
         self._late = round((LATE if late is None else late) * NANOSECONDS)
         self._zone = options.timezone or "UTC"
+
+    @property
+    def may_lose_series(self) -> bool:
+        return True
+
+    def _seems_counter(self, name: str) -> bool:
+        """By the type that its target declares, or else by convention. Its values have the last
+        word.
+        """
+        kind = self._types.get(name, "unknown")
+        return name.endswith(SUFFIXES) if kind == "unknown" else kind == "counter"
 
     def polls(self) -> Iterator[tuple[int, int, prometheus.Points] | str]:
         """Each stretch of bins with its points, or why there was no answer."""
@@ -62,7 +82,7 @@ class PrometheusFeed(Feed):
         first = since // step if self._memory.next is None else self._memory.next
         with prometheus.Server(self._url, self._options, TIMEOUT, retries=0) as server:
             while True:
-                stop = (time.time_ns() - self._late) // step + 1
+                stop = (server.now() - self._late) // step + 1
                 if stop > (first := max(first, stop - MOST_BINS)):
                     try:
                         # Some earlier points come too, to tell a counter's wrap from its restart.
@@ -75,18 +95,31 @@ class PrometheusFeed(Feed):
                             raise failure from None
                         yield str(failure)
                     else:
+                        for name in {dict(labels).get("__name__", "") for labels in points} - {
+                            "",
+                            *self._types,
+                        }:
+                            self._types[name] = server.type_of(name)
+                        stop = max(min(stop, (server.now() - self._late) // step + 2), first)
                         yield first, stop, points
                         first, answered = stop, True
                 time.sleep(min(step / NANOSECONDS / 2, MOST_WAIT))
 
     def take(self, item: tuple[int, int, prometheus.Points] | str) -> Iterator[Series]:
-        was_down, self.counts["source down"] = self.counts["source down"], isinstance(item, str)
+        trouble = (
+            item
+            if isinstance(item, str)
+            else ""
+            if item[2]
+            else f"{self._name} has no series for the query"
+        )
+        was_down, self.counts["source down"] = self.counts["source down"], bool(trouble)
+        if trouble and not was_down:
+            warn(f"{trouble}; its bins are missing until it answers")
         if isinstance(item, str):
-            if not was_down:
-                warn(f"{item}; its bins are missing until it answers")
             return
         first, stop, points = item
-        self._memory.next = stop
+        self._memory.next, self.reached = stop, stop * self._step
         try:
             reply = {samples.title: samples for samples in prometheus.as_samples(points)}
         except InputError as error:

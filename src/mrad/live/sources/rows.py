@@ -22,6 +22,7 @@ from mrad.inputs.tables.times import parse_times
 from mrad.live.sources.bins import RowBins, Spacing
 from mrad.live.sources.counters import Counters
 from mrad.live.sources.feed import FUTURE, Context, Feed
+from mrad.live.sources.leaps import is_daylight_saving
 from mrad.series import LARGEST_VALUE, Series
 from mrad.series.clock import Clock
 
@@ -50,6 +51,8 @@ class RowFeed(Feed):
     def take(self, item: bytes) -> Iterator[Series]:
         if not item:
             self._skip = self._memory.rows = 0
+            if self._bins:
+                self._bins.setbacks.armed.clear()
         lines = item.decode(errors="replace").lstrip("\ufeff").splitlines()
         for line in lines:
             if names := self._new_names(line):
@@ -59,6 +62,16 @@ class RowFeed(Feed):
                 self._held.append(line)
         if len(self._held) >= (1 if self._columns else FIRST_LINES):
             yield from self._taken(last=len(self._held) > MOST_HELD)
+
+    @property
+    def may_lose_series(self) -> bool:
+        return True
+
+    def skew(self, title: str) -> tuple[int, int]:
+        if not (axis := self._memory.axis) or title not in axis.shifts:
+            return 0, 0
+        since, skew = (bins * axis.step for bins in axis.shifts[title])
+        return axis.origin + since, 0 if is_daylight_saving(skew, self._options.timezone) else skew
 
     def finish(self) -> Iterator[Series]:
         yield from self._flushed()
@@ -175,6 +188,7 @@ class RowFeed(Feed):
         if not self._dialect:
             self._dialect = sniff("\n".join(self._held[:400]) + "\n")
             self._header = set(self._held[: self._dialect.skip])
+            self.context.memory.header = "\n".join(self._held[: self._dialect.skip]) or None
         dialect = replace(self._dialect, skip=0)
         lines = [line for line in self._held if line not in self._header]
         if dialect.delimiter == " ":

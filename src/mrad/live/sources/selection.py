@@ -5,27 +5,25 @@ from pathlib import Path
 from typing import Any
 
 from mrad._base.errors import InputError, ParameterError
-from mrad._base.http import is_url
+from mrad._base.units import parse_duration
 from mrad._base.workers import attempt
 from mrad.inputs.captures.framing import is_capture
 from mrad.inputs.flows.layout import COLUMNAR, flow_layout
-from mrad.inputs.options import Options, ReadOptions
+from mrad.inputs.options import Options
 from mrad.inputs.reading import read
 from mrad.inputs.source import Source
-from mrad.live.service import Watch
+from mrad.live.plan import SourcePlan
 from mrad.live.sources import chunks
-from mrad.live.sources.feed import Feed
+from mrad.live.sources.feed import Context, Feed
 from mrad.live.sources.prometheus import PrometheusFeed
 from mrad.live.sources.streams import FinishedFeed, StreamFeed
 
 
-def open_feed(
-    name: str, replay: bool, reading: ReadOptions, late: float | None, watch: Watch
-) -> tuple[Feed, Iterator[Any]]:
-    options, path = Options.of(reading), Path(name)
-    context = watch.context()
-    if is_url(name) and not replay:
-        watch.learn_first = True
+def open_feed(source: SourcePlan, reading: Any, context: Context) -> tuple[Feed, Iterator[Any]]:
+    """`reading` holds the options of `read`, as training has left them."""
+    name, replay = source.prometheus or source.replay or source.path or "", bool(source.replay)
+    options, path, late = Options.of(reading), Path(name), _allowance(source.late)
+    if source.prometheus:
         polled = PrometheusFeed(context, name, options, late)
         return polled, polled.polls()
     bounded = options.start is not None or options.end is not None
@@ -37,16 +35,25 @@ def open_feed(
     if replay and not (
         streamed and attempt(name, _is_traffic, Source(path, name), options).result()
     ):
-        if watch.memory.counters and options.counter is None:
+        if context.memory.counters and options.counter is None:
             reading = reading | {"counter": True}
-        return FinishedFeed(context), iter(read(name, **reading))
+        return FinishedFeed(context), iter([read(name, **reading)])
     if not path.exists():
         raise InputError(f"cannot read {name}: no such file")
     items = chunks.replayed(path) if replay else chunks.followed(path)
     return StreamFeed(context, options, late, skip=path.is_file()), items
 
 
+def _allowance(late: str | float | None) -> float | None:
+    """In seconds. Unlike other durations, it may be zero."""
+    if late is None:
+        return None
+    return parse_duration(late) if str(late).strip("0.smh") else 0
+
+
 def _is_traffic(source: Source, options: Options) -> bool:
     """Packets and flows are replayed through the live path, so that alerts have attribution."""
     layout = None if is_capture(head := source.head()) else flow_layout(source, head, options)
-    return is_capture(head) or bool(layout and layout.delimiter != COLUMNAR)
+    return is_capture(head) or bool(
+        layout and layout.delimiter != COLUMNAR and not layout.format.sign
+    )

@@ -15,9 +15,10 @@ from mrad.attribution.search.lookout import Episode, Lookout
 from mrad.attribution.search.results import group_severity
 from mrad.attribution.search.scan import Finding, searched_measures
 from mrad.detection.filters import bins_in
-from mrad.inputs.records import Records
+from mrad.inputs.records import FIELDS, IS_LATE, Records
 from mrad.inputs.splits import Split
 from mrad.live.sources.feed import Account, Context, Sighting
+from mrad.live.sources.memory import TrafficMemory
 from mrad.results.alert import Alert
 from mrad.results.severity import SPIKE_BINS
 from mrad.series import Series
@@ -30,34 +31,45 @@ class Groups:
     """
 
     def __init__(
-        self, context: Context, splits: tuple[Split, ...], step: int, columns: Sequence[str]
+        self,
+        context: Context,
+        memory: TrafficMemory,
+        splits: tuple[Split, ...],
+        columns: Sequence[str],
+        late: bool,
     ) -> None:
-        self._memory, self._splits, self._networks = (
-            context.memory.traffic,
-            splits,
+        assert memory.step
+        self._memory, self._splits, self._late, self.is_skewed = memory, splits, late, False
+        self._recent, self.lookout = Recent(memory.step), None
+        if context.search and (measures := searched_measures(columns)):
+            self.lookout = Lookout(
+                (Tier(splits, ADDRESS_DEPTH),) if splits else HIERARCHY, self._recent
+            )
+            self.lookout.measures = measures
+            if isinstance(memory.search, dict):
+                self.lookout.restore(memory.search)
+            memory.search = self.lookout
+        self.adopt(context)
+
+    def adopt(self, context: Context) -> None:
+        seconds, settings, self._networks = (
+            self._recent.step / NANOSECONDS,
+            context.settings,
             context.networks,
         )
-        self._recent, self._lookout = Recent(step), None
-        if context.search and (measures := searched_measures(columns)):
-            seconds, settings = step / NANOSECONDS, context.settings
-            budget, patience = (
+        if self.lookout:
+            self.lookout.ledger.budget, self.lookout.patience = (
                 bins_in(name, settings[name], seconds) if settings.get(name) else usual / seconds
                 for name, usual in (("false_alarm_every", WEEK), ("accept_after", DAY))
             )
-            tiers = (Tier(splits, ADDRESS_DEPTH),) if splits else HIERARCHY
-            self._lookout = Lookout(tiers, self._recent, budget, patience)
-            self._lookout.measures = measures
-            if isinstance(self._memory.search, dict):
-                self._lookout.restore(self._memory.search)
-            self._memory.search = self._lookout
 
     def add(self, records: Records, clock: Clock) -> Iterator[Sighting]:
         """Take the records of the first bin of `clock`."""
-        self._recent.dated = bool(clock.timezone)
+        self._recent.dated = bool(clock.timezone) and not self.is_skewed
         if self._memory.first is None:
             self._memory.first = clock.start_ns // clock.step_ns
         rows, cut = self._recent.add(records, clock.start_ns)
-        for episode in self._lookout.add(rows, cut, clock.start_ns) if self._lookout else ():
+        for episode in self.lookout.add(rows, cut, clock.start_ns) if self.lookout else ():
             yield self._sighting(episode, clock)
 
     def account(self, series: Series, alert: Alert, first: int) -> Account:
@@ -74,11 +86,11 @@ class Groups:
         if not self._recent.holds(finding):
             return Account()
         told = self._recent.explain(finding, [], bool(alert.end_bin))
-        habits = self._lookout and self._lookout.ledger.habits()
+        habits = self.lookout and self.lookout.ledger.habits()
         return replace(self._account(told), ordinary=bool(habits and told.is_ordinary(habits)))
 
     def _sighting(self, episode: Episode, now: Clock) -> Sighting:
-        assert self._lookout
+        assert self.lookout
         assert self._memory.first is not None
         finding, step = episode.finding, now.step_ns
         clock = replace(now, start_ns=self._memory.first * step)
@@ -87,7 +99,7 @@ class Groups:
         )
         account, change = Account(), 0.0
         if self._recent.holds(finding):
-            told = self._lookout.explain(finding, episode.ended)
+            told = self.lookout.explain(finding, episode.ended)
             account, change = self._account(told), _share_of_link(told)
         kind, bins = account.diagnosis.kind if account.diagnosis else None, end - start
         alert = Alert(
@@ -117,10 +129,12 @@ class Groups:
             ),
             alert,
             account,
+            self._late,
         )
 
     def _account(self, told: Explanation) -> Account:
-        return Account(told.attribution(), told.diagnosis, told.scope(self._networks))
+        late = told.traced.share(told.measure, told.traced.rows.keys[:, FIELDS] & IS_LATE > 0)
+        return Account(told.attribution(), told.diagnosis, told.scope(self._networks), late=late)
 
 
 def _share_of_link(told: Explanation) -> float:

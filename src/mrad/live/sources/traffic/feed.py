@@ -1,0 +1,196 @@
+"""Packets and flow records into bins that close on the stream's own clock.
+
+A record is late or not by the stream's time when it comes, so a replay gives what a pipe would.
+"""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from mrad._base.arrays import Ints
+from mrad._base.errors import ParameterError
+from mrad._base.units import NANOSECONDS, format_duration
+from mrad._base.warnings import warn
+from mrad.inputs import records as key
+from mrad.inputs.captures.framing import Framer
+from mrad.inputs.captures.reader import as_records
+from mrad.inputs.flows.layout import Layout
+from mrad.inputs.flows.parser import Parser
+from mrad.inputs.flows.reader import FlowReader
+from mrad.inputs.options import Options
+from mrad.inputs.records import MEASURES, Records, joined
+from mrad.inputs.splits import Split
+from mrad.live.sources.feed import FUTURE, Account, Context, Feed, News
+from mrad.live.sources.leaps import is_daylight_saving
+from mrad.live.sources.memory import TrafficMemory
+from mrad.live.sources.traffic.lane import MOST_BINS, Lane
+from mrad.live.sources.traffic.timekeeping import Timekeeper, ends_of
+from mrad.results.alert import Alert
+from mrad.series import Series
+
+# A bin's width and the allowance for late records, in seconds. A flow is logged when it ends, or
+# after a timeout that is usually a minute.
+PACKET_TIMING, FLOW_TIMING = (1, 2), (10, 120)
+# The late lane first waits long enough for Zeek, which logs a half-open connection after five
+# minutes. It waits longer, up to a limit, once this many records have come too late for it.
+FIRST_LATENESS, MOST_LATENESS, WITNESSES = 330 * NANOSECONDS, 3600 * NANOSECONDS, 20
+
+
+class RecordFeed(Feed):
+    """Takes batches of `flows`, or of packets. No bin is narrower than `finest` unless asked."""
+
+    def __init__(
+        self, context: Context, options: Options, late: float | None, flows: bool, finest: int = 1
+    ) -> None:
+        super().__init__(context)
+        self._memory, self._options, self._flows = context.memory.traffic, options, flows
+        width, seconds = FLOW_TIMING if flows else PACKET_TIMING
+        self._step = self._memory.step = (
+            self._memory.step or options.step or max(width * NANOSECONDS, finest)
+        )
+        allowance = round((seconds if late is None else late) * NANOSECONDS)
+        splits = tuple(Split.parse(part) for text in options.by for part in text.split(","))
+        if unknown := set(options.columns) - set(MEASURES):
+            raise ParameterError(
+                f"this input has no series {min(unknown)!r}; it has {', '.join(MEASURES)}"
+            )
+        self._lanes = [Lane(context, self._memory, splits, options.columns, allowance, False)]
+        if flows:
+            memory = context.memory.late = context.memory.late or TrafficMemory(self._step)
+            wait = max(memory.lateness, FIRST_LATENESS, 2 * allowance)
+            self._lanes.append(Lane(context, memory, splits, options.columns, wait, True))
+        self._keeper, self._tardy = Timekeeper(self._memory, allowance, late is None), list[int]()
+        self._whole_from = 0
+        self.describe(options.timezone or "UTC", False, MEASURES)
+
+    def describe(self, zone: str | None, relative: bool, measures: tuple[str, ...]) -> None:
+        for lane in self._lanes:
+            lane.clock = replace(lane.clock, timezone=zone, relative=relative)
+            lane.measures, lane.groups.is_skewed = (
+                self._options.columns or measures,
+                bool(self.skew("")[1]),
+            )
+
+    def lose(self, spans: Ints) -> None:
+        """Records of these spans of time may be missing."""
+        for lane in self._lanes:
+            lane.lost = np.concatenate([lane.lost, spans + self._memory.skew])
+
+    def take(self, item: Records) -> Iterator[News]:
+        self.counts["read"] += len(item)
+        sound = (item.times >= 0) & (ends_of(item) < time.time_ns() + FUTURE)
+        self.counts["malformed"] += int(np.sum(~sound))
+        if sound.any():
+            for batch in self._keeper.corrected(item.where(sound)):
+                yield from self._taken(batch)
+
+    def idle(self, seconds: float) -> Iterator[News]:
+        self._keeper.wait(seconds)
+        if self._keeper.now > self._keeper.latest + self._lanes[0].allowance:
+            for batch in self._keeper.released():
+                yield from self._taken(batch)
+        yield from self._closed(self._keeper.now)
+
+    def finish(self) -> Iterator[News]:
+        """The last bin is partial, and a flow log's last stretch lacks its open flows."""
+        for batch in self._keeper.released():
+            yield from self._taken(batch)
+        for lane in self._lanes:
+            yield from lane.close(
+                (self._keeper.latest - self._lanes[0].allowance * self._flows) // self._step
+            )
+
+    def account(self, series: Series, alert: Alert, first: int, late: bool) -> Account:
+        return self._lanes[late].groups.account(series, alert, first)
+
+    def adopt(self, context: Context) -> None:
+        for lane in self._lanes:
+            lane.groups.adopt(context)
+
+    def skew(self, title: str) -> tuple[int, int]:
+        skew = self._memory.skew
+        return self._memory.skewed_from, 0 if is_daylight_saving(
+            skew, self._options.timezone
+        ) else skew
+
+    def _taken(self, batch: Records) -> Iterator[News]:
+        ends = ends_of(batch)
+        if not self._keeper.latest:
+            for lane in self._lanes:
+                lane.begin(int(ends[0]) // self._step + 1)
+            self._whole_from = (int(ends[0]) // self._step + 1) * self._step
+        now, skipped = self._keeper.passing(ends)
+        if skipped:
+            warn(
+                "the source's clock leapt "
+                f"{format_duration((skipped[1] - skipped[0]) / NANOSECONDS)} ahead; that time is "
+                "missing"
+            )
+            for lane in self._lanes:
+                lane.skipped = np.append(lane.skipped[-MOST_BINS:], [skipped], axis=0)
+        closed = self._lanes[0].closed_at(now)
+        self.counts["late"] += int(
+            np.sum((batch.times < closed) & (batch.times >= self._whole_from))
+        )
+        if self._flows and (missed := ends < closed).any():
+            batch = replace(batch, keys=batch.keys.copy())
+            batch.keys[:, key.FIELDS] |= key.IS_LATE * missed
+            self._learn((now - ends)[missed & (ends >= self._whole_from)])
+        cuts = np.flatnonzero(np.diff(now // (self._step * MOST_BINS))) + 1
+        for start, stop in pairwise([0, *cuts.tolist(), len(batch)]):
+            for lane in self._lanes:
+                lane.add(batch.part(start, stop), now[start:stop])
+            yield from self._closed(int(now[stop]) if stop < len(batch) else self._keeper.now)
+
+    def _learn(self, lateness: Ints) -> None:
+        lane = self._lanes[1]
+        self._tardy += lateness[(lateness > lane.allowance) & (lateness < MOST_LATENESS)][
+            :1000
+        ].tolist()
+        if len(self._tardy) >= WITNESSES:
+            lane.allowance = lane.memory.lateness = int(1.1 * np.quantile(self._tardy, 0.9))
+            self._tardy.clear()
+            warn(
+                f"records come up to {format_duration(lane.allowance / NANOSECONDS)} late, and "
+                "are now waited for"
+            )
+
+    def _closed(self, now: int) -> Iterator[News]:
+        for lane in self._lanes if self._keeper.latest else ():
+            yield from lane.close((now - lane.allowance) // self._step)
+
+
+class TrafficFeed(Feed):
+    """The bytes of a capture, or of a flow log with this `layout`."""
+
+    def __init__(
+        self, context: Context, layout: Layout | None, options: Options, late: float | None
+    ) -> None:
+        super().__init__(context)
+        self._framer, self._reader = (
+            Framer(),
+            FlowReader(layout.format, options) if layout else None,
+        )
+        self._parser = Parser(layout, self._reader.wanted) if layout and self._reader else None
+        self.inner = self._records = RecordFeed(
+            context, options, late, bool(layout), layout.format.finest if layout else 1
+        )
+
+    def take(self, item: bytes) -> Iterator[News]:
+        if not self._parser or not (reader := self._reader):
+            if not item:
+                self._framer = Framer()
+            for frames in self._framer.feed(item):
+                yield from self._records.take(joined([as_records(frames)]))
+            return
+        for frame, broken in self._parser.parse(item):
+            batch = reader.records(frame) if len(frame) else key.no_flows()
+            self.counts["malformed"] += len(broken) + reader.faulty
+            self._records.describe(reader.zone, reader.relative, reader.measures)
+            for spans in reader.lost:
+                self._records.lose(spans)
+            reader.faulty, reader.quiet, reader.lost = 0, [], []
+            yield from self._records.take(batch)

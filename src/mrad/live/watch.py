@@ -1,0 +1,359 @@
+"""One source: its series go to their monitors, and come out as alerts."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, replace
+from datetime import UTC, datetime
+from pathlib import Path
+from time import time
+from typing import Any
+
+import numpy as np
+
+from mrad._base.arrays import Floats
+from mrad._base.errors import StateError
+from mrad._base.quantities import parse_amount
+from mrad._base.units import NANOSECONDS, parse_duration
+from mrad._base.warnings import warn
+from mrad.detection.filters import Filters
+from mrad.inputs.records import MEASURES
+from mrad.live import guards
+from mrad.live.incidents import Told, Tracker
+from mrad.live.policy import Policy
+from mrad.live.roster import Roster, Watched
+from mrad.live.sinks.sink import Record
+from mrad.live.sources.feed import Account, Context, Feed, Late, News, Sighting
+from mrad.live.sources.memory import Memory
+from mrad.live.wording import NO_DATA
+from mrad.monitor.settings import MOST_HISTORY
+from mrad.monitor.steering import Steering
+from mrad.report.records import plain
+from mrad.report.text import who
+from mrad.results.alert import Alert
+from mrad.results.event import Diagnosis
+from mrad.results.severity import SEVERITIES
+from mrad.series import Series
+from mrad.series.clock import Clock
+
+# An alert of the late lane is told if late records make this share of its excess.
+MOSTLY_LATE = 0.5
+
+
+class Watch:
+    """New alerts gather in `told`. `sighted` has those that are firing and have no monitor."""
+
+    def __init__(self, policy: Policy, say: Callable[[str], None]) -> None:
+        self.policy, self.say, self.memory = policy, say, Memory(policy.most)
+        self.watched, self.shadows = (
+            Roster(policy, self.memory, say),
+            Roster(policy, self.memory, say, True),
+        )
+        self.tracker = Tracker(self._salt)
+        self.counts, self.sighted, self.told = Counter[str](), dict[str, Record](), list[Told]()
+        # When a bin last closed by this machine's clock; and the end of that bin by the stream's.
+        self.last_bin, self.now, self._checked = 0.0, 0, 0
+        self.feed: Feed
+        self.trouble = ""
+
+    @property
+    def _salt(self) -> str:
+        return f"{self.policy.source.name} {self.policy.source.query} {self.policy.labels}"
+
+    def context(self) -> Context:
+        """What its feed needs. Of a total budget the search has half, and the monitors the rest."""
+        policy, settings = self.policy, dict(self.policy.settings)
+        if total := policy.total and str(policy.total):
+            settings["false_alarm_every"] = (
+                2 * int(total) if total.isdecimal() else f"{2 * parse_duration(total):f}s"
+            )
+        resumed, trained = frozenset(self.watched), bool(self.watched.training)
+        return Context(
+            self.memory,
+            self.counts,
+            resumed,
+            trained,
+            self.watched,
+            policy.search,
+            policy.networks,
+            settings,
+        )
+
+    def qualified(self) -> list[tuple[str, Watched]]:
+        """Its series, with the name of the source before each title if it has one."""
+        prefix = f"{self.policy.source.name}/".lstrip("/")
+        return [(prefix + title, watched) for title, watched in list(self.watched.items())]
+
+    def adopt(self, policy: Policy) -> None:
+        """New settings, with all that was learned."""
+        self.policy = self.watched.policy = self.shadows.policy = policy
+        self.memory.most = policy.most
+        for roster in (self.watched, self.shadows):
+            roster.retune(roster.values())
+        self.feed.adopt(self.context())
+
+    def stored(self) -> dict[str, Any]:
+        return {
+            "identity": self.policy.identity,
+            "feed": self.memory.stored(),
+            "watched": self.watched.stored(),
+            "shadows": self.shadows.stored(),
+            "sighted": self.sighted,
+            "incidents": self.tracker.incidents,
+        }
+
+    def restore(self, saved: dict[str, Any], path: Path) -> None:
+        if changed := [
+            name
+            for name, value in self.policy.identity.items()
+            if saved["identity"].get(name) != value
+        ]:
+            raise StateError(
+                f"{path} was saved with another --{changed[0]}; use the same, or another --state"
+            )
+        self.memory = self.watched.memory = self.shadows.memory = Memory.restored(
+            saved["feed"], self.policy.most
+        )
+        self.watched.restore(saved["watched"], path)
+        self.shadows.restore(saved.get("shadows", {}), path)
+        self.sighted, self.tracker = (
+            saved.get("sighted", {}),
+            Tracker(self._salt, saved.get("incidents")),
+        )
+        for watched in self.watched.values() if "incidents" not in saved else ():
+            if watched.firing:
+                self.tracker.add(self.as_told(watched.firing))
+
+    def as_told(self, record: Record) -> Told:
+        """For an alert of the first release, which had no incidents."""
+        watched = self.watched.get(record["title"])
+        record |= {"severity": "minor", "superseded": False} | record
+        return _timed(record, record["title"], watched.blank() if watched else Series(np.zeros(0)))
+
+    def take(self, news: News) -> None:
+        if isinstance(news, Sighting):
+            self._sight(news)
+        elif not isinstance(news, Late):
+            self.update(news)
+        elif news.series.title in self.watched:
+            self._shadow(news.series)
+
+    def update(self, series: Series) -> None:
+        """Take the next stretch of a series. Bins since the last one are missing."""
+        self.last_bin, title = time(), series.title
+        if not (watched := self.watched.get(title) or self.watched.admit(series)):
+            if not self.counts["unwatched"]:
+                warn(
+                    f"there are over {self.policy.most} series, and {title} is not watched; raise "
+                    "--max-series"
+                )
+            self.counts["unwatched"] += len(series)
+            return
+        notice, heard, watched.unit = watched.monitor.notice, watched.heard, series.unit
+        for alert in self._stepped(watched, series):
+            self._raise(watched, alert, self._account(watched, alert, False), title)
+        if (
+            self.sighted
+            and watched.heard > heard
+            and (gone := self.sighted.pop(f"{title} absent", None))
+        ):
+            back = watched.monitor.bins - len(series) + int(np.argmax(~np.isnan(series.values)))
+            self._tell(
+                watched.blank(),
+                guards.resolved(watched, gone, back, back),
+                Account(),
+                f"{title} absent",
+                gone,
+            )
+        if series.labels:
+            (self.watched.spare.add if watched.is_spare else self.watched.spare.discard)(title)
+        if watched.monitor.notice is not notice:
+            self.counts["notices"] += 1
+            self.say(f"{title}: {watched.monitor.notice}")
+
+    def check_presence(self) -> None:
+        """Tell of the series that have stopped while the source went on."""
+        self.now = max(self.now, self.feed.reached)
+        if self.now == self._checked or not self.feed.may_lose_series:
+            return
+        self._checked = self.now
+        for title, watched in list(self.watched.items()):
+            if (clock := watched.monitor.clock) and guards.has_vanished(
+                watched, bins := (self.now - clock.start_ns) // clock.step_ns
+            ):
+                self._vanished(title, watched, bins)
+
+    def _vanished(self, title: str, watched: Watched, bins: int) -> None:
+        series, key, steering = watched.blank(), f"{title} absent", Steering(watched.monitor)
+        if gone := self.sighted.get(key):
+            if bins - watched.heard >= steering.patience:
+                alert = replace(guards.resolved(watched, gone, bins, bins - 1), accepted=True)
+                self._tell(series, alert, Account(), key, self.sighted.pop(key))
+                del self.watched[title]
+            return
+        if self._is_muted(series, bins - 1):
+            return
+        for alert in steering.abandon():
+            self._raise(watched, alert, Account(), title)
+        alert = guards.absence(watched, bins)
+        if self._admits(series, alert):
+            evidence = f"{title} has had no value since {alert.start}, while its source went on."
+            self.sighted[key] = self._tell(
+                series, alert, Account(None, Diagnosis(NO_DATA, evidence)), key, None
+            )
+
+    def _stepped(self, watched: Watched, series: Series, late: bool = False) -> Iterator[Alert]:
+        monitor, values, policy = watched.monitor, series.values, self.policy
+        if (policy.plan.maintenance or policy.mutes) and (
+            muted := policy.muted(series.name, series.labels, series.clock, len(values))
+        ) is not None:
+            values = np.where(muted, np.nan, values)
+            watched.heard = (
+                max(watched.heard, monitor.bins + len(values)) if muted[-1] else watched.heard
+            )
+        if series.clock and (clock := monitor.clock):
+            ahead = round((series.clock.start_ns - clock.start_ns) / clock.step_ns) - monitor.bins
+            for first in range(0, ahead, MOST_HISTORY):
+                yield from monitor.update(np.full(min(ahead - first, MOST_HISTORY), np.nan))
+            values = values[max(-ahead, 0) :]
+        yield from monitor.update(float(values[0]) if len(values) == 1 else values)
+        watched.note(values)
+        if not late:
+            origin, step = _axis(watched.monitor.clock)
+            self.now = max(self.now, origin + monitor.bins * step)
+            if policy.plan.rule or watched.over:
+                self._check_ceiling(watched, values)
+
+    def _check_ceiling(self, watched: Watched, values: Floats) -> None:
+        series, given = watched.blank(), self.policy.ruled("ceiling", watched.name, watched.labels)
+        ceiling = np.inf if given is None else parse_amount(given, series.unit, series.bin_seconds)
+        key = f"{series.title} ceiling"
+        for over, at, value in guards.crossings(watched, values, ceiling):
+            if over:
+                alert = guards.firing(watched, "up", at, at, value, ceiling)
+                account = self._account(watched, alert, False)
+                told = Diagnosis(
+                    "over its ceiling",
+                    f"{series.title} passed its ceiling of {series.amount(ceiling)}.",
+                )
+                self.sighted[key] = self._tell(
+                    series,
+                    alert,
+                    replace(account, diagnosis=account.diagnosis or told, ordinary=False),
+                    key,
+                    None,
+                )
+            elif fired := self.sighted.pop(key, None):
+                self._tell(
+                    series,
+                    guards.resolved(watched, fired, at + 1 - guards.CALM, at),
+                    Account(),
+                    key,
+                    fired,
+                )
+
+    def _shadow(self, series: Series) -> None:
+        for title in [title for title in self.shadows if title not in self.watched]:
+            del self.shadows[title]
+        self.shadows.training = self.watched.training
+        if watched := self.shadows.get(series.title) or self.shadows.admit(series):
+            for alert in self._stepped(watched, series, late=True):
+                account = self._account(watched, alert, True)
+                if watched.firing or (alert.status == "firing" and account.late >= MOSTLY_LATE):
+                    self._raise(watched, alert, account, f"{series.title} late")
+
+    def _sight(self, news: Sighting) -> None:
+        series, alert, key = (
+            news.series,
+            news.alert,
+            news.series.title + " late" * news.late + " found",
+        )
+        if alert.status != "firing":
+            if key in self.sighted:
+                self._tell(series, alert, news.account, key, self.sighted.pop(key))
+            return
+        own = (self.watched.get(replace(series, name=name).title) for name in MEASURES)
+        learned = any(watched and not watched.monitor.warming_up for watched in own)
+        unneeded = learned or (news.late and news.account.late < MOSTLY_LATE)
+        if (
+            not unneeded
+            and not self._is_muted(series, alert.raised_bin)
+            and self._admits(series, alert)
+        ):
+            self.sighted[key] = self._tell(series, alert, news.account, key, None)
+
+    def _admits(self, series: Series, alert: Alert) -> bool:
+        settings = self.policy.settings_of(series.name, series.labels)
+        limits = {name: settings[name] for name in ("direction", "min_effect", "min_severity")}
+        return Filters.of(series.bin_seconds, min_duration=None, **limits).admit(alert, 1)
+
+    def _is_muted(self, series: Series, at: int) -> bool:
+        muted = self.policy.muted(
+            series.name, series.labels, series.clock and series.clock.skip(at), 1
+        )
+        return muted is not None and bool(muted[0])
+
+    def _account(self, watched: Watched, alert: Alert, late: bool) -> Account:
+        return self.feed.account(watched.blank(), alert, _axis(watched.monitor.clock)[0], late)
+
+    def _raise(self, watched: Watched, alert: Alert, account: Account, key: str) -> None:
+        if (
+            alert.status == "firing"
+            and account.ordinary
+            and self.policy.settings_of(watched.name, watched.labels)["min_severity"]
+            != SEVERITIES[0]
+        ):
+            return
+        if alert.status == "firing" or watched.firing:
+            record = self._tell(watched.blank(), alert, account, key, watched.firing)
+            watched.firing = record if alert.status == "firing" else None
+
+    def _tell(
+        self, series: Series, alert: Alert, account: Account, key: str, firing: Record | None
+    ) -> Record:
+        record: Record = {
+            "series": series.name,
+            "labels": {**self.policy.labels, **series.labels},
+            "title": series.title,
+        }
+        record |= asdict(alert) | {
+            "unit": series.unit or None,
+            "sent": datetime.now(UTC).isoformat(),
+        }
+        record |= {
+            name: plain(getattr(account, name)) for name in ("attribution", "diagnosis", "scope")
+        }
+        record["who"] = account.attribution and who(account.attribution)
+        if account.ordinary:
+            record["severity"] = SEVERITIES[0]
+        if firing and not account.attribution:
+            record |= {
+                name: firing.get(name) for name in ("attribution", "who", "diagnosis", "scope")
+            }
+        since, skew = self.feed.skew(series.title)
+        for name, at in (
+            ("start", alert.start_bin),
+            ("raised", alert.raised_bin + 1),
+            ("end", alert.end_bin),
+        ):
+            if (
+                skew
+                and series.clock
+                and at is not None
+                and (instant := series.clock.skip(at).start_ns) >= since
+            ):
+                record[name] = replace(series.clock, start_ns=instant - skew).time(0)
+        self.counts["alerts"] += 1
+        self.told.append(_timed(record, key, series))
+        return record
+
+
+def _axis(clock: Clock | None) -> tuple[int, int]:
+    """The instant of bin 0 and the width of a bin. Without a clock, a bin counts as a second."""
+    return (clock.start_ns, clock.step_ns) if clock else (0, NANOSECONDS)
+
+
+def _timed(record: Record, key: str, series: Series) -> Told:
+    origin, step = _axis(series.clock)
+    began, raised = origin + record["start_bin"] * step, origin + (record["raised_bin"] + 1) * step
+    ended = None if record["end_bin"] is None else origin + record["end_bin"] * step
+    return Told(record, key, began, raised, ended, step, " late" in key[len(series.title) :])
