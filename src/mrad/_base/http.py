@@ -1,6 +1,5 @@
 """What every HTTP client of ours shares. No message holds a URL's secrets."""
 
-import ipaddress
 import os
 import re
 from collections.abc import Iterable
@@ -8,6 +7,7 @@ from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
 from mrad._base.errors import ParameterError
+from mrad._base.sockets import is_loopback
 
 if TYPE_CHECKING:
     import httpx
@@ -26,8 +26,7 @@ def shown(url: str) -> str:
 def is_local(url: str) -> bool:
     """Whether `url` is on this machine, where no proxy should come between."""
     try:
-        host = urlsplit(url).hostname or ""
-        return host == "localhost" or ipaddress.ip_address(host).is_loopback
+        return is_loopback(urlsplit(url).hostname or "")
     except ValueError:
         return False
 

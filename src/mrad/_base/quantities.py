@@ -55,16 +55,24 @@ def parse_amount(text: str | float, unit: str, bin_seconds: float | None) -> flo
     return value
 
 
-def format_amount(value: float, unit: str, bin_seconds: float | None) -> str:
-    """ "12.5 Mb/s" or "830 packets/s"; a bare number if the unit is not known."""
+def display_unit(unit: str, bin_seconds: float | None) -> tuple[float, str]:
+    """The factor that turns a bin's value into a rate, if its unit allows; and the unit then."""
     if rate := re.fullmatch(r"([kMG]?)([bBp])/s", unit):
-        value, unit = (
-            value * _PREFIXES[rate[1]] * (8 if rate[2] == "B" else 1),
-            "packets/s" if rate[2] == "p" else "b/s",
-        )
-    elif unit in (*UNITS.values(), *_AMOUNTS.values()) and bin_seconds:
-        value = value / bin_seconds * (8 if unit == "bytes" else 1)
-        unit = "b/s" if unit in ("bytes", "bits") else f"{unit}/s"
+        return _PREFIXES[rate[1]] * (8 if rate[2] == "B" else 1), "packets/s" if rate[
+            2
+        ] == "p" else "b/s"
+    if unit in (*UNITS.values(), *_AMOUNTS.values()) and bin_seconds:
+        return (8 if unit == "bytes" else 1) / bin_seconds, "b/s" if unit in (
+            "bytes",
+            "bits",
+        ) else f"{unit}/s"
+    return 1, unit
+
+
+def format_amount(value: float, unit: str, bin_seconds: float | None) -> str:
+    """Such as "12.5 Mb/s" or "830 packets/s"; a bare number if the unit is not known."""
+    factor, unit = display_unit(unit, bin_seconds)
+    value *= factor
     if unit == "b/s" and 1e3 <= abs(value) < 1e4:
         return f"{format_quantity(value / 1e3)} kb/s"
     number = format_quantity(value)

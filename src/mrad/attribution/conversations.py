@@ -70,7 +70,9 @@ class Conversations:
 
     @classmethod
     def joined(cls, parts: Sequence["Conversations"]) -> "Conversations":
-        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        columns = zip(
+            *(vars(part).values() for part in [p for p in parts if len(p)] or parts), strict=True
+        )
         return cls(*map(np.concatenate, columns))
 
     def __len__(self) -> int:

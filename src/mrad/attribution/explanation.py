@@ -29,16 +29,14 @@ SCOPES = {
 }
 
 
-def parse_networks(texts: str | Sequence[str] | None) -> tuple[str, ...]:
+def parse_networks(texts: str | Sequence[str] | None, option: str = "--network") -> tuple[str, ...]:
     parts = [
         p for text in ([texts] if isinstance(texts, str) else texts or ()) for p in text.split(",")
     ]
     try:
         return tuple(str(ipaddress.ip_network(part.strip(), strict=False)) for part in parts)
     except ValueError as error:
-        raise ParameterError(
-            f"--network takes a prefix such as 192.0.2.0/24, and {error}"
-        ) from None
+        raise ParameterError(f"{option} takes a prefix such as 192.0.2.0/24, and {error}") from None
 
 
 @dataclass

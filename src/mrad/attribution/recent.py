@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from mrad._base.arrays import Ints
+from mrad._base.arrays import Floats, Ints, sums_by
 from mrad.attribution.change import Interval, surroundings
 from mrad.attribution.conversations import Conversations
 from mrad.attribution.exact import BASELINE, LEAST_BASELINE, epoch_text
 from mrad.attribution.explanation import Explanation
 from mrad.attribution.sample import Sampler
+from mrad.attribution.search.groups import Group
 from mrad.attribution.search.scan import Finding
 from mrad.inputs import records as key
 from mrad.inputs.records import Records
@@ -39,6 +40,25 @@ class Recent:
         while self._rows > MOST_ROWS or len(self._bins) > MOST_BINS:
             self._rows -= len(self._bins.popleft()[1])
         return rows, cut
+
+    def sums(self, group: Group, measure: int, start: int) -> tuple[int, Floats]:
+        """A group's bins from the instant `start`, as far as they are remembered; and their
+        first.
+        """
+        bins = [(at, rows) for at, rows in self._bins if at >= start]
+        if not bins:
+            return start, np.zeros(0)
+        first, rows = bins[0][0], Conversations.joined([rows for _, rows in bins])
+        values, index = (
+            np.full((bins[-1][0] - first) // self.step + 1, np.nan),
+            np.array([at for at, _ in bins]),
+        )
+        own = rows.where(group.holds(rows.requests))
+        known = (index - first) // self.step
+        values[known] = sums_by(
+            (own.starts - first) // self.step, own.amounts[:, measure], len(values)
+        )[known]
+        return first, values
 
     def holds(self, finding: Finding) -> bool:
         """Whether enough is remembered to explain it. Only a group's rise needs no time before

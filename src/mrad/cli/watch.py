@@ -1,6 +1,5 @@
 """`mrad watch`."""
 
-import logging
 import re
 from pathlib import Path
 from typing import Annotated, Any
@@ -22,6 +21,39 @@ def run(
     replay: Annotated[
         str | None, Option(metavar="FILE", help="Show what would have fired on a finished input.")
     ] = None,
+    listen: Annotated[
+        str | None, Option(metavar="[HOST:]PORT", help="Collect NetFlow, IPFIX and sFlow over UDP.")
+    ] = None,
+    exporter: Annotated[
+        list[str] | None,
+        Option(metavar="PREFIX", help="Take datagrams only from here; repeatable."),
+    ] = None,
+    sampling: Annotated[
+        int | None,
+        Option(metavar="N", min=1, help="Exporters sample one packet in N, whatever they say."),
+    ] = None,
+    speed: Annotated[
+        float | None,
+        Option(
+            metavar="TIMES", min=0.001, help="Replay packets or flows at this many times real time."
+        ),
+    ] = None,
+    config: Annotated[
+        Path | None,
+        Option(metavar="FILE.toml", help="Take settings from here, and again on SIGHUP."),
+    ] = None,
+    check: Annotated[bool, Option("--check", help="Check --config, and exit.")] = False,
+    web: Annotated[
+        str | None,
+        Option(metavar="[HOST:]PORT", help="Serve the page. Off loopback it needs MRAD_WEB_TOKEN."),
+    ] = None,
+    web_url: Annotated[
+        str | None,
+        Option(metavar="URL", help="The page's address in links, if a proxy stands before it."),
+    ] = None,
+    keep: Annotated[
+        str, Option(metavar="TIME", help="How long the history keeps an incident.")
+    ] = "90d",
     false_alarm_every: Annotated[
         Length, Option(metavar="LENGTH", help="For each series: like 7d (the default), or bins.")
     ] = None,
@@ -82,8 +114,12 @@ def run(
     from mrad.live import startup
     from mrad.live.plan import Plan, SourcePlan
 
-    if source and replay:
-        raise ParameterError("name a live source or --replay FILE, and not both")
+    if sum(map(bool, (source, replay, listen, reading["prometheus"]))) > 1:
+        raise ParameterError(
+            "name one source, and not both of two: a file, --replay, --listen or --prometheus"
+        )
+    if check and not config:
+        raise ParameterError("--check needs --config FILE")
     if not all(re.match(r"[^=]+=", pair) for pair in label or ()):
         raise ParameterError("--label takes NAME=VALUE")
     plan = Plan(
@@ -107,21 +143,40 @@ def run(
         webhook=webhook,
         notify=notify or [],
         metrics=metrics,
+        web=web,
+        web_url=web_url,
+        keep=keep,
     )
-    if test_alert:
-        startup.test_alert(plan, say)
-        return
-    chosen = options.chosen_input([named] if (named := source or replay) else None, reading)
-    name = chosen if isinstance(chosen, str) else chosen[0]
-    check_output(state, [name, train])
-    kind = "replay" if replay else "prometheus" if is_url(name) else "path"
-    reading[kind] = name
-    plan.source = [SourcePlan(train=train, late=late, **reading)]
-    # The service repeats a monitor's notices, with the name of its series.
-    notices = logging.getLogger("mrad.monitor")
-    notices.disabled = True
-    try:
+    if listen:
+        reading |= {"listen": listen, "exporters": exporter or [], "sampling": sampling}
+    elif source or replay or reading["prometheus"] or not (config or test_alert):
+        chosen = options.chosen_input([named] if (named := source or replay) else None, reading)
+        name = chosen if isinstance(chosen, str) else chosen[0]
+        reading["replay" if replay else "prometheus" if is_url(name) else "path"] = name
+    if any(reading.get(origin) for origin in ("listen", "replay", "prometheus", "path")):
+        plan.source = [SourcePlan(train=train, late=late, speed=speed, **reading)]
+
+    def load() -> Plan:
+        if not config:
+            return plan
+        from mrad.live.config import load_plan
+
+        whole = load_plan(config).with_flags(plan)
+        if not whole.source and not test_alert:
+            raise ParameterError(
+                f"{config} has no source; add one under [[source]], with listen, path or prometheus"
+            )
+        return whole
+
+    whole = load()
+    check_output(
+        Path(whole.state) if whole.state else None,
+        [n for s in whole.source for n in (s.path, s.replay, s.train)],
+    )
+    if check:
+        say(f"{config} is sound")
+    elif test_alert:
+        startup.test_alert(whole, say)
+    else:
         with shown_warnings():
-            startup.serve(plan, say)
-    finally:
-        notices.disabled = False
+            startup.serve(whole, say, load if config else None)

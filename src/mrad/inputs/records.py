@@ -15,6 +15,8 @@ MEASURES = ("packets", "bytes", "flows", "syn")
 # A key is five words: the source address, the destination address, and a word of small fields.
 # An IPv4 address is stored as ::ffff:a.b.c.d.
 SRC, DST, FIELDS, KEY_WORDS = 0, 2, 4, 5
+# A collector may add three more: the address of the exporter, and the interface.
+EXPORTER, INTERFACE, WIDEST_KEY = 5, 7, 8
 IPV4 = 0xFFFF << 32
 PROTO_MASK, PORT_MASK = 0xFF, 0xFFFF
 SPORT_SHIFT, DPORT_SHIFT = 8, 24
@@ -97,7 +99,7 @@ def no_flows() -> Records:
 
 
 def joined(batches: Iterable[Records]) -> Records:
-    batches = list(batches)
+    batches = [batch for batch in batches if len(batch)] or [no_flows()]
     if any(len(batch.weights) for batch in batches):
         batches = [b if len(b.weights) else replace(b, weights=np.ones(len(b))) for b in batches]
     columns = zip(*(vars(batch).values() for batch in batches), strict=True)
@@ -106,7 +108,7 @@ def joined(batches: Iterable[Records]) -> Records:
 
 def reversed_keys(keys: Ints) -> Ints:
     """The keys of the opposite direction."""
-    turned = keys[:, [DST, DST + 1, SRC, SRC + 1, FIELDS]]
+    turned = keys[:, [DST, DST + 1, SRC, SRC + 1, *range(FIELDS, keys.shape[1])]]
     fields = keys[:, FIELDS]
     ports = (fields >> SPORT_SHIFT ^ fields >> DPORT_SHIFT) & PORT_MASK
     turned[:, FIELDS] ^= ports << SPORT_SHIFT | ports << DPORT_SHIFT

@@ -23,6 +23,8 @@ ALIASES = {
 SITE_PREFIX = 48
 WELL_KNOWN, EPHEMERAL = 1024, 32768
 NONE = "other"
+# Only a collector knows these.
+ORIGINS = ("exporter", "interface")
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,12 @@ class Split:
         """Two words a record, both -1 where it has no such field."""
         fields = keys[:, key.FIELDS]
         values, present = np.zeros((len(keys), 2), np.int64), fields & key.IS_IP > 0
-        if self.is_address:
+        if self.field in ORIGINS:
+            if len(keys) and self.field == "exporter":
+                values[:] = keys[:, key.EXPORTER : key.EXPORTER + 2]
+            elif len(keys):
+                values[:, 1], present = keys[:, key.INTERFACE], keys[:, key.INTERFACE] >= 0
+        elif self.is_address:
             values[:] = (
                 keys[:, key.SRC : key.SRC + 2]
                 if self.field == "src"
@@ -85,7 +92,7 @@ class Split:
     def text(self, high: int, low: int) -> str:
         if high == low == -1:
             return NONE
-        if not self.is_address:
+        if not self.is_address and self.field != "exporter":
             return key.protocol_name(low) if self.field == "proto" else str(low)
         address = key.address_text(high, low)
         length, whole = (self.ipv6, 128) if ":" in address else (self.ipv4, 32)
@@ -95,9 +102,17 @@ class Split:
         """The inverse of `text`."""
         if text == NONE:
             return -1, -1
-        if self.is_address:
+        if self.is_address or self.field == "exporter":
             return key.address_words(text.partition("/")[0]) or (-1, -1)
         return 0, key.protocol_number(text) if self.field == "proto" else int(text)
+
+
+def parse_splits(texts: Sequence[str], origins: bool = False) -> tuple[Split, ...]:
+    """Of --by. With `origins`, the records have an exporter and an interface."""
+    parts = (part for text in texts for part in text.split(","))
+    return tuple(
+        Split(part) if origins and part in ORIGINS else Split.parse(part) for part in parts
+    )
 
 
 def group_values(splits: Sequence[Split], keys: Ints) -> Ints:

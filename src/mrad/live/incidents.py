@@ -66,6 +66,15 @@ class Tracker:
             self._join(incident, told)
         else:
             self._leave(incident, told)
+        if record["title"] in incident["spans"] or len(incident["spans"]) < MOST_MEMBERS:
+            known = incident["spans"].get(
+                record["title"], {"start": record["start_bin"], "change": 0}
+            )
+            change = max(record["observed"] - record["expected"], known["change"], key=abs)
+            incident["spans"][record["title"]] = known | {
+                "end": record["end_bin"],
+                "change": change,
+            }
         self.changed[incident["id"]] = incident
         return incident
 
@@ -135,7 +144,14 @@ class Tracker:
             "heard": told.raised,
             "step": told.step,
         }
-        incident |= {"firing": [], "titles": [], "members": [], "culprits": [], "accepted": False}
+        incident |= {
+            "firing": [],
+            "titles": [],
+            "members": [],
+            "culprits": [],
+            "spans": {},
+            "accepted": False,
+        }
         incident["source_labels"] = {
             k: v for k, v in record["labels"].items() if f"{k}={v}" not in record["title"]
         }

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from mrad._base.errors import MradError
-from mrad._base.units import parse_duration
+from mrad._base.units import NANOSECONDS, parse_duration
 from mrad.live.service import Service
 from mrad.live.sinks.sink import MOST_WAITING
 from mrad.live.watch import Watch
@@ -24,6 +24,30 @@ SLOW, REST = 1.0, 4
 _END = object()
 
 
+def _paced(watch: Watch, items: Iterator[Any]) -> Iterator[Any]:
+    """A replay at its source's `speed`, from when its monitors can alert."""
+    speed, began = watch.policy.source.speed, None
+    for item in items:
+        yield item
+        if speed and began:
+            time.sleep(
+                min(
+                    max(
+                        (watch.now - began[1]) / NANOSECONDS / speed
+                        - (time.monotonic() - began[0]),
+                        0,
+                    ),
+                    5,
+                )
+            )
+        elif (
+            speed
+            and watch.watched
+            and not next(iter(watch.watched.copy().values())).monitor.warming_up
+        ):
+            began = time.monotonic(), watch.now
+
+
 class Loop:
     """All that changes a service runs here, on one thread. Others `ask` for it."""
 
@@ -35,6 +59,8 @@ class Loop:
             queue.SimpleQueue()
         )
         self._reading: set[Watch] = set()
+        # Whether to go on after the sources have ended, for the sake of the page.
+        self.lingers = False
         self._saved, self._took, self._unsaved = time.monotonic(), 0.0, False
 
     def read(self, watch: Watch, items: Iterator[Any]) -> None:
@@ -62,7 +88,7 @@ class Loop:
         """Until the sources end or a signal comes."""
         with self._signals():
             try:
-                while self._reading and not self.stop.is_set():
+                while (self._reading or self.lingers) and not self.stop.is_set():
                     self._turn()
             finally:
                 self._drain()
@@ -109,6 +135,8 @@ class Loop:
             self._take(watch, error)
         if item is _END:
             self._reading.discard(watch)
+            if self.lingers and not self._reading:
+                self.service.say("the source has ended; the page stays up until mrad is stopped")
 
     def _keep_up(self) -> None:
         """State is saved after alerts, before they are delivered; but they wait for no slow
@@ -154,7 +182,7 @@ class Loop:
 
     def _read(self, watch: Watch, items: Iterator[Any]) -> None:
         try:
-            for item in items:
+            for item in _paced(watch, items):
                 if watch not in self._reading:
                     return
                 self._arrivals.put((watch, item))

@@ -1,13 +1,15 @@
 """`/metrics`: each series' score, and the service's own health."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from prometheus_client import CollectorRegistry, ProcessCollector, start_http_server
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from mrad._base.errors import ParameterError
+from mrad._base.sockets import host_and_port
+from mrad.monitor.steering import Steering
 
 if TYPE_CHECKING:
     from mrad.live.service import Service
@@ -22,20 +24,47 @@ COUNTERS = {
         "Times that a threshold rose by half, or a schedule was learned.",
     ),
     "unwatched": ("mrad_unwatched_bins", "Bins of series beyond --max-series."),
+    "refused": ("mrad_refused_datagrams", "Datagrams from senders that are not allowed."),
     "checkpoint failures": ("mrad_checkpoint_failures", "Checkpoints that could not be written."),
+}
+BAND = {
+    "observed": "The value of the last bin.",
+    "expected": "What was expected of it.",
+    "expected_low": "The lower edge of its expected range.",
+    "expected_high": "The upper edge of its expected range.",
 }
 
 
 def serve_metrics(address: str, service: "Service") -> None:
     """`address` is a port on loopback, or HOST:PORT."""
-    host, _, port = address.rpartition(":")
+    host, port = host_and_port(address, "--metrics")
     registry = CollectorRegistry()
     registry.register(_Collector(service))
     ProcessCollector(registry=registry)
     try:
-        start_http_server(int(port), host.strip("[]") or "127.0.0.1", registry)
+        start_http_server(port, host, registry)
     except (OSError, ValueError, OverflowError) as error:
         raise ParameterError(f"cannot serve metrics on {address}: {error}") from None
+
+
+def _exporters(senders: list[dict[str, Any]]) -> Iterator[Metric]:
+    labels = ["exporter", "protocol", "domain"]
+    families: dict[str, GaugeMetricFamily | CounterMetricFamily] = {
+        "up": GaugeMetricFamily("mrad_exporter_up", "Whether it is sending.", labels=labels),
+        "datagrams": CounterMetricFamily("mrad_datagrams", "Datagrams received.", labels=labels),
+        "lost": CounterMetricFamily(
+            "mrad_lost_datagrams", "Gaps in their sequence.", labels=labels
+        ),
+        "without_a_template": CounterMetricFamily(
+            "mrad_missing_templates", "Datagrams with no template.", labels=labels
+        ),
+    }
+    for sender in senders:
+        for key, family in families.items():
+            family.add_metric(
+                [sender["address"], sender["protocol"], str(sender["domain"])], sender[key]
+            )
+    return iter(families.values())
 
 
 class _Collector(Collector):
@@ -63,6 +92,13 @@ class _Collector(Collector):
             for title, monitor in monitors:
                 family.add_metric([title], read(monitor))
             yield family
+        bands = [(title, Steering(monitor).latest()) for title, monitor in monitors]
+        for at, (name, meaning) in enumerate(BAND.items()):
+            family = GaugeMetricFamily(f"mrad_{name}", meaning, labels=["series"])
+            for title, band in bands:
+                family.add_metric([title], band[at])
+            yield family
+        yield from _exporters([sender for watch in watches for sender in watch.feed.senders()])
         for key, (name, meaning) in COUNTERS.items():
             yield CounterMetricFamily(name, meaning, counts[key])
         yield GaugeMetricFamily(

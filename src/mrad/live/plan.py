@@ -4,7 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from datetime import datetime
 from fnmatch import fnmatchcase
+from pathlib import Path
 from typing import Any
+
+from mrad._base.http import shown
 
 Length = str | int | None
 Words = list[str] | str | None
@@ -37,6 +40,13 @@ READING = (
     "header",
     "ca_file",
 )
+
+MOST_SERIES = 200
+DEFAULTS: dict[str, Any] = dict.fromkeys(MONITOR) | {
+    "method": "adaptive",
+    "direction": "both",
+    "min_severity": "minor",
+}
 
 
 @dataclass(kw_only=True)
@@ -109,6 +119,8 @@ class SourcePlan(Learning):
     listen: str | int | None = None
     exporters: list[str] = field(default_factory=list)
     sampling: int | None = None
+    # How many times faster than real time a replay runs, once its series are warm.
+    speed: float | None = None
     train: str | None = None
     late: str | float | None = None
     labels: dict[str, str] = field(default_factory=dict)
@@ -126,6 +138,18 @@ class SourcePlan(Learning):
     header: Words = None
     ca_file: str | None = None
     field: Words = None
+
+    @property
+    def described(self) -> str:
+        if self.listen is not None:
+            return f"flows on UDP port {str(self.listen).rpartition(':')[2]}"
+        if self.prometheus:
+            return f"Prometheus at {shown(self.prometheus)}"
+        return (
+            "standard input"
+            if "-" in (self.path, self.replay)
+            else Path(self.path or self.replay or "").name
+        )
 
     @property
     def reading(self) -> dict[str, Any]:
@@ -148,6 +172,23 @@ class Plan(Learning):
     web: str | int | None = None
     web_url: str | None = None
     keep: str = "90d"
+
+    def with_flags(self, flags: "Plan") -> "Plan":
+        """A flag that is not at its default overrides the file, or adds to its list."""
+        usual = vars(Plan(**DEFAULTS, max_series=MOST_SERIES, search=True))
+        for name, value in vars(flags).items():
+            if value != usual[name]:
+                own = getattr(self, name)
+                setattr(
+                    self,
+                    name,
+                    own + value
+                    if isinstance(own, list)
+                    else own | value
+                    if isinstance(own, dict)
+                    else value,
+                )
+        return self
 
     def learning(self, source: SourcePlan) -> Learning:
         """A source's own choices, and else those for all."""

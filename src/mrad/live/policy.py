@@ -9,15 +9,8 @@ import numpy as np
 from mrad._base.arrays import Flags
 from mrad._base.units import NANOSECONDS, parse_duration
 from mrad.attribution.explanation import parse_networks
-from mrad.live.plan import MONITOR, Plan, Rule, SourcePlan, Window
+from mrad.live.plan import DEFAULTS, MOST_SERIES, Plan, Rule, SourcePlan, Window
 from mrad.series.clock import Clock
-
-MOST_SERIES = 200
-DEFAULTS = dict.fromkeys(MONITOR) | {
-    "method": "adaptive",
-    "direction": "both",
-    "min_severity": "minor",
-}
 
 
 @dataclass

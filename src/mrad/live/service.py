@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -56,9 +57,17 @@ class Service:
         saved = storage.read_state(self.path, KIND)
         try:
             self._undelivered, self._resting = saved["undelivered"], saved.get("sources", {})
+            self.mutes += [
+                Window(
+                    match=match,
+                    start=datetime.fromisoformat(start),
+                    end=datetime.fromisoformat(end),
+                )
+                for match, start, end in saved.get("mutes", ())
+            ]
             if "watched" in saved:
                 self._resting[""] = {
-                    k: v for k, v in saved.items() if k not in ("undelivered", "sources")
+                    k: v for k, v in saved.items() if k not in ("undelivered", "sources", "mutes")
                 }
             if len(self.watches) == 1 == len(self._resting) and "" in (
                 *self._resting,
@@ -84,14 +93,20 @@ class Service:
         """Stop watching a source, and keep what it has learned."""
         self._resting[name] = self.watches.pop(name).stored()
 
-    def connect(self, sinks: list[Sink]) -> None:
-        for sink in sinks:
+    def connect(self) -> None:
+        for sink in self.sinks:
             sink.start(self._undelivered.pop(sink.name, []))
 
-    def disconnect(self, sink: Sink) -> None:
-        sink.close()
-        self._undelivered[sink.name] = sink.stored()
-        self.sinks.remove(sink)
+    def replace_sinks(self, wanted: list[Sink]) -> None:
+        """One that has not changed goes on. What waits for one that has goes to its successor."""
+        running = {(sink.name, getattr(sink, "url", None)): sink for sink in self.sinks[1:]}
+        kept = [running.pop((sink.name, getattr(sink, "url", None)), sink) for sink in wanted]
+        for sink in running.values():
+            sink.close()
+            self._undelivered[sink.name] = sink.stored()
+        for sink in set(kept) & set(wanted):
+            sink.start(self._undelivered.pop(sink.name, []))
+        self.sinks = [self.sinks[0], *kept]
 
     def close(self) -> None:
         for sink in self.sinks:
@@ -131,11 +146,9 @@ class Service:
         if self.path:
             sources = self._resting | {name: watch.stored() for name, watch in self.watches.items()}
             undelivered = self._undelivered | {sink.name: sink.stored() for sink in self.sinks}
-            storage.write_state(
-                self.path,
-                KIND,
-                sources.pop("", {}) | {"sources": sources, "undelivered": undelivered},
-            )
+            mutes = [(w.match, w.start.isoformat(), w.end.isoformat()) for w in self.mutes]
+            common = {"sources": sources, "undelivered": undelivered, "mutes": mutes}
+            storage.write_state(self.path, KIND, sources.pop("", {}) | common)
 
     def report_troubles(self) -> None:
         for sink in self.sinks:

@@ -1,38 +1,56 @@
 """Putting the service together: its saved state, training, sources and sinks."""
 
+import logging
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
-from mrad._base.errors import MradError, ParameterError, StateError
+from mrad._base.errors import MradError, ParameterError, StateError, missing_extra
+from mrad._base.sockets import host_and_port, is_loopback
 from mrad._base.units import NANOSECONDS, parse_duration
-from mrad.inputs.counters import counter_note
-from mrad.inputs.reading import read
 from mrad.live.incidents import Told, Tracker
 from mrad.live.loop import Loop
 from mrad.live.plan import Plan
+from mrad.live.reload import open_source, reload
 from mrad.live.service import Service, make_sinks
 from mrad.live.sinks.alertmanager import Alertmanager
-from mrad.live.sources.selection import open_feed
-from mrad.live.watch import Watch
+from mrad.live.web.desk import Desk
+from mrad.live.web.history import History
 
 
-def serve(plan: Plan, say: Callable[[str], None]) -> None:
-    """Run until the sources end or a signal comes, and then say what was seen."""
+def serve(plan: Plan, say: Callable[[str], None], load: Callable[[], Plan] | None = None) -> None:
+    """Run until the sources end or a signal comes. On SIGHUP, `load` gives the plan again."""
     parse_duration(plan.checkpoint_every)
     with ExitStack() as stack:
+        # The service repeats a monitor's notices, with the name of its series.
+        (notices := logging.getLogger("mrad.monitor")).disabled = True
+        stack.callback(setattr, notices, "disabled", False)
         stack.enter_context(_sole_use(plan.state))
         loop = Loop(service := Service(plan, say))
+        loop.on_hangup = partial(reload, loop, load) if load else None
         service.resume()
+        stack.callback(service.close)
         for watch in service.watches.values():
             open_source(loop, watch)
-        stack.callback(service.close)
-        service.connect(service.sinks)
+            _say_where(watch.policy.source.listen, say)
+        if plan.state or plan.web is not None:
+            history = History(
+                Path(f"{plan.state}.history") if plan.state else None, parse_duration(plan.keep)
+            )
+            desk = Desk(service, stack.enter_context(closing(history)))
+        if plan.web is not None:
+            service.link, loop.lingers = (
+                stack.enter_context(_page(loop, desk, plan.web, plan.web_url)),
+                True,
+            )
+            say(f"the page is at {service.link}")
+        service.connect()
         if plan.metrics:
             from mrad.live.metrics import serve_metrics
 
@@ -41,15 +59,21 @@ def serve(plan: Plan, say: Callable[[str], None]) -> None:
     _summarise(service)
 
 
-def open_source(loop: Loop, watch: Watch) -> None:
-    source, reading = watch.policy.source, watch.policy.source.reading
-    if source.train and not watch.watched:
-        _train(watch, source.train, reading)
-    if width := reading["bin"]:
-        watch.watched.step = round(parse_duration(width) * NANOSECONDS)
-    watch.watched.learn_first = bool(source.prometheus)
-    watch.feed, items = open_feed(source, reading, watch.context())
-    loop.read(watch, items)
+def _page(
+    loop: Loop, desk: Desk, address: str | int, url: str | None
+) -> AbstractContextManager[str]:
+    try:
+        from mrad.live.web.app import serving
+    except ImportError:
+        raise missing_extra("--web", "service") from None
+    return serving(loop, desk, address, url)
+
+
+def _say_where(listen: str | int | None, say: Callable[[str], None]) -> None:
+    if listen is not None:
+        host, port = host_and_port(listen, "--listen")
+        hint = f"; for a router to reach it, use --listen 0.0.0.0:{port}" * is_loopback(host)
+        say(f"listening for NetFlow, IPFIX and sFlow on {host}, UDP port {port}{hint}")
 
 
 def test_alert(plan: Plan, say: Callable[[str], None]) -> None:
@@ -114,17 +138,6 @@ def _sole_use(state: str | None) -> Iterator[None]:
         except OSError as error:
             raise StateError(f"cannot lock {state}: {error.strerror}") from None
         yield
-
-
-def _train(watch: Watch, name: str, reading: dict[str, Any]) -> None:
-    """The training input also settles the width of a bin, and which columns are counters."""
-    watch.watched.training = traces = read(
-        name, **reading | {"start": None, "end": None, "query": None}
-    )
-    reading["bin"] = reading["bin"] or traces[0].bin_seconds
-    if reading["counter"] is None:
-        names = sorted({trace.name for trace in traces})
-        watch.memory.counters = [name for name in names if counter_note(name) in traces.notes]
 
 
 def _summarise(service: Service) -> None:

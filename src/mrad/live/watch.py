@@ -24,9 +24,10 @@ from mrad.live.roster import Roster, Watched
 from mrad.live.sinks.sink import Record
 from mrad.live.sources.feed import Account, Context, Feed, Late, News, Sighting
 from mrad.live.sources.memory import Memory
+from mrad.live.sources.streams import FinishedFeed
 from mrad.live.wording import NO_DATA
 from mrad.monitor.settings import MOST_HISTORY
-from mrad.monitor.steering import Steering
+from mrad.monitor.steering import TOLERANCE, Steering
 from mrad.report.records import plain
 from mrad.report.text import who
 from mrad.results.alert import Alert
@@ -52,7 +53,9 @@ class Watch:
         self.counts, self.sighted, self.told = Counter[str](), dict[str, Record](), list[Told]()
         # When a bin last closed by this machine's clock; and the end of that bin by the stream's.
         self.last_bin, self.now, self._checked = 0.0, 0, 0
-        self.feed: Feed
+        self.feed: Feed = FinishedFeed(Context(self.memory))
+        # The largest change of each group of the search, and way, that was said to be normal.
+        self.tolerated: dict[str, float] = {}
         self.trouble = ""
 
     @property
@@ -98,6 +101,7 @@ class Watch:
             "watched": self.watched.stored(),
             "shadows": self.shadows.stored(),
             "sighted": self.sighted,
+            "tolerated": self.tolerated,
             "incidents": self.tracker.incidents,
         }
 
@@ -114,6 +118,7 @@ class Watch:
             saved["feed"], self.policy.most
         )
         self.watched.restore(saved["watched"], path)
+        self.tolerated = saved.get("tolerated", {})
         self.shadows.restore(saved.get("shadows", {}), path)
         self.sighted, self.tracker = (
             saved.get("sighted", {}),
@@ -181,6 +186,50 @@ class Watch:
                 watched, bins := (self.now - clock.start_ns) // clock.step_ns
             ):
                 self._vanished(title, watched, bins)
+
+    def excuse(self, title: str, span: Record) -> None:
+        """An alert was normal: it ends, and one like it will not fire again."""
+        for roster, key in ((self.watched, title), (self.shadows, f"{title} late")):
+            if watched := roster.get(title):
+                for alert in Steering(watched.monitor).excuse(
+                    span["start"], span["end"], span["change"]
+                ):
+                    self._raise(watched, alert, Account(), key)
+        if title not in self.watched:
+            way = f"{title} {'up' if span['change'] > 0 else 'down'}"
+            self.tolerated[way] = max(self.tolerated.get(way, 0), TOLERANCE * abs(span["change"]))
+        for key in [
+            key
+            for key, record in self.sighted.items()
+            if record["title"] == title and record["start_bin"] == span["start"]
+        ]:
+            self._close(key, self.sighted.pop(key))
+
+    def _close(self, key: str, fired: Record) -> None:
+        """End an alert that has no monitor, now."""
+        clock = next((watched.monitor.clock for watched in self.watched.values()), None)
+        series = (
+            self.watched[fired["title"]].blank()
+            if fired["title"] in self.watched
+            else Series(
+                np.zeros(0),
+                clock and replace(clock, start_ns=(self.memory.traffic.first or 0) * clock.step_ns),
+            )
+        )
+        origin, step = _axis(series.clock)
+        end = max((self.now - origin) // step, fired["start_bin"] + 1)
+        ended = {"status": "resolved", "accepted": True, "end_bin": end, "raised_bin": end - 1}
+        record = fired | ended | dict.fromkeys(("end", "raised"), series.time(end))
+        self.told.append(_timed(record, key, series))
+
+    def forbid(self, title: str, span: Record) -> None:
+        """Nothing is ever to be learned from an alert."""
+        if watched := self.watched.get(title):
+            Steering(watched.monitor).forbid(span["start"], span["end"])
+        for episode in getattr(self.memory.traffic.search, "open", ()):
+            episode.forbidden |= title.endswith(
+                Series(np.zeros(0), None, "", episode.finding.group.labels).title
+            )
 
     def _vanished(self, title: str, watched: Watched, bins: int) -> None:
         series, key, steering = watched.blank(), f"{title} absent", Steering(watched.monitor)
@@ -273,7 +322,10 @@ class Watch:
             return
         own = (self.watched.get(replace(series, name=name).title) for name in MEASURES)
         learned = any(watched and not watched.monitor.warming_up for watched in own)
-        unneeded = learned or (news.late and news.account.late < MOSTLY_LATE)
+        excused = abs(alert.observed - alert.expected) <= self.tolerated.get(
+            f"{series.title} {alert.direction}", 0
+        )
+        unneeded = learned or excused or (news.late and news.account.late < MOSTLY_LATE)
         if (
             not unneeded
             and not self._is_muted(series, alert.raised_bin)

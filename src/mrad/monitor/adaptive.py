@@ -54,6 +54,28 @@ class AdaptiveDetector:
     def parameters(self, budget: float) -> dict[str, Any]:
         return {"hurst": self.model.hurst}
 
+    def level(self, index: int) -> tuple[float, float]:
+        """The stabilised level that is expected of a bin that it has just taken, and its sd."""
+        cached = self._chunk == index // CHUNK
+        baseline, scale = (
+            self._seasonal[index % CHUNK] if cached else self.model.seasons.at(index, 1)[0]
+        )
+        drift = self.incident[0].baseline if self._following else self.state[0].usual[0]
+        return baseline + drift, scale * self.model.plan[0].sds[0]
+
+    def levels(self, normal: Floats, first: int) -> tuple[Floats, Floats]:
+        """The same for the `normal` values from bin `first`. Through an incident the level
+        holds.
+        """
+        seasonal, seen = (
+            self.model.seasons.at(first, len(normal)),
+            self.model.replayed(normal, first)[0],
+        )
+        drift = np.append(0, seen[kernels.RESIDUAL] - seen[kernels.CONTRASTS] * seasonal[:, 1])
+        known = np.append(True, ~np.isnan(normal) & ~np.isnan(drift[1:]))
+        drift = drift[np.maximum.accumulate(np.arange(len(drift)) * known)][1:]
+        return seasonal[:, 0] + drift, seasonal[:, 1] * self.model.plan[0].sds[0]
+
     def advance(self, values: Floats, first: int) -> tuple[int, int]:
         """Take bins from bin `first` until something happens, all within one chunk.
 

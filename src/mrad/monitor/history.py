@@ -123,6 +123,10 @@ class History:
         largest = np.finfo(self.kept.dtype).max
         return (values - self.origin).clip(-largest, largest)
 
+    def blank(self, start: int, end: int) -> None:
+        """Make these bins missing, as far as they are kept."""
+        self.kept[max(start - self.first, 0) : max(min(end, self.end) - self.first, 0)] = np.nan
+
     def trim(self) -> None:
         """Turn the bins that are no longer recent into cells."""
         if (count := (len(self) - self.recent) // self.cell * self.cell) <= 0:

@@ -207,6 +207,9 @@ class Monitor:
             elif adaptive.saw_job:
                 self._say_once(JOB)
             return []
+        if outcome == LASTED and adaptive and self._routine.forbidden:
+            adaptive.incident[0].accept_at = NEVER
+            return []
         if outcome == LASTED and adaptive and not adaptive.accept(history, patience):
             return []
         assert self._open
@@ -235,6 +238,12 @@ class Monitor:
         """Nothing is learned from an incident, unless it is the new normal or keeps a schedule."""
         history, schedule, now = self._history, self._schedule, self.bins
         self._routine.closed(end)
+        if self._routine.forbidden:
+            history.blank(resolved.start_bin, end)
+            self._routine.past, self._routine.forbidden = (
+                self._routine.past[:-1],
+                resolved.superseded,
+            )
         if self._settings.method == "paper":
             return
         if resolved.accepted:
@@ -266,7 +275,8 @@ class Monitor:
             return []
         bins = end - self._open.start_bin
         alert = self._described(self._open, max(bins, SPIKE_BINS + 1), self.bins - 1)
-        if self._filters.admit(alert, bins):
+        tolerated = self._routine.tolerated[alert.direction == "up"]
+        if self._filters.admit(alert, bins) and abs(alert.observed - alert.expected) >= tolerated:
             self._open, self._told = alert, True
         return [alert] * self._told
 

@@ -16,11 +16,15 @@ MOST_KEPT = 48
 class Routine:
     """The start, length and signed size of the latest incidents.
 
-    The one in progress is not told before bin `muted_until`.
+    The one in progress is not told before bin `muted_until`. The operator may have said that
+    falls and rises up to the sizes in `tolerated` are normal, or that the incident in progress is
+    `forbidden`, so that nothing is learned from it.
     """
 
     past: list[list[float]] = field(default_factory=list)
     muted_until: int = 0
+    tolerated: list[float] = field(default_factory=lambda: [0, 0])
+    forbidden: bool = False
 
     def opened(self, start: int, change: float, bin_seconds: float | None) -> None:
         """One that keeps a schedule is muted, until it has lasted twice as long as usual."""

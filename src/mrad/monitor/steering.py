@@ -4,12 +4,22 @@ import os
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from mrad._base.arrays import Floats
 from mrad.detection.filters import bins_in
 from mrad.monitor.adaptive import AdaptiveDetector
 from mrad.monitor.kernels import RESOLVED
 from mrad.monitor.monitor import Monitor
 from mrad.monitor.settings import LEAST_BUDGET, Length
+from mrad.monitor.trace import RANGE, Trace
 from mrad.results.alert import Alert
+from mrad.series import Series
+
+# What was normal is tolerated up to this many times its size.
+TOLERANCE = 1.25
+# A trace's level is worked out from this many bins before it.
+RUN_UP = 256
 
 
 class Steering:
@@ -52,6 +62,67 @@ class Steering:
             monitor._schedule.hasten(monitor.bins)
         monitor._settings, monitor._filters = settings, like._filters
 
+    def latest(self) -> tuple[float, ...]:
+        """The last bin's value, what was expected, and the edges of that; NaN where not known."""
+        monitor, detector = self._monitor, self._monitor._detector
+        last = monitor._history.values(monitor.bins - 1)
+        observed = float(last[-1]) if len(last) else np.nan
+        if not isinstance(detector, AdaptiveDetector):
+            return observed, np.nan, np.nan, np.nan
+        level, sd = detector.level(monitor.bins - 1)
+        return observed, *_band(detector, np.array([level]), np.array([sd]))[:, 0].tolist()
+
+    def trace(self, blank: Series, first: int, most: int | None = None) -> Trace:
+        """At `most` so many bins from `first`, of the series that is named as `blank` is."""
+        history, detector = self._monitor._history, self._monitor._detector
+        values, normal = history.values(first), history.normal(first - RUN_UP)
+        first, hurst = history.end - len(values), 0.8
+        band, scores = np.full((3, len(values)), np.nan), np.full(len(values), np.nan)
+        if isinstance(detector, AdaptiveDetector) and len(values):
+            level, sd = (
+                part[-len(values) :] for part in detector.levels(normal, history.end - len(normal))
+            )
+            band, hurst = _band(detector, level, sd), detector.model.hurst
+            scores = (detector.model.transform.forward(values) - level) / sd
+        series = replace(blank, values=values[:most], clock=blank.clock and blank.clock.skip(first))
+        events = tuple(
+            (a - first, min(b, history.end) - first) for a, b in history.incidents if b > first
+        )
+        return Trace(
+            series,
+            first,
+            band[0, :most],
+            band[1, :most],
+            band[2, :most],
+            scores[:most],
+            hurst,
+            events,
+        )
+
+    def excuse(self, start: int, end: int | None, change: float) -> list[Alert]:
+        """Take these bins as normal, and tolerate such a `change`. It ends if it is in progress."""
+        monitor, routine = self._monitor, self._monitor._routine
+        routine.tolerated[change > 0] = max(routine.tolerated[change > 0], TOLERANCE * abs(change))
+        alerts = [
+            replace(alert, accepted=True) for alert in (self.abandon() if end is None else [])
+        ]
+        history, stop = monitor._history, monitor.bins if end is None else end
+        history.incidents = [
+            [a, b] for a, b in history.incidents if b <= start or a >= stop or b > monitor.bins
+        ]
+        monitor._schedule.hasten(monitor.bins)
+        return alerts
+
+    def forbid(self, start: int, end: int | None) -> None:
+        """Learn nothing from these bins: no new normal, no schedule and no higher threshold."""
+        monitor, routine = self._monitor, self._monitor._routine
+        if end is None:
+            routine.forbidden = monitor._open is not None
+            return
+        monitor._history.blank(start, end)
+        routine.past = [entry for entry in routine.past if not start <= entry[0] < end]
+        monitor._schedule.hasten(monitor.bins)
+
     def abandon(self) -> list[Alert]:
         """End the incident in progress, since its series has gone."""
         monitor = self._monitor
@@ -61,3 +132,11 @@ class Steering:
             state = monitor._detector.state[0]
             state.sign, state.end = 0, state.now
         return monitor._happened(RESOLVED)
+
+
+def _band(detector: AdaptiveDetector, level: Floats, sd: Floats) -> Floats:
+    """Rows of the expected values, and of their lower and upper edges."""
+    model = detector.model
+    band = np.array([model.transform.inverse(level + k * sd) for k in (0, -RANGE, RANGE)])
+    band[0] += model.bias
+    return np.maximum(band, model.transform.least)

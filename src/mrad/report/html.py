@@ -29,7 +29,7 @@ MOST_DATA = 8_000_000
 CELLS = 200_000
 MOST_INCIDENTS, MOST_MESSAGES = 200, 50
 TOOLS = {"filter": "Wireshark"}
-SCRIPTS = ("data.js", "time.js", "chart.js", "model.js", "main.js")
+SCRIPTS = ("common.js", "data.js", "time.js", "chart.js", "model.js", "main.js")
 
 
 def write_report(findings: Findings, path: str | os.PathLike[str], title: str = "") -> None:
@@ -54,7 +54,7 @@ def write_report(findings: Findings, path: str | os.PathLike[str], title: str = 
         fleet=overview(findings) if len(text.asked_for(findings)) > text.MOST_SERIES else "",
         version=__version__,
         style=(folder / "report.css").read_text("utf-8"),
-        library=_library(),
+        library=plotting_library(),
         data=data,
         script="\n".join((folder / name).read_text("utf-8") for name in SCRIPTS),
     )
@@ -99,7 +99,7 @@ def _data(findings: Findings, cells: int) -> str:
     return json.dumps(panels, allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
 
 
-def _library() -> str:
+def plotting_library() -> str:
     """Read from Plotly's package without the second that importing it takes."""
     spec = find_spec("plotly")
     assert spec

@@ -6,12 +6,14 @@ limit needs. A cell keeps its extremes and its largest score, so no spike is los
 
 import base64
 import zlib
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mrad._base.arrays import Floats, Ints
+from mrad._base.arrays import Floats, Ints, thinned
 from mrad._base.errors import InputError
+from mrad._base.quantities import display_unit
 from mrad._base.units import NANOSECONDS, format_quantity
 from mrad._base.warnings import collecting
 from mrad.background.spectrum import fit_spectrum
@@ -19,6 +21,7 @@ from mrad.detection.diagnostics import cycle_name
 from mrad.detection.score_map import AdaptiveMap
 from mrad.paper.outliers import outlier_map
 from mrad.results.detection import Detection
+from mrad.results.event import covered
 from mrad.results.scale_map import ScaleMap
 from mrad.series import Series
 
@@ -26,36 +29,74 @@ from mrad.series import Series
 SCORE_STEPS, NO_SCORE = 16, 255
 MOST_AROUND = 2000
 PROFILE_POINTS = 512
+# This share of ordinary bins lies beyond each edge of the expected range.
+OUTSIDE = 0.005
 
 
-def panel(result: Detection, cells: int) -> dict[str, Any]:
-    series = result.series.complete()
+class Curves(NamedTuple):
+    """A series, with the level and the range that were expected of each bin."""
+
+    series: Series
+    expected: Floats
+    low: Floats
+    high: Floats
+
+
+def panel(result: Detection, cells: int, paper: bool = True) -> dict[str, Any]:
+    """With `paper`, it also has the paper's own map."""
     edges, stride = cell_edges(result, cells)
-    maps = {result.method: result.map} | _paper_map(result)
+    maps = {result.method: result.map} | (_paper_map(result) if paper else {})
+    curves = Curves(result.series.complete(), result.expected, *expected_range(result))
+    events = [[event.start_bin, event.end_bin] for event in result.events]
+    return chart(curves, maps, edges) | {"stride": stride, "events": events} | _model(result)
+
+
+def chart(curves: Curves, maps: Mapping[str, ScaleMap], edges: Ints) -> dict[str, Any]:
+    """In cells with these `edges`. Values are shown as `factor` times themselves, in `suffix`."""
+    series, starts = curves.series, edges[:-1]
     known = ~np.isnan(series.values)
-    counts = np.add.reduceat(known, edges[:-1], dtype=float)
-    means = np.add.reduceat(np.where(known, series.values, 0), edges[:-1]) / np.where(
+    counts = np.add.reduceat(known, starts, dtype=float)
+    means = np.add.reduceat(np.where(known, series.values, 0), starts) / np.where(
         counts, counts, np.nan
     )
-    low, high = (pick.reduceat(series.values, edges[:-1]) for pick in (np.fmin, np.fmax))
-    expected = np.add.reduceat(result.expected, edges[:-1]) / np.diff(edges)
+    low, high = (pick.reduceat(series.values, starts) for pick in (np.fmin, np.fmax))
+    expected = (np.add.reduceat(curve, starts) / np.diff(edges) for curve in curves[1:])
     # Single precision holds the values only as distances from a typical one.
     offset = float(np.nanmin(np.abs(means)) * np.sign(np.nanmedian(means)))
     unit = 2.0 ** np.ceil(np.log2(max(np.nanmax(high - offset), np.nanmax(offset - low), 1e-300)))
-    curves = np.array([means - offset, low - means, high - means, expected - offset]) / unit
+    rows = (
+        np.array([means - offset, low - means, high - means, *(e - offset for e in expected)])
+        / unit
+    )
+    factor, suffix = display_unit(series.unit, series.bin_seconds)
     return {
         "title": series.title,
         "bins": len(series),
         "clock": _clock(series),
-        "stride": stride,
-        "offset": offset,
-        "unit": unit,
+        "offset": offset * factor,
+        "unit": unit * factor,
+        "suffix": suffix,
         "widths": _packed(np.diff(edges).astype("<u4")),
-        "curves": _packed(np.clip(curves, -1e30, 1e30).astype("<f4")),
-        "events": [[event.start_bin, event.end_bin] for event in result.events],
+        "curves": _packed(np.clip(rows, -1e30, 1e30).astype("<f4")),
         "maps": {name: _map(scores, edges) for name, scores in maps.items()},
-        **_model(result),
     }
+
+
+def expected_range(result: Detection) -> tuple[Floats, Floats]:
+    """The range of the ordinary bins around the expected level, on the scale where it is even."""
+    values = np.where(
+        covered(result.events, len(result.series)), np.nan, result.series.complete().values
+    )
+    transform = result.map.background.transform if isinstance(result.map, AdaptiveMap) else None
+    forward, inverse = (
+        (transform.forward, transform.inverse) if transform else (np.asarray, np.asarray)
+    )
+    level = forward(result.expected)
+    if not len(deviations := thinned(forward(values) - level)):
+        return result.expected, result.expected
+    least = np.fmin(np.nanmin(result.series.values), result.expected.min())
+    low, high = (inverse(level + edge) for edge in np.quantile(deviations, [OUTSIDE, 1 - OUTSIDE]))
+    return np.maximum(low, least), high
 
 
 def cell_edges(result: Detection, cells: int) -> tuple[Ints, int]:

@@ -1,7 +1,7 @@
 """The hierarchy that is searched, and its groups."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -84,6 +84,15 @@ class Group:
         return cls(
             splits, tuple(word for split in splits for word in split.words(labels[split.field]))
         )
+
+    @classmethod
+    def named(cls, labels: Mapping[str, str]) -> "Group":
+        """The group of the search that has these labels."""
+        splits = tuple(
+            cls.of_prefix(name, text).splits[0] if "/" in text else Split(name)
+            for name, text in labels.items()
+        )
+        return replace(cls.of_labels(splits, labels), depth=1)
 
     @property
     def labels(self) -> dict[str, str]:

@@ -23,7 +23,7 @@ from mrad.attribution.search.scan import (
 )
 from mrad.attribution.search.scores import KINDS, SEARCHED, Link, Table
 from mrad.inputs.binning.fingerprints import numbered
-from mrad.inputs.records import KEY_WORDS
+from mrad.inputs.records import WIDEST_KEY
 
 # Each scale has this many cells, of so many bins each. They take 50 MB for this many groups.
 CELLS, SCALES, GROUPS = 64, (1, 6, 36), 8192
@@ -53,7 +53,7 @@ class Ledger:
         self.tiers, self.step, self.budget = tiers, step, np.inf
         # Place 0 holds all traffic.
         self.prints, self.tier_of = np.zeros((2, GROUPS), np.int64)
-        self.examples, self.claims = np.zeros((GROUPS, KEY_WORDS), np.int64), np.zeros(GROUPS)
+        self.examples, self.claims = np.zeros((GROUPS, WIDEST_KEY), np.int64), np.zeros(GROUPS)
         self.scales = [_Scale.empty(bins, len(tiers)) for bins in SCALES]
         self._hosts = np.array([host_tier(tiers, number) for number in range(len(tiers))])
 
@@ -104,7 +104,7 @@ class Ledger:
             self._admit(new, places, gains)
             self.tier_of[places[new]], at = np.divmod(firsts[new] - GROUPS, len(rows))
             self.prints[places[new]] = prints.ravel()[firsts[new] - GROUPS]
-            self.examples[places[new]] = rows.requests[at]
+            self.examples[places[new], : rows.requests.shape[1]] = rows.requests[at]
         return np.where(prints == 0, -1, places[known].reshape(shape))
 
     def _admit(self, new: Ints, places: Ints, gains: Floats) -> None:

@@ -48,6 +48,8 @@ class Episode:
     calm_sum: float = 0.0
     ended: bool = False
     accepted: bool = False
+    # The operator has said that it is never to become the normal.
+    forbidden: bool = False
 
     def claimed(self, rows: Conversations) -> Flags:
         measure = self.finding.measure
@@ -98,7 +100,7 @@ class Lookout:
         ratio = _log_ratio(finding, episode.usual, step)(np.array(value))
         episode.calm = max(episode.calm - float(ratio), 0)
         episode.calm_bins, episode.calm_sum = episode.calm_bins + 1, episode.calm_sum + value
-        episode.accepted = end - finding.start >= self.patience * step
+        episode.accepted = end - finding.start >= self.patience * step and not episode.forbidden
         if not episode.calm or episode.accepted:
             sums = (
                 finding.observed + episode.calm_sum,

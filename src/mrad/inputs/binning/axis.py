@@ -12,7 +12,7 @@ from mrad.inputs.binning.widths import choose_width
 from mrad.inputs.logs import MOST_TRIMMED, Survey
 from mrad.inputs.options import Options
 from mrad.inputs.records import MEASURES
-from mrad.inputs.splits import Split
+from mrad.inputs.splits import Split, parse_splits
 from mrad.inputs.tables.times import bounds
 from mrad.series.clock import Clock
 from mrad.series.grid import check_bins
@@ -53,7 +53,7 @@ class Axis:
 
 def make_axis(surveys: Sequence[Survey], options: Options) -> Axis:
     lead = surveys[0]
-    splits = tuple(Split.parse(part) for text in options.by for part in text.split(","))
+    splits = parse_splits(options.by)
     start, end = bounds(options, lead.zone, lead.relative)
     first, last = _extent(surveys)
     covered, whole = _covered(surveys), last - first + 1

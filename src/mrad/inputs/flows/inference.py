@@ -8,7 +8,7 @@ from mrad._base.errors import ParameterError, UnnamedInputError
 from mrad.inputs.flows.formats import Format, Names, find_format, plain
 from mrad.inputs.options import Options
 from mrad.inputs.records import MEASURES, address_words
-from mrad.inputs.splits import Split
+from mrad.inputs.splits import parse_splits
 
 _SRC, _DST = (
     "(s|src|source|client|orig|from|initiator)",
@@ -102,8 +102,7 @@ def _fits(options: Options) -> bool:
     table.
     """
     try:
-        for text in options.by:
-            list(map(Split.parse, text.split(",")))
+        parse_splits(options.by)
     except ParameterError:
         return False
     return {name.lower() for name in options.columns} <= set(MEASURES)

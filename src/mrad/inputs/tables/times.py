@@ -169,13 +169,15 @@ def _written(cells: pl.Series, order: str | None) -> Times:
     hour = (
         pl.when(pl.col("half").is_null())
         .then(whole("hour"))
-        .otherwise(whole("hour") % 12 + 12 * (pl.col("half") == "p"))
+        .otherwise(whole("hour") % 12 + 12 * (pl.col("half") == "p").cast(pl.Int64))
     )
     seconds = (3600 * hour + 60 * whole("minute")).fill_null(0) + whole("second").fill_null(0)
     part = pl.col("part").str.slice(0, 9).str.pad_end(9, "0").cast(pl.Int64).fill_null(0)
     sound = ((hour <= 24) & (whole("minute") < 60)).fill_null(True)
     sound &= pl.col("zone").is_null() | pl.col("zone").is_in(list(ZONES))
-    clock = parts.select(pl.when(sound).then(seconds * NANOSECONDS + part)).to_series()
+    clock = parts.select(
+        pl.when(sound).then(seconds.cast(pl.Int64) * pl.lit(NANOSECONDS, pl.Int64) + part)
+    ).to_series()
     relative, zone = parts["a"].null_count() > len(parts) / 2 + cells.null_count() / 2, None
     if relative:
         values = _unwrapped(clock.set(parts["hour"].is_null(), None))

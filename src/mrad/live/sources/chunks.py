@@ -12,6 +12,8 @@ from mrad.inputs.source import CHUNK, Source
 POLL = 0.1
 # A file is known by this many of its first bytes.
 HEAD = 4096
+# A replay at a set speed takes this many bytes at a time.
+SIP = 1 << 14
 # Says that a new file begins, with a header of its own.
 NEW_FILE = b""
 
@@ -21,8 +23,8 @@ def piped(descriptor: int = 0) -> Iterator[bytes]:
         yield chunk
 
 
-def replayed(path: Path) -> Iterator[bytes]:
-    return (chunk.tobytes() for chunk in Source(path, str(path)).chunks())
+def replayed(path: Path, slowly: bool = False) -> Iterator[bytes]:
+    return (chunk.tobytes() for chunk in Source(path, str(path)).chunks(SIP if slowly else CHUNK))
 
 
 def followed(path: Path) -> Iterator[bytes]:

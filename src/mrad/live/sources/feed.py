@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mrad.live.sources.memory import Memory
+from mrad.monitor.trace import Trace
 from mrad.results.alert import Alert
 from mrad.results.event import Attribution, Diagnosis
 from mrad.series import Series
@@ -105,6 +106,14 @@ class Feed(ABC):
     def skew(self, title: str) -> tuple[int, int]:
         """From which instant a series' bins are ahead of the source's clock, and by how much."""
         return self.inner.skew(title) if self.inner else (0, 0)
+
+    def trace(self, name: str, labels: Mapping[str, str], first: int, onset: int) -> Trace | None:
+        """The bins from `first` of a group that the search found at its bin `onset`."""
+        return self.inner.trace(name, labels, first, onset) if self.inner else None
+
+    def senders(self) -> list[dict[str, Any]]:
+        """The state of each exporter."""
+        return []
 
     def adopt(self, context: Context) -> None:
         """The service has new settings."""

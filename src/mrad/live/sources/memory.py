@@ -84,6 +84,8 @@ class Memory:
     counters: list[str] | None = None
     header: str | None = None
     late: TrafficMemory | None = None
+    # A collector's decoder with its templates, or what was saved of it.
+    exporters: Any = None
     table: RowMemory = field(default_factory=RowMemory)
     traffic: TrafficMemory = field(default_factory=TrafficMemory)
     polling: PollMemory = field(default_factory=PollMemory)

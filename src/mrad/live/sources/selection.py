@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from mrad._base.errors import InputError, ParameterError
+from mrad._base.http import with_secrets
 from mrad._base.units import parse_duration
 from mrad._base.workers import attempt
 from mrad.inputs.captures.framing import is_capture
@@ -22,9 +23,14 @@ from mrad.live.sources.streams import FinishedFeed, StreamFeed
 def open_feed(source: SourcePlan, reading: Any, context: Context) -> tuple[Feed, Iterator[Any]]:
     """`reading` holds the options of `read`, as training has left them."""
     name, replay = source.prometheus or source.replay or source.path or "", bool(source.replay)
-    options, path, late = Options.of(reading), Path(name), _allowance(source.late)
+    options, path, late = Options.of(reading), Path(name), allowance(source.late)
+    if source.listen is not None:
+        from mrad.live.sources.traffic.collector import Collector
+
+        collector = Collector(context, source, options, late)
+        return collector, collector.receiver.batches()
     if source.prometheus:
-        polled = PrometheusFeed(context, name, options, late)
+        polled = PrometheusFeed(context, with_secrets(name), options, late)
         return polled, polled.polls()
     bounded = options.start is not None or options.end is not None
     if bounded and (name == "-" or not replay):
@@ -40,11 +46,11 @@ def open_feed(source: SourcePlan, reading: Any, context: Context) -> tuple[Feed,
         return FinishedFeed(context), iter([read(name, **reading)])
     if not path.exists():
         raise InputError(f"cannot read {name}: no such file")
-    items = chunks.replayed(path) if replay else chunks.followed(path)
+    items = chunks.replayed(path, source.speed is not None) if replay else chunks.followed(path)
     return StreamFeed(context, options, late, skip=path.is_file()), items
 
 
-def _allowance(late: str | float | None) -> float | None:
+def allowance(late: str | float | None) -> float | None:
     """In seconds. Unlike other durations, it may be zero."""
     if late is None:
         return None

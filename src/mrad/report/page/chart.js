@@ -2,6 +2,7 @@
 
 const INK = "#27496d";
 const AMBER = "#e08a00";
+const BAND = "rgba(224,138,0,0.2)";
 const GRID = "#e9edf2";
 const FONT = { family: "system-ui, sans-serif", size: 12, color: "#3d4b59" };
 // ColorBrewer's blue-yellow-red, which colour-blind readers can order.
@@ -16,7 +17,7 @@ const SHADES = Array.from({ length: NO_SCORE }, (_, step) => {
   return { heat: heat(p), text: pText(p) };
 });
 
-function drawChart(element, series, map, range) {
+function drawChart(element, series, map, range, still = false) {
   const narrow = element.clientWidth < 600;
   const margin = { l: narrow ? 52 : 88, r: narrow ? 6 : 86, t: 26, b: narrow ? 96 : 44 };
   const pixels = Math.max(element.clientWidth - margin.l - margin.r, 100);
@@ -24,15 +25,17 @@ function drawChart(element, series, map, range) {
   const times = view.mean.map((_, i) => timeText(series.clock, view.x[i]));
   const centres = view.mean.map((_, i) => (view.x[i] + view.x[i + 1]) / 2);
   const shades = view.z.map((row) => row.map((z) => (z === null ? null : SHADES[z * SCORE_STEPS])));
+  // A unit comes from the input, so only its plain characters are kept.
+  const suffix = series.suffix && ` ${series.suffix.replace(/[^\w/% ]/g, "")}`;
   const line = (y, name, color, width) => ({
     x: centres, y, name, text: times, mode: "lines", line: { color, width, shape: "hvh" },
-    hovertemplate: `%{text}<br>${name} %{y:,.5~g}<extra></extra>`,
+    hovertemplate: `%{text}<br>${name} %{y:.4~s}${suffix}<extra></extra>`,
   });
   const pooled = view.x.at(-1) - view.x[0] > view.mean.length;
   const traces = [
     {
       x: centres.flatMap((x) => [x, x, null]), y: view.low.flatMap((low, i) => [low, view.high[i], null]),
-      name: "range", mode: "lines", line: { color: "#b4c8dc", width: PIXELS_A_COLUMN + 0.5 },
+      name: "least to greatest", mode: "lines", line: { color: "#b4c8dc", width: PIXELS_A_COLUMN + 0.5 },
       hoverinfo: "skip", visible: pooled,
     },
     line(view.mean, pooled ? "mean" : "observed", INK, 1.1),
@@ -50,6 +53,8 @@ function drawChart(element, series, map, range) {
         ...(narrow ? { orientation: "h", y: -0.11, yanchor: "top" } : { len: 0.6, y: 0, yanchor: "bottom", ypad: 0 }),
       },
     },
+    { ...line(view.floor, "lower edge", BAND, 0), showlegend: false, hoverinfo: "skip", hovertemplate: null, zorder: -1 },
+    { ...line(view.ceiling, "expected range", BAND, 0), fill: "tonexty", fillcolor: BAND, hoverinfo: "skip", hovertemplate: null, zorder: -1 },
   ];
   const least = (1.5 * (range[1] - range[0])) / pixels;
   const shapes = series.events.filter(([a, b]) => b > range[0] && a < range[1]).slice(0, 300).map(([a, b]) => ({
@@ -58,18 +63,19 @@ function drawChart(element, series, map, range) {
   }));
   const scales = map.windows.map((_, i) => i).filter((i) => i % Math.ceil(map.windows.length / 12) === 0);
   const layout = {
-    margin, shapes, font: FONT, hovermode: "closest", dragmode: narrow ? "pan" : "zoom",
+    width: element.clientWidth, height: element.clientHeight,
+    margin, shapes, font: FONT, hovermode: "closest", dragmode: still ? false : narrow ? "pan" : "zoom",
     legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom" },
     xaxis: {
       anchor: "y2", range: [...range], showgrid: false, zeroline: false, ticks: "outside", tickangle: 0,
       ...timeTicks(series.clock, range, Math.max(pixels / 110, 3)),
     },
-    yaxis: { domain: [0.62, 1], fixedrange: true, gridcolor: GRID, zeroline: false, exponentformat: "SI", title: { text: narrow ? "" : "per bin" } },
+    yaxis: { domain: [0.62, 1], fixedrange: true, gridcolor: GRID, zeroline: false, exponentformat: "SI", title: { text: narrow ? "" : suffix.trim() || "per bin" } },
     yaxis2: {
       domain: [0, 0.59], fixedrange: true, showgrid: false, zeroline: false, title: { text: narrow ? "" : "window", standoff: 20 },
       tickvals: scales, ticktext: scales.map((i) => map.windows[i]), tickfont: { size: narrow ? 10 : 12 },
     },
   };
-  Plotly.react(element, traces, layout, { displayModeBar: false, scrollZoom: true, doubleClick: false, showTips: false });
+  Plotly.react(element, traces, layout, { displayModeBar: false, scrollZoom: !still, doubleClick: false, showTips: false });
   return { pooled, coarsest: view.coarsest };
 }

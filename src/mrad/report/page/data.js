@@ -40,18 +40,19 @@ function pool(series, map, [from, to], columns) {
   const { edges, curves, offset, unit } = series;
   const cells = edges.length - 1;
   const width = (to - from) / columns;
-  const view = { x: [], mean: [], low: [], high: [], expected: [], coarsest: 1 };
+  const view = { x: [], mean: [], low: [], high: [], expected: [], floor: [], ceiling: [], coarsest: 1 };
   view.z = map.windows.map(() => []);
   let first = cellAt(edges, Math.floor(from / width) * width);
   while (first < cells && edges[first] < to) {
     const limit = edges[first] + Math.max(width * 0.75, (1 - ((edges[first] / width) % 1)) * width);
     let stop = first + 1;
     while (stop < cells && edges[stop] < limit) stop++;
-    let [low, high, total, known, expected] = [Infinity, -Infinity, 0, 0, 0];
+    let [low, high, total, known] = [Infinity, -Infinity, 0, 0];
+    const expected = [0, 0, 0];
     for (let cell = first; cell < stop; cell++) {
       const [bins, mean] = [edges[cell + 1] - edges[cell], curves[cell]];
       view.coarsest = Math.max(view.coarsest, bins);
-      expected += bins * curves[3 * cells + cell];
+      for (let row = 0; row < 3; row++) expected[row] += bins * curves[(3 + row) * cells + cell];
       if (Number.isNaN(mean)) continue;
       low = Math.min(low, mean + curves[cells + cell]);
       high = Math.max(high, mean + curves[2 * cells + cell]);
@@ -63,7 +64,8 @@ function pool(series, map, [from, to], columns) {
     view.mean.push(restored(total / known));
     view.low.push(restored(low));
     view.high.push(restored(high));
-    view.expected.push(restored(expected / (edges[stop] - edges[first])));
+    [view.expected, view.floor, view.ceiling].forEach((curve, row) =>
+      curve.push(Number.isNaN(expected[row]) ? null : offset + (unit * expected[row]) / (edges[stop] - edges[first])));
     view.z.forEach((row, scale) => {
       let best = -1;
       for (let at = scale * cells + first; at < scale * cells + stop; at++) {

@@ -66,24 +66,13 @@ function play(on) {
   });
 }
 
-async function copy(button) {
-  const code = button.previousElementSibling;
-  getSelection().selectAllChildren(code);
-  try {
-    await navigator.clipboard.writeText(code.textContent);
-    button.textContent = "Copied";
-  } catch {
-    button.textContent = document.execCommand("copy") ? "Copied" : "Selected";
-  }
-}
-
 byId("series").append(...panels.map((panel, index) => new Option(panel.title, index)));
 await choose(document.querySelector("[data-series]")?.dataset.series ?? 0);
 
 chart.on("plotly_relayout", () => show(...chart.layout.xaxis.range));
 chart.on("plotly_doubleclick", () => show(0, shown.series.bins));
-addEventListener("resize", () => {
-  Plotly.relayout(chart, { autosize: true });
+onResize(chart, () => {
+  show(...shown.range);
   drawModel(shown.series);
 });
 byId("series").onchange = (event) => choose(event.target.value);

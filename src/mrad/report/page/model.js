@@ -1,7 +1,5 @@
 // The panel on what was learned.
 
-const byId = (id) => document.getElementById(id);
-
 function fillList(list, sentences) {
   list.replaceChildren(...sentences.map((text) => Object.assign(document.createElement("li"), { textContent: text })));
 }

@@ -4,7 +4,7 @@ A record is late or not by the stream's time when it comes, so a replay gives wh
 """
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import pairwise
 
@@ -22,12 +22,13 @@ from mrad.inputs.flows.parser import Parser
 from mrad.inputs.flows.reader import FlowReader
 from mrad.inputs.options import Options
 from mrad.inputs.records import MEASURES, Records, joined
-from mrad.inputs.splits import Split
+from mrad.inputs.splits import parse_splits
 from mrad.live.sources.feed import FUTURE, Account, Context, Feed, News
 from mrad.live.sources.leaps import is_daylight_saving
 from mrad.live.sources.memory import TrafficMemory
 from mrad.live.sources.traffic.lane import MOST_BINS, Lane
 from mrad.live.sources.traffic.timekeeping import Timekeeper, ends_of
+from mrad.monitor.trace import Trace
 from mrad.results.alert import Alert
 from mrad.series import Series
 
@@ -43,7 +44,13 @@ class RecordFeed(Feed):
     """Takes batches of `flows`, or of packets. No bin is narrower than `finest` unless asked."""
 
     def __init__(
-        self, context: Context, options: Options, late: float | None, flows: bool, finest: int = 1
+        self,
+        context: Context,
+        options: Options,
+        late: float | None,
+        flows: bool,
+        finest: int = 1,
+        origins: bool = False,
     ) -> None:
         super().__init__(context)
         self._memory, self._options, self._flows = context.memory.traffic, options, flows
@@ -52,7 +59,7 @@ class RecordFeed(Feed):
             self._memory.step or options.step or max(width * NANOSECONDS, finest)
         )
         allowance = round((seconds if late is None else late) * NANOSECONDS)
-        splits = tuple(Split.parse(part) for text in options.by for part in text.split(","))
+        splits = parse_splits(options.by, origins)
         if unknown := set(options.columns) - set(MEASURES):
             raise ParameterError(
                 f"this input has no series {min(unknown)!r}; it has {', '.join(MEASURES)}"
@@ -65,6 +72,33 @@ class RecordFeed(Feed):
         self._keeper, self._tardy = Timekeeper(self._memory, allowance, late is None), list[int]()
         self._whole_from = 0
         self.describe(options.timezone or "UTC", False, MEASURES)
+
+    @property
+    def step(self) -> int:
+        return self._step
+
+    @property
+    def allowance(self) -> int:
+        return self._lanes[0].allowance
+
+    @property
+    def now(self) -> int:
+        """By the source's clock; 0 before the first record."""
+        return self._keeper.now - self._memory.skew if self._keeper.latest else 0
+
+    @property
+    def now_in_silence(self) -> int:
+        """The same, counting all the silence since the last record."""
+        return self._keeper.latest + self._keeper.silence - self._memory.skew
+
+    def doubt(self, spans: Ints) -> None:
+        """Records of these spans are missing for now. They replace the spans of the last call."""
+        for lane in self._lanes:
+            lane.doubted = spans + np.array([self._memory.skew, 0])
+
+    def trace(self, name: str, labels: Mapping[str, str], first: int, onset: int) -> Trace | None:
+        lane = self._lanes[0]
+        return lane.groups.trace(name, labels, first, onset, lane.clock)
 
     def describe(self, zone: str | None, relative: bool, measures: tuple[str, ...]) -> None:
         for lane in self._lanes:

@@ -1,6 +1,6 @@
 """The search's episodes as alerts, and the explanation of any alert on packets or flows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +19,7 @@ from mrad.inputs.records import FIELDS, IS_LATE, Records
 from mrad.inputs.splits import Split
 from mrad.live.sources.feed import Account, Context, Sighting
 from mrad.live.sources.memory import TrafficMemory
+from mrad.monitor.trace import Trace
 from mrad.results.alert import Alert
 from mrad.results.severity import SPIKE_BINS
 from mrad.series import Series
@@ -88,6 +89,17 @@ class Groups:
         told = self._recent.explain(finding, [], bool(alert.end_bin))
         habits = self.lookout and self.lookout.ledger.habits()
         return replace(self._account(told), ordinary=bool(habits and told.is_ordinary(habits)))
+
+    def trace(
+        self, name: str, labels: Mapping[str, str], first: int, onset: int, clock: Clock
+    ) -> Trace | None:
+        """Of a group of the search, from its bin `first`. It is normal before its bin `onset`."""
+        step, origin = clock.step_ns, (self._memory.first or 0) * clock.step_ns
+        start, values = self._recent.sums(
+            Group.named(labels), MEASURES.index(name), origin + first * step
+        )
+        series = Series(values, replace(clock, start_ns=start), name, labels, (), UNITS[name])
+        return Trace.of_counts(series, (start - origin) // step, onset) if len(values) else None
 
     def _sighting(self, episode: Episode, now: Clock) -> Sighting:
         assert self.lookout

@@ -47,7 +47,7 @@ class Lane:
         self.groups = Groups(context, memory, splits, columns, late)
         self.clock, self.measures = Clock(0, memory.step), columns or MEASURES
         # Spans in which records may have been lost; and those that never were, as a clock stepped.
-        self.lost, self.skipped = np.zeros((2, 0, 2), np.int64)
+        self.lost, self.doubted, self.skipped = np.zeros((3, 0, 2), np.int64)
         self._new, self._waiting = list[Records](), list[Records]()
         self._counts: list[tuple[int, Counts]] = []
         self._usual = deque[float](maxlen=MOST_BINS)
@@ -153,7 +153,8 @@ class Lane:
     def _incomplete(self, packets: Floats, first: int) -> Flags:
         """The bins from `first` in which records were lost, and that are no higher than usual."""
         starts = (first + np.arange(len(packets)))[:, None] * self._step
-        lost = ((self.lost[:, 0] < starts + self._step) & (self.lost[:, 1] > starts)).any(axis=1)
+        spans = np.concatenate([self.lost, self.doubted])
+        lost = ((spans[:, 0] < starts + self._step) & (spans[:, 1] > starts)).any(axis=1)
         self.lost = self.lost[self.lost[:, 1] > starts[-1]]
         self._usual.extend(packets[~lost].tolist())
         if lost.any():

@@ -35,7 +35,7 @@ class Timekeeper:
         assert memory.step
         self._memory, self._step, self._leap = memory, memory.step, max(allowance, LEAP)
         self._behind, self._stall = allowance + memory.step, STALL * patient
-        self.latest = self._last = self._silence = 0
+        self.latest = self._last = self.silence = 0
         # Records that are read again after a restart are behind too, but by no step.
         self.is_armed = False
         self._held: Records | None = None
@@ -43,10 +43,10 @@ class Timekeeper:
 
     @property
     def now(self) -> int:
-        return self.latest + max(self._silence - self._stall, 0)
+        return self.latest + max(self.silence - self._stall, 0)
 
     def wait(self, seconds: float) -> None:
-        self._silence += round(seconds * NANOSECONDS)
+        self.silence += round(seconds * NANOSECONDS)
 
     def corrected(self, batch: Records) -> Iterator[Records]:
         """The records with steps back undone. A run that may prove to be one is held."""
@@ -70,7 +70,7 @@ class Timekeeper:
 
     def passing(self, ends: Ints) -> tuple[Ints, tuple[int, int] | None]:
         """The stream's time as each record comes; and the span that its clock skipped, if any."""
-        before, silence = self.now, self._silence
+        before, silence = self.now, self.silence
         reached = self._reached(ends)
         skipped = self._skipped(np.append(self.latest, reached), silence) if self.latest else None
         if (
@@ -83,7 +83,7 @@ class Timekeeper:
         self.is_armed |= bool(
             reached[-1] > self.latest > 0 and reached[-1] >= (self._memory.next or 0) * self._step
         )
-        self._last, self._silence = int(ends[-1]), 0 if reached[-1] > self.latest else silence
+        self._last, self.silence = int(ends[-1]), 0 if reached[-1] > self.latest else silence
         self.latest = int(reached[-1])
         if not self._marks or time.monotonic() - self._marks[-1][0] > PACE_SECONDS / 4:
             self._marks.append((time.monotonic(), self.latest))
@@ -93,7 +93,7 @@ class Timekeeper:
         """A leap ahead counts only once the next record agrees."""
         agreed = np.minimum(ends, np.append(self._last or ends[0], ends[:-1]))
         trusted = np.maximum.accumulate(np.maximum(agreed, self.latest))
-        near = ends <= np.maximum(trusted, self.latest + self._silence) + self._leap
+        near = ends <= np.maximum(trusted, self.latest + self.silence) + self._leap
         return np.maximum.accumulate(np.where(near, np.maximum(ends, trusted), trusted))
 
     def _skipped(self, reached: Ints, silence: int) -> tuple[int, int] | None:

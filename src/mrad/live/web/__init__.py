@@ -1,0 +1,1 @@
+"""The page of the service, and what stands behind it."""

@@ -1,0 +1,210 @@
+"""What an operator can see and do. Every method here runs on the loop's thread."""
+
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from mrad._base.errors import MradError, ParameterError
+from mrad._base.units import NANOSECONDS, parse_duration
+from mrad._base.warnings import warn
+from mrad.live import wording
+from mrad.live.plan import Window
+from mrad.live.service import Service
+from mrad.live.sinks.sink import Record
+from mrad.live.watch import Watch
+from mrad.live.web.history import History
+from mrad.monitor.steering import Steering
+from mrad.monitor.trace import Trace
+
+# A chart has this many bins at least, and an incident's at most the second number.
+SHOWN, MOST_SHOWN = 360, 2000
+MOST_LISTED, MOST_MUTES = 500, 200
+VERDICTS = ("normal", "never")
+_INNER = ("firing", "members", "culprits", "heard", "pending", "audience", "superseded", "updates")
+
+
+class Desk:
+    def __init__(self, service: Service, history: History) -> None:
+        self._service, self.history, self._drawn = service, history, dict[str, object]()
+        service.keepers.append(self.keep)
+        known = {i["id"] for watch in service.watches.values() for i in watch.tracker.incidents}
+        # A kill may have come between the history and the state, and either may be ahead.
+        for record in history.find("firing"):
+            if record["id"] not in known:
+                history.put(record | {"status": "resolved"})
+        for watch in service.watches.values():
+            for incident in watch.tracker.incidents:
+                if incident["status"] == "firing":
+                    self.keep(watch, incident)
+
+    def keep(self, watch: Watch, incident: Record) -> None:
+        record = {name: value for name, value in incident.items() if name not in _INNER}
+        record |= {
+            "source": watch.policy.source.name,
+            "headline": wording.headline(incident),
+            "figures": wording.figures(incident),
+        }
+        stage = incident["status"], incident["title"]
+        trace = (
+            self._trace(watch, incident) if self._drawn.pop(incident["id"], None) != stage else None
+        )
+        self._drawn |= {incident["id"]: stage} if incident["status"] == "firing" else {}
+        try:
+            self.history.keep = parse_duration(self._service.plan.keep)
+            self.history.put(record, trace.stored() if trace else None)
+        except MradError as error:
+            warn(str(error))
+
+    def incident_trace(self, name: str) -> Trace | None:
+        """Up to now, if it is firing."""
+        watch, incident = self._live(name)
+        live = (
+            watch and incident and incident["status"] == "firing" and self._trace(watch, incident)
+        )
+        return (
+            live or ((saved := self.history.get(name, "trace")) and Trace.restored(saved)) or None
+        )
+
+    def series_trace(self, source: str, title: str) -> Trace:
+        watch = self._service.watches[source]
+        watched = watch.watched[title]
+        return Steering(watched.monitor).trace(watched.blank(), watched.monitor.bins - SHOWN)
+
+    def overview(self) -> dict[str, Any]:
+        service = self._service
+        series = [
+            self._series(name, title, watch)
+            for name, watch in service.watches.items()
+            for title in list(watch.watched)[:MOST_LISTED]
+        ]
+        return {
+            "series": sorted(series, key=lambda one: not one["firing"]),
+            "sources": [self._source(name, watch) for name, watch in service.watches.items()],
+            "sinks": [
+                {
+                    "name": s.shown,
+                    "trouble": s.trouble,
+                    "waiting": s.waiting(),
+                    "dropped": s.dropped,
+                }
+                for s in service.sinks
+            ],
+            "mutes": [
+                {"match": w.match, "start": w.start.isoformat(), "end": w.end.isoformat()}
+                for w in service.mutes
+            ],
+            "checkpoint_failures": service.counts["checkpoint failures"],
+        }
+
+    def acknowledge(self, name: str) -> None:
+        self._amend(name, {"acknowledged": True})
+
+    def judge(self, name: str, verdict: str) -> None:
+        """Say that an incident was "normal", or is "never" to be learned."""
+        if verdict not in VERDICTS:
+            raise ParameterError(f"a verdict is {' or '.join(VERDICTS)}")
+        record = self.history.get(name)
+        if record.get("verdict") not in (None, verdict):
+            raise ParameterError("this incident has been judged already")
+        self._amend(name, {"verdict": verdict})
+        if watch := self._service.watches.get(record["source"]):
+            for title, span in record["spans"].items():
+                (watch.excuse if verdict == "normal" else watch.forbid)(title, span)
+
+    def mute(self, match: dict[str, str], length: str, start: str | None) -> None:
+        """From `start`, or else from where the sources are now."""
+        mutes, now = self._service.mutes, self._now()
+        try:
+            begins = datetime.fromisoformat(start).astimezone(UTC) if start else now
+            # A live source's bins close a little behind this machine's clock.
+            lag = datetime.now(UTC) - now if not start else timedelta()
+            extent = timedelta(seconds=parse_duration(length)) + lag * (
+                timedelta() < lag < timedelta(hours=1)
+            )
+            window = Window(match=match, start=begins, end=begins + extent)
+        except (ValueError, OverflowError) as error:
+            raise ParameterError(str(error)) from None
+        mutes[:] = [old for old in mutes if old.end > now - timedelta(days=1)]
+        if len(mutes) >= MOST_MUTES:
+            raise ParameterError(f"there are {MOST_MUTES} windows already; remove some")
+        mutes.append(window)
+
+    def unmute(self, number: int) -> None:
+        del self._service.mutes[number]
+
+    def _now(self) -> datetime:
+        """Where the sources have got to, since a replay has a time of its own."""
+        reached = [w.now for w in self._service.watches.values() if w.now and _is_dated(w)]
+        return (
+            datetime.fromtimestamp(max(reached) / NANOSECONDS, UTC)
+            if reached
+            else datetime.now(UTC)
+        )
+
+    def _amend(self, name: str, changes: Record) -> None:
+        self.history.put(self.history.get(name) | changes)
+        if incident := self._live(name)[1]:
+            incident |= changes
+
+    def _live(self, name: str) -> tuple[Watch | None, Record | None]:
+        found = (
+            (w, i)
+            for w in self._service.watches.values()
+            for i in w.tracker.incidents
+            if i["id"] == name
+        )
+        return next(found, (None, None))
+
+    def _trace(self, watch: Watch, incident: Record) -> Trace | None:
+        if not (span := incident["spans"].get(incident["title"])):
+            return None
+        length = (max(watch.now, incident["ended"]) - incident["began"]) // incident["step"]
+        before = min(max(2 * length, SHOWN // 4), MOST_SHOWN // 2)
+        if watched := watch.watched.get(incident["title"]):
+            trace = Steering(watched.monitor).trace(
+                watched.blank(), span["start"] - before, MOST_SHOWN
+            )
+        else:
+            labels = {
+                k: v for k, v in incident["labels"].items() if k not in incident["source_labels"]
+            }
+            found = watch.feed.trace(
+                incident["series"], labels, span["start"] - before, span["start"]
+            )
+            if not found:
+                return None
+            trace = found
+        return trace.marking(span["start"], span["end"])
+
+    @staticmethod
+    def _series(source: str, title: str, watch: Watch) -> dict[str, Any]:
+        watched = watch.watched[title]
+        monitor, blank = watched.monitor, watched.blank()
+        return {
+            "source": source,
+            "title": title,
+            "match": {"series": watched.name, **watched.labels}
+            | ({"source": source} if source else {}),
+            "firing": bool(watched.firing),
+            "warming_up": blank.duration(monitor.warming_up) if monitor.warming_up else None,
+            "smallest_change": None
+            if monitor.warming_up
+            else blank.amount(monitor.smallest_change),
+            "notice": monitor.notice,
+        }
+
+    @staticmethod
+    def _source(name: str, watch: Watch) -> dict[str, Any]:
+        return {
+            "name": name,
+            "what": watch.policy.source.described,
+            "up": not watch.counts["source down"],
+            "trouble": watch.trouble,
+            "series": len(watch.watched),
+            "last_bin": watch.last_bin or None,
+            "exporters": watch.feed.senders(),
+        } | {key: watch.counts[key] for key in ("read", "late", "malformed", "unwatched")}
+
+
+def _is_dated(watch: Watch) -> bool:
+    first = next(iter(watch.watched.values()), None)
+    return bool(first and first.monitor.clock and first.monitor.clock.timezone)
