@@ -27,33 +27,66 @@ def no_stuck_bins(values):
 JUDGEMENT = "detection.significance.judgement"
 # Each rule, the name under `mrad` that carries it, and what stands in for that.
 RULES = {
-    "filled gaps": ("detection.pipeline.without_interpolation", lambda series: series),
-    "stuck stretches": ("detection.fit.stuck_bins", no_stuck_bins),
-    "change of scale": ("background.transform.POWERS", ()),
-    "weekends": ("background.model.with_weekends", gives(None)),
-    "each day's swing": ("background.model.day_swings", no_swings),
-    "other cycles": ("background.model.other_cycles", gives([])),
-    "bent spectrum": ("background.spectrum.BENDS", ()),
-    "scores without steps": ("detection.fit._without_steps", lambda r: r.values[r.normal]),
-    "refits": ("detection.fit.MOST_FITS", 1),
-    "hidden long shift": ("detection.fit.HIDING_HURST", math.inf),
-    "spread in time": ("background.local_scale._by_time", lambda z: np.ones(len(z), np.float32)),
-    "spread by phase": ("background.local_scale.LEAST_PERIODS", math.inf),
-    "leverage": ("detection.significance.leverage.MOST_LEVERAGE", 0),
-    "tails of windows": ("detection.evidence.tail_indices", gives(0)),
-    "habit": ("background.fluctuation.Fluctuation._by_habit", gives(math.inf)),
-    "plateau": ("detection.significance.trials._as_plateau", lambda _, excursion: excursion),
-    "restless spells": ("detection.significance.trials.restless_spells", gives([])),
-    "second step": (f"{JUDGEMENT}._first_step", gives(math.inf)),
-    "first step: together": (f"{JUDGEMENT}._together", lambda found: _least_count(found)),
-    "first step: surplus": ("detection.scan.excursions.Levels.surplus", gives(math.inf)),
-    "first step: giants": (f"{JUDGEMENT}._giants", gives([])),
-    "bursty series": (f"{JUDGEMENT}._is_bursty", gives(False)),
-    "crowd of faint shifts": (f"{JUDGEMENT}._stands_alone", gives(True)),
-    "trimmed ends": ("detection.events.description._core", lambda _, f: f.candidate[:2]),
-    "visibility": ("detection.pipeline.visible", lambda _, events: events),
-    "trains": ("detection.pipeline.merge_trains", lambda _, events: events),
-    "recurring events": ("detection.pipeline.fold_recurring", lambda events: events),
+    "treating filled gaps as missing": (
+        "detection.pipeline.without_interpolation",
+        lambda series: series,
+    ),
+    "fitting without runs of one value": ("detection.fit.stuck_bins", no_stuck_bins),
+    "the Box-Cox transform": ("background.transform.POWERS", ()),
+    "a profile for weekends": ("background.model.with_weekends", gives(None)),
+    "scaling each day's swing": ("background.model.day_swings", no_swings),
+    "cycles other than the day and week": ("background.model.other_cycles", gives([])),
+    "a spectrum that departs from fGn": ("background.spectrum.BENDS", ()),
+    "normal scores without slow shifts": (
+        "detection.fit._without_steps",
+        lambda r: r.values[r.normal],
+    ),
+    "refitting without the events": ("detection.fit.MOST_FITS", 1),
+    "refitting without a long shift when H is high": ("detection.fit.HIDING_HURST", math.inf),
+    "local variance over time": (
+        "background.local_scale._by_time",
+        lambda z: np.ones(len(z), np.float32),
+    ),
+    "local variance by phase of a cycle": ("background.local_scale.LEAST_PERIODS", math.inf),
+    "allowing for a fitted cycle's error": ("detection.significance.leverage.MOST_LEVERAGE", 0),
+    "heavy tails in the scan": ("detection.evidence.tail_indices", gives(0)),
+    "testing a giant among many like spikes": (
+        "background.fluctuation.Fluctuation._by_habit",
+        gives(math.inf),
+    ),
+    "the test for flat excursions": (
+        "detection.significance.trials._as_plateau",
+        lambda _, excursion: excursion,
+    ),
+    "the search for changes of spread": (
+        "detection.significance.trials.restless_spells",
+        gives([]),
+    ),
+    "the second step of the judgement": (f"{JUDGEMENT}._first_step", gives(math.inf)),
+    "first step: Simes' test of spikes together": (
+        f"{JUDGEMENT}._together",
+        lambda found: _least_count(found),
+    ),
+    "first step: tall peaks against a Pareto tail": (
+        "detection.scan.excursions.Levels.surplus",
+        gives(math.inf),
+    ),
+    "first step: giants beyond a light tail": (f"{JUDGEMENT}._giants", gives([])),
+    "a higher threshold on bursty series": (f"{JUDGEMENT}._is_bursty", gives(False)),
+    "dropping faint shifts that are common": (f"{JUDGEMENT}._stands_alone", gives(True)),
+    "trimming an event's low ends": (
+        "detection.events.description._core",
+        lambda _, f: f.candidate[:2],
+    ),
+    "dropping what the graph would not show": (
+        "detection.pipeline.visible",
+        lambda _, events: events,
+    ),
+    "merging trains of pulses": ("detection.pipeline.merge_trains", lambda _, events: events),
+    "folding recurring events into one": (
+        "detection.pipeline.fold_recurring",
+        lambda events: events,
+    ),
 }
 
 

@@ -1,4 +1,4 @@
-"""The adaptive detector against its targets: `python -m benchmarks.accuracy [PART...]`."""
+"""False alarms and power of the detector: `python -m benchmarks.accuracy [PART...]`."""
 
 import subprocess
 import sys
@@ -9,41 +9,46 @@ import numpy as np
 import mrad
 from benchmarks import backgrounds, scoring
 from benchmarks.parallel import each
-from benchmarks.tables import TARGETS, at_least, at_most, main, share, table
+from benchmarks.tables import at_least, at_most, main, share, table
 from benchmarks.timing import best_seconds
 from mrad.results.event import covered
 from mrad.series import as_series
 from mrad.simulation.counts import Shift, paper_experiment
 
 COUNT = 600
+HURSTS = 0.5, 0.7, 0.85, 0.95
 
 
 def alarms(name, bins, hurst, seed):
     return bool(mrad.detect(backgrounds.simulated(name, bins, hurst, seed)).events)
 
 
-def rate_row(name, trials, ceiling):
+def false_share(name, trials, ceiling):
     """A quick run has too few trials to hold to the `ceiling`."""
     if len(trials) > 2:
-        at_most(name, np.mean(trials), ceiling)
-    return name, share(trials), f"at most {100 * ceiling:g}%"
+        at_most(f"false alarms on {name}", np.mean(trials), ceiling)
+    return share(trials)
 
 
+@table("bins of clean fGn", *(f"H = {hurst}" for hurst in HURSTS))
 def clean_fgn(quick):
     count = 2 if quick else COUNT
     for bins in (2**10, 2**13, 2**15, 2**17):
-        for hurst in (0.5, 0.7, 0.85, 0.95):
+        cells = []
+        for hurst in HURSTS:
             first = bins * int(100 * hurst)
             trials = each(alarms, [("fGn", bins, hurst, first + seed) for seed in range(count)])
-            yield rate_row(f"clean fGn, {bins:,} bins, H = {hurst}: any event", trials, 0.075)
+            cells.append(false_share(f"{bins:,} bins of fGn at H = {hurst}", trials, 0.075))
+        yield f"{bins:,}", *cells
 
 
+@table("background", "clean series with any event")
 def clean_other(quick):
     count = 2 if quick else COUNT
     for name in backgrounds.NOT_FGN:
         sizes = [(bins, hurst) for bins in (2**11, 2**13, 2**15) for hurst in (0.7, 0.85)]
         trials = each(alarms, [(name, *sizes[seed % 6], seed) for seed in range(count)])
-        yield rate_row(f"clean, {name}: any event", trials, 0.12)
+        yield name, false_share(name, trials, 0.12)
 
 
 def trained_alarms(name, bins, hurst, seed):
@@ -60,7 +65,7 @@ def trained(quick):
     sizes = [(bins, hurst) for bins in (2**10, 2**11, 2**13) for hurst in (0.7, 0.85)]
     for name in ("fGn", *backgrounds.NOT_FGN):
         trials = each(trained_alarms, [(name, *sizes[s % 6], s) for s in range(count)])
-        yield rate_row(name, trials, 1 if "drift" in name else 0.075)[:2]
+        yield name, false_share(f"{name}, trained", trials, 1 if "drift" in name else 0.075)
 
 
 def paper_trial(hurst, seed):
@@ -75,6 +80,7 @@ def paper_trial(hurst, seed):
     return flags[truth].mean(), (flags & ~truth).sum() / max(flags.sum(), 1), onset, held
 
 
+@table("the adaptive detector", "measured")
 def paper(quick):
     count = 2 if quick else COUNT
     for hurst, least, most in ((0.7, 0.9, 0.1), (0.8, 0.75, 0.1), (0.9, 0.4, 0.15)):
@@ -82,10 +88,10 @@ def paper(quick):
         at_least(f"TDR at H = {hurst}", tdr.mean(), 0 if quick else least)
         at_most(f"FDR at H = {hurst}", fdr.mean(), 1 if quick else most)
         figures = f"{tdr.mean():.2f} ± {tdr.std() / count**0.5:.2f}, {fdr.mean():.2f}"
-        yield f"section 5.2, H = {hurst}: TDR, FDR", figures, f"at least {least}, at most {most}"
+        yield f"H = {hurst}: TDR, FDR", figures
         if hurst == 0.8:
-            yield "the same: median onset error", f"{np.nanmedian(onset):g} bins", "at most 20"
-            yield "the same: onset within its 95% interval", share(held[~np.isnan(held)]), ""
+            yield "the same: median onset error", f"{np.nanmedian(onset):g} bins"
+            yield "the same: onset within its 95% interval", share(held[~np.isnan(held)])
 
 
 def sliding_statistic(values, hurst):
@@ -116,24 +122,21 @@ def injected(name, length, seed):
     return scoring.found(mrad.detect(replace(series, values=values)).events, start, start + length)
 
 
+@table("case", "measured")
 def real(quick):
     count = 2 if quick else COUNT
-    for name, target, cases in (
-        ("bellcore_100ms", "at most 5, 3%", [("2 sd", 300, 95), ("2 sd", 3000, 90)]),
-        ("uk_backbone_5min", "at most 15", [("30%", 12, 90)]),
+    for name, cases in (
+        ("bellcore_100ms", [("2 sd", 300, 95), ("2 sd", 3000, 90)]),
+        ("uk_backbone_5min", [("30%", 12, 90)]),
     ):
         series = backgrounds.real(name)
         events = mrad.detect(series).events
         part = covered(events, len(series)).mean()
-        yield f"{name}: events, bins covered", f"{len(events)}, {part:.1%}", target
+        yield f"{name}: events, bins covered", f"{len(events)}, {part:.1%}"
         for size, length, least in cases:
             trials = each(injected, [(name, length, seed) for seed in range(count // 2)])
             at_least(f"{name} plus {size}", 100 * np.mean(trials), 0 if quick else least)
-            yield (
-                f"the same plus {size} for {length:,} bins: found",
-                share(trials),
-                f"at least {least}%",
-            )
+            yield f"the same plus {size} for {length:,} bins: found", share(trials)
 
 
 _LARGE = """
@@ -145,17 +148,16 @@ print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
 """
 
 
-@table(*TARGETS)
+@table("case", "measured")
 def speed(quick):
     clean = mrad.fgn(10**6, 0.8, 0)
     shifted = Shift(400_000, 420_000, 1).added_to(clean)
     trip = best_seconds(lambda: np.fft.irfft(np.fft.rfft(clean)))
     seconds = best_seconds(lambda: mrad.detect(clean), 3)
-    yield "10^6 bins, in FFT round trips", f"{seconds / trip:.0f} ({seconds:.2f} s)", "at most 60"
+    yield "10^6 bins, in FFT round trips", f"{seconds / trip:.0f} ({seconds:.2f} s)"
     yield (
         "the same with a shift",
         f"{best_seconds(lambda: mrad.detect(shifted), 3) / trip:.0f}",
-        "at most 60",
     )
     if not quick:
         done = subprocess.run([sys.executable, "-c", _LARGE], capture_output=True, check=True)
@@ -163,7 +165,6 @@ def speed(quick):
         yield (
             "10^7 bins: times as long, memory",
             f"{longer / seconds:.1f}, {memory:.1f} GB",
-            "at most 15, 3 GB",
         )
 
 

@@ -1,5 +1,6 @@
 """Simulated backgrounds with no anomaly, and the public data."""
 
+import os
 import warnings
 from functools import cache
 from pathlib import Path
@@ -9,7 +10,7 @@ from scipy import special, stats
 
 import mrad
 
-DATA = Path(__file__).parents[2] / "shared" / "data"
+DATA = Path(os.environ.get("MRAD_DATA") or Path(__file__).parents[2] / "shared" / "data").resolve()
 FIVE_MINUTES = mrad.Clock(1_767_571_200 * 10**9, 300 * 10**9, "UTC")
 
 
@@ -74,8 +75,22 @@ def simulated(name, bins, hurst, seed):
     return noise if name == "fGn" else NOT_FGN[name](noise, random)
 
 
+class MissingDataError(FileNotFoundError):
+    """The public data, or a part of it, is not in its folder."""
+
+
+def required(path):
+    """`path`, which is part of the public data. If it is absent, the error says how to get it."""
+    if not path.exists():
+        raise MissingDataError(
+            f"{path} is missing. Get the public data as docs/data.md describes, "
+            "and set MRAD_DATA to its folder."
+        )
+    return path
+
+
 def real(name):
-    return mrad.read(DATA / "backgrounds" / f"{name}.csv")[0]
+    return mrad.read(required(DATA / "backgrounds" / f"{name}.csv"))[0]
 
 
 LABELLED = ("aiops/tune", "aiops/check", "bgp", "microsoft")
@@ -85,7 +100,7 @@ LABELLED = ("aiops/tune", "aiops/check", "bgp", "microsoft")
 def labelled(name="microsoft"):
     """Each series of a labelled set: its name, its values, and its label for every bin."""
     cases = []
-    for path in sorted((DATA / "labelled" / name).iterdir()):
+    for path in sorted(required(DATA / "labelled" / name).iterdir()):
         columns = ["Value", "Label"] if name == "microsoft" else ["value", "label"]
         with warnings.catch_warnings(action="ignore", category=mrad.InputWarning):
             values, labels = mrad.read(path, column=columns)

@@ -10,7 +10,7 @@ import polars as pl
 import mrad
 from benchmarks.backgrounds import day
 from benchmarks.reading import write_capture
-from benchmarks.tables import main
+from benchmarks.tables import main, table
 from benchmarks.timing import measured
 
 BINS = 2016
@@ -36,6 +36,7 @@ def fleet(count, seed, shifted=0):
     )
 
 
+@table("case", "measured")
 def error_rate(quick):
     count, runs = (40, 1) if quick else (500, 20)
     results = [mrad.detect_all(fleet(count, seed, 20), by="link") for seed in range(runs)]
@@ -50,12 +51,12 @@ def error_rate(quick):
     yield (
         f"{count:,} series, 20 shifted: runs with no event in a clean one",
         f"{sum(max(r) < 20 for r in ranks)} of {runs}",
-        "about 95%",
     )
     top = sum({int(v.labels["link"]) for v in own[:20]} == set(range(20)) for own in best)
-    yield "the same: runs in which the shifted are the top 20", f"{top} of {runs}", "all"
+    yield "the same: runs in which the shifted are the top 20", f"{top} of {runs}"
 
 
+@table("case", "measured")
 def workers(quick):
     with tempfile.TemporaryDirectory() as folder:
         count = 20 if quick else 2_000
@@ -64,13 +65,12 @@ def workers(quick):
         yield (
             f"{count:,} series of 2,016 bins: one worker",
             f"{one:.0f} s, {1000 * one / count:.1f} ms a series",
-            "",
         )
-        yield "the same: speed of two workers over one", f"{one / two:.2f}", "at least 1.6"
+        yield "the same: speed of two workers over one", f"{one / two:.2f}"
 
 
+@table("hourly captures", "peak MB")
 def files(quick):
-    peaks = []
     for count in (2,) if quick else (4, 64):
         with tempfile.TemporaryDirectory() as folder:
             write_capture(first := Path(folder, "0.pcap"), 200_000)
@@ -78,8 +78,7 @@ def files(quick):
             for number in range(1, count):  # Records are 70 bytes, and begin with their second.
                 content[24:].reshape(-1, 70)[:, :4].view("<u4")[:] += 3600
                 content.tofile(Path(folder, f"{number}.pcap"))
-            peaks.append(f"{measured([*DETECT, folder, '--bin', '10s'])[1]:.0f}")
-    yield "peak memory for 4 and for 64 hourly captures", f"{' and '.join(peaks)} MB", "flat"
+            yield count, f"{measured([*DETECT, folder, '--bin', '10s'])[1]:.0f}"
 
 
 if __name__ == "__main__":

@@ -1,8 +1,5 @@
-"""The monitor against its targets: `python -m benchmarks.monitor [PART...] [--quick]`."""
+"""The live detector: `python -m benchmarks.monitor [PART...] [--quick]`."""
 
-import inspect
-import os
-import subprocess
 import sys
 import time
 from types import SimpleNamespace
@@ -13,7 +10,7 @@ import mrad
 from benchmarks import backgrounds, baseline, nab, scoring
 from benchmarks.accuracy import sliding_statistic
 from benchmarks.parallel import each
-from benchmarks.tables import TARGETS, at_least, at_most, main, table
+from benchmarks.tables import at_least, at_most, main, table
 from benchmarks.timing import best_seconds, measured
 from mrad.series import as_series
 
@@ -70,7 +67,7 @@ def defaults(quick):
         yield f"fGn, H = {hurst}" if name == "fGn" else name, mean_of(warm), mean_of(cold)
 
 
-@table(*TARGETS)
+@table("case", "measured")
 def rates(quick):
     for hurst in (0.6, 0.75, 0.9):
         figures = [
@@ -80,13 +77,11 @@ def rates(quick):
         yield (
             f"fGn, H = {hurst}: false alarms over budgets of 10^3, 10^4, 10^5",
             ", ".join(figures),
-            "0.4 to 1.5",
         )
     for name in OTHERS[: 1 if quick else None]:
         yield (
             f"{name}: false alarms over a budget of 10^4",
             ratio(name, 0.8, 10**4, 2 if quick else 6),
-            "at most 2",
         )
     for name in ("bellcore_10ms", "bellcore_100ms", "uk_backbone_5min"):
         series = backgrounds.real(name)
@@ -96,7 +91,6 @@ def rates(quick):
         yield (
             f"{name}, trained on a third: alerts, against the budget",
             f"{count}, against {due:.1f}",
-            "",
         )
 
 
@@ -162,18 +156,14 @@ def delay_trial(hurst, size, bound, seed):
     return min(ours, default=np.inf), min(theirs, default=np.inf)
 
 
-@table(*TARGETS)
+@table("shift", "median delay of mrad, in bins", "of SWA")
 def delays(quick):
     for hurst, size in ((0.8, 1), (0.9, 2)):
         bound = sliding_threshold(hurst, 1 if quick else 8)
         ours, theirs = np.median(
             each(delay_trial, [(hurst, size, bound, s) for s in range(4 if quick else 120)]), axis=0
         )
-        yield (
-            f"{size} sd at H = {hurst}: median delay, against SWA's",
-            f"{ours:g}, against {theirs:g} bins",
-            "at most half",
-        )
+        yield f"{size} sd at H = {hurst}", f"{ours:g}", f"{theirs:g}"
 
 
 @table("detector", "NAB standard score")
@@ -209,20 +199,7 @@ def real_rate(path, days):
     return rate(lambda xs: [*map(monitor.update, xs)], values)
 
 
-def released_rate(source, path):
-    """`real_rate` for two days, with the package that lies in the folder `source`."""
-    code = f"import mrad, time, pathlib\n{inspect.getsource(rate)}{inspect.getsource(real_rate)}"
-    code += f"for days in 1, 2: speed = real_rate(pathlib.Path({str(path)!r}), days)\nprint(speed)"
-    done = subprocess.run(
-        [sys.executable, "-c", code],
-        env=os.environ | {"PYTHONPATH": source},
-        capture_output=True,
-        check=True,
-    )
-    return float(done.stdout)
-
-
-@table("case", "values a second", "over FOCuS", "target")
+@table("case", "values a second", "over FOCuS")
 def speed(quick):
     from changepoint_online import Focus, Gaussian
 
@@ -230,36 +207,32 @@ def speed(quick):
         detector = Focus(Gaussian())
         return [(detector.update(x), detector.statistic()) for x in few]
 
-    def row(case, ours, target):
-        return case, f"{float(f'{ours:.2g}'):,.0f}", f"{ours / theirs:.2g}", target
+    def row(case, ours):
+        return case, f"{float(f'{ours:.2g}'):,.0f}", f"{ours / theirs:.2g}"
 
     values = mrad.fgn(2**15 if quick else 2**21, 0.8, 0)
     monitor, few = mrad.Monitor.fit(mrad.fgn(TRAINING, 0.8, 1)), values[:50_000].tolist()
     monitor.update([0.0, 50.0, *[0.0] * 9])
     theirs = len(few) / best_seconds(focus, 2, time.process_time)
-    paths = sorted((backgrounds.DATA / "labelled" / "aiops" / "tune").glob("*.parquet"))
+    paths = sorted(backgrounds.required(backgrounds.DATA / "labelled/aiops/tune").glob("*.parquet"))
     real = each(
         real_rate, [(path, 1 if quick else 7) for path in paths[: 1 if quick else None : 2]]
     )
     for name, figure in (("median", np.median(real)), ("slowest", min(real))):
-        yield row(f"real one-minute series, with refits: the {name} of {len(real)}", figure, "")
-    if release := os.environ.get("MRAD_RELEASE"):
-        before = np.median([released_rate(release, path) for path in paths[::4]])
-        yield row("the median of 6 of them in the first release", before, "")
+        yield row(f"real one-minute series, with refits: the {name} of {len(real)}", figure)
     single = len(few) / best_seconds(lambda: [*map(monitor.update, few)], 2, time.process_time)
-    yield row("simulated, no clock: single values, between refits", single, "at least 1")
+    yield row("simulated, no clock: single values, between refits", single)
     blocks = rate(monitor.update, values)
-    yield row("simulated, no clock: blocks, with a refit each 2^20 bins", blocks, "at least 20")
+    yield row("simulated, no clock: blocks, with a refit each 2^20 bins", blocks)
 
 
-@table(*TARGETS)
+@table("case", "measured")
 def memory(quick):
     sizes = (1, 2) if quick else (3, 100)
     short, long = (measured([sys.executable, "-c", _LONG, str(size)])[1] for size in sizes)
     yield (
         f"peak memory after {sizes[0]} and {sizes[1]} million bins",
         f"{short:.0f} and {long:.0f} MB",
-        "flat",
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 import mrad
-from benchmarks.backgrounds import DATA
+from benchmarks.backgrounds import DATA, required
 
 FOLDER = DATA / "labelled" / "nab"
 FALSE_WEIGHT = 0.11
@@ -43,13 +43,15 @@ def file_score(detections, windows, rows):
 
 
 def read_file(name):
-    return pl.read_csv(FOLDER / name, try_parse_dates=True, schema_overrides={"value": pl.Float64})
+    return pl.read_csv(
+        required(FOLDER / name), try_parse_dates=True, schema_overrides={"value": pl.Float64}
+    )
 
 
 def windows_of(name, frame):
     times, spans = (
         frame["timestamp"].to_numpy(),
-        json.loads((FOLDER / "windows.json").read_text())[name],
+        json.loads(required(FOLDER / "windows.json").read_text())[name],
     )
     return [tuple(np.searchsorted(times, np.array(span, times.dtype)).tolist()) for span in spans]
 
@@ -68,7 +70,7 @@ def run_file(name, budget=None):
 
 
 def names():
-    return list(json.loads((FOLDER / "windows.json").read_text()))
+    return list(json.loads(required(FOLDER / "windows.json").read_text()))
 
 
 def standard_score(runs):

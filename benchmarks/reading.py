@@ -31,7 +31,6 @@ def captures(folder, packets):
     yield (
         f"packets, bytes and syn of {packets:,} packets: speed over `capinfos -c`",
         f"{capinfos / counts:.1f}",
-        "at least 1",
     )
     write_capture(path, packets // 10)
     # In turns, so that a busy spell of the machine does not fall on one side alone.
@@ -46,16 +45,16 @@ def captures(folder, packets):
     yield (
         f"with flows, {packets // 10:,} packets: speed over `tshark -q -z io,stat`",
         f"{tshark / flows:.0f}",
-        "at least 100",
     )
 
 
+@table("case", "times as fast")
 def capture_ratios(quick):
     with tempfile.TemporaryDirectory() as folder:
         yield from captures(Path(folder), 50_000 if quick else 10**7)
 
 
-@table("case", "CPU time", "elapsed time", "target")
+@table("case", "CPU time", "elapsed time")
 def csv(quick):
     """mrad finds the time format and gives it to Polars, so Polars alone is given it too."""
     rows, layout = 50_000 if quick else 10**7, "%Y-%m-%d %H:%M:%S"
@@ -74,7 +73,6 @@ def csv(quick):
     yield (
         f"a CSV of {rows:,} rows: time over Polars, given the time format",
         *(f"{ratio:.1f}" for ratio in ratios),
-        "at most 2",
     )
 
 

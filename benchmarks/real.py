@@ -32,7 +32,7 @@ def labelled_trial(name, index, method="mrad"):
 
 
 def labelled_totals(name, method="mrad", run=each):
-    count = len(list((backgrounds.DATA / "labelled" / name).iterdir()))
+    count = len(list(backgrounds.required(backgrounds.DATA / "labelled" / name).iterdir()))
     return sum(run(labelled_trial, [(name, index, method) for index in range(count)]))
 
 
@@ -51,7 +51,7 @@ def labelled(quick):
 
 @cache
 def ports():
-    return mrad.read(INTERFACES, timezone=ZONE)
+    return mrad.read(backgrounds.required(INTERFACES), timezone=ZONE)
 
 
 @cache
@@ -95,7 +95,7 @@ def network_figures(findings):
 
 @table("423 interfaces for two weeks", "measured")
 def network(quick):
-    findings = mrad.detect_all(INTERFACES, timezone=ZONE)
+    findings = mrad.detect_all(backgrounds.required(INTERFACES), timezone=ZONE)
     small, late, first = network_figures(findings)
     events = sum(len(verdict.events) for verdict in findings.series)
     yield "events, and the incidents that they form", f"{events}, {len(findings.incidents)}"

@@ -11,7 +11,7 @@ import polars as pl
 
 import mrad
 from benchmarks import planted
-from benchmarks.backgrounds import DATA
+from benchmarks.backgrounds import DATA, required
 from benchmarks.parallel import each
 from benchmarks.planted import DIAGNOSES, match, plan, seconds
 from benchmarks.tables import at_least, at_most, main, share, table
@@ -98,7 +98,11 @@ def simulated(quick):
     clean = each(_trial, [(0, 1000 + seed) for seed in range(2 if quick else 40)])
     serious, searched = ([trial[at] for trial in clean] for at in (1, 2))
     at_most("clean logs above minor", np.mean(serious), 0.5 if quick else FALSE_ALARMS)
-    yield "clean, with any incident above minor", share(serious), f"at most {FALSE_ALARMS:.0%}"
+    yield (
+        "clean, with any incident above minor",
+        share(serious),
+        f"tuned to {FALSE_ALARMS:.0%} or less",
+    )
     yield "clean, with any incident from the search", share(searched), ""
     diagnosed = []
     for size, floor in ((0.04, 0.95), (0.01, 0.8)):
@@ -120,9 +124,7 @@ def simulated(quick):
 
 @table("the M57 day", "result")
 def real(quick):
-    if not M57.exists():
-        return
-    incidents = mrad.detect_all(M57).incidents
+    incidents = mrad.detect_all(required(M57)).incidents
     serious = sum(incident.severity != "minor" for incident in incidents)
     yield (
         "as it is",

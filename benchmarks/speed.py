@@ -15,7 +15,7 @@ from playwright.sync_api import sync_playwright
 import mrad
 from benchmarks import backgrounds, rivals
 from benchmarks.reading import write_capture
-from benchmarks.tables import TARGETS, main, table
+from benchmarks.tables import main, table
 from benchmarks.timing import best_seconds, measured
 from tests import naive
 from tests.browser import launch
@@ -40,7 +40,7 @@ def statistic_seconds(bins):
         print(best_seconds(work, repeats, time.process_time))
 
 
-@table(*TARGETS)
+@table("case", "ratio of CPU times")
 def statistic(quick):
     """NumPy has one thread, so mrad is held to one. Numba reads that limit as it is imported."""
     code = f"from benchmarks import speed; speed.statistic_seconds({10**5 if quick else 10**7})"
@@ -50,16 +50,17 @@ def statistic(quick):
     yield (
         "the paper's statistic, 10^7 bins, over one `np.cumsum`",
         f"{ours / cumsum:.1f}",
-        "at most 2",
     )
-    yield "a NumPy loop over scales, over the paper's statistic", f"{loop / ours:.0f}", "at least 4"
+    yield "a NumPy loop over scales, over the paper's statistic", f"{loop / ours:.0f}"
 
 
+@table("case", "ratio of elapsed times")
 def start_up(quick):
     # An install has bytecode, as the libraries do. A checkout may be kept from writing its own.
     compileall.compile_dir(Path(mrad.__file__).parent, quiet=1)
+    path = backgrounds.required(backgrounds.DATA / "backgrounds" / "bellcore_100ms.csv")
     commands = (
-        [*MRAD, "detect", backgrounds.DATA / "backgrounds" / "bellcore_100ms.csv"],
+        [*MRAD, "detect", path],
         [sys.executable, "-c", "import numpy, scipy.special, numba, polars"],
     )
     turns = [[measured(command)[0] for command in commands] for _ in range(1 if quick else 10)]
@@ -67,7 +68,6 @@ def start_up(quick):
     yield (
         "`mrad detect bellcore_100ms.csv`, over importing its libraries",
         f"{whole / imports:.2f}",
-        "under 2",
     )
 
 

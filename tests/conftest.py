@@ -3,11 +3,11 @@ import os
 import re
 import shutil
 from dataclasses import dataclass
-from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from benchmarks.backgrounds import DATA, MissingDataError, required
 from mrad.cli import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -16,11 +16,12 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def data():
-    """The folder of public data, which is not part of the repository."""
-    folder = Path(__file__).parents[2] / "shared" / "data"
-    if not folder.is_dir():
-        pytest.skip("needs the public data in ../shared/data")
-    return folder
+    """The folder of public data, which is not part of the repository. MRAD_DATA names it."""
+    try:
+        return required(DATA)
+    except MissingDataError as error:
+        # Whoever names a folder means these tests to run, so a wrong name must not pass.
+        (pytest.fail if os.environ.get("MRAD_DATA") else pytest.skip)(str(error))
 
 
 @pytest.fixture(scope="session")
