@@ -2,7 +2,18 @@
 
 
 class MradError(Exception):
-    """Base of every error that mrad raises on purpose."""
+    """The base class of every error that mrad raises on purpose.
+
+    The message gives the cause and, where there is one, the remedy.
+
+    Examples
+    --------
+    >>> try:
+    ...     mrad.detect([1, 2, 3], alpha=5)
+    ... except mrad.MradError as error:
+    ...     print(type(error).__name__, error, sep=": ")
+    ParameterError: alpha must be strictly between 0 and 1, not 5
+    """
 
 
 class InputError(MradError, ValueError):
@@ -24,7 +35,11 @@ class StateError(MradError, ValueError):
 
 
 class MradWarning(UserWarning):
-    """Base of every warning that mrad issues."""
+    """The base class of every warning that mrad issues.
+
+    Name it, or one of its subclasses, in a filter of the `warnings` module to silence those
+    warnings or to turn them into errors.
+    """
 
 
 class InputWarning(MradWarning):

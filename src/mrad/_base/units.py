@@ -43,8 +43,15 @@ def parse_duration(duration: str | float | timedelta) -> float:
 
 
 def format_duration(seconds: float) -> str:
-    """Three significant digits in the largest unit that fits: "100 ms", "13.7 min"."""
-    for unit in ("d", "h", "min", "s", "ms", "us"):
+    """As a person would say it: "100 ms", "1 min 43 s", "14 min", "2 d 6 h"."""
+    for unit, lesser in (("d", "h"), ("h", "min"), ("min", "s")):
+        parts = _SECONDS[unit] // _SECONDS[lesser]
+        whole, rest = divmod(round(seconds / _SECONDS[lesser]), parts)
+        if whole >= 10:
+            return f"{round(seconds / _SECONDS[unit]):,} {unit}"
+        if whole and seconds >= 0.999 * _SECONDS[unit]:
+            return f"{whole:.0f} {unit}" + f" {rest:.0f} {lesser}" * bool(rest)
+    for unit in ("s", "ms", "us"):
         if seconds >= _SECONDS[unit]:
             return f"{_three_digits(seconds / _SECONDS[unit])} {unit}"
     return f"{seconds * NANOSECONDS:.3g} ns"

@@ -16,6 +16,7 @@ Interval = tuple[int, int]
 
 # The values that hold this share of an excess are what it is spread over.
 MOST = 0.8
+MOST_LEADERS, LEAST_SHARE = 4, 0.05
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,16 @@ class Change:
         ):
             network = network.supernet()
         return network
+
+    def leaders(self, measure: int, split: Split) -> list[tuple[str, float]]:
+        """The values with a large share of the change, largest first."""
+        values, gains = self._by(measure, split)
+        shares = gains[:MOST_LEADERS] / max(abs(self.total(measure)), gains[:MOST_LEADERS].sum(), 1)
+        return [
+            (split.text(*value), round(share, 3))
+            for value, share in zip(values[:MOST_LEADERS].tolist(), shares.tolist(), strict=True)
+            if share >= LEAST_SHARE
+        ]
 
     def _by(self, measure: int, split: Split) -> tuple[Ints, Floats]:
         """The values that moved as the whole did, and by how much, largest first."""

@@ -14,10 +14,11 @@ from mrad.attribution.conversations import BYTES, FLOWS, PACKETS, SYN, Conversat
 from mrad.attribution.culprits import attribute
 from mrad.attribution.diagnosis import ATTACKS, MANY, MOSTLY, diagnose
 from mrad.attribution.excess import Excess
-from mrad.attribution.search.groups import Group
+from mrad.attribution.search.groups import PREFIXES, Group
 from mrad.attribution.search.scan import Habits
 from mrad.attribution.selector import Selector, Span
 from mrad.inputs import records as key
+from mrad.inputs.splits import Split
 from mrad.results.event import Attribution, Diagnosis
 
 # By whether the source and the destination are the user's own.
@@ -99,6 +100,16 @@ class Explanation:
                 self.change.share(self.measure, selector.matches(self.change.rows.keys)), 4
             ),
             normal_matched=round(matched / (float(usual.sum()) or 1), 6),
+        )
+
+    def hierarchy(self) -> tuple[tuple[str, str, int, float], ...]:
+        """The prefixes of each tier of the search that hold a large share of the change."""
+        moved = self.change.where(self.change.gain(self.measure) != 0)
+        return tuple(
+            (side, prefix, tier, share)
+            for side in ("src", "dst")
+            for tier, lengths in enumerate(PREFIXES)
+            for prefix, share in moved.leaders(self.measure, Split(side, *lengths))
         )
 
     def scope(self, networks: Sequence[str]) -> str | None:

@@ -25,6 +25,7 @@ from mrad.inputs.options import Options
 from mrad.results.detection import Detection, Verdict
 from mrad.results.event import LEAST_P_VALUE, Event
 from mrad.results.incident import group_incidents
+from mrad.series import Series
 
 # The search sees time in this many cells at most, and needs this many.
 MOST_CELLS, LEAST_CELLS = 384, 3 * FLANK
@@ -109,7 +110,7 @@ class _Scene:
         return gather(findings, lambda f: self._explanation(f, spans[f.group]))
 
     def detections(self, causes: list[Cause]) -> list[Detection]:
-        events, seconds = defaultdict(list), self._axis.clock.bin_seconds
+        events, seconds = defaultdict[Series, list[Event]](list), self._axis.clock.bin_seconds
         whole = self._rows.amounts.sum(axis=0) / self._axis.bins
         for number, cause in enumerate(causes):
             alike = [
@@ -138,11 +139,15 @@ class _Scene:
                 severity=results.group_severity(told.kind, change, event.bins, seconds),
                 p_value=max(min(f.p_value for f in cause.findings), LEAST_P_VALUE),
                 cause=number,
+                hierarchy=told.hierarchy(),
             )
             if self._inquiry.filters.admit(event, event.bins):
                 events[series].append(event)
+        every = [event for own in events.values() for event in own]
         return [
-            results.as_detection(series, own, self._inquiry.alpha or 0)
+            results.as_detection(
+                series, own, self._inquiry.alpha or 0, [e for e in every if e not in own]
+            )
             for series, own in events.items()
         ]
 

@@ -12,18 +12,19 @@ import typer
 from mrad import __version__
 from mrad._base.errors import MradError
 from mrad.cli import bin, demo, detect, map, simulate, watch
+from mrad.cli.help import Command
 from mrad.cli.messages import BAD_INPUT, LogLines, say
 
 app = typer.Typer(
     help="Find when network traffic turned abnormal, at a false-alarm rate that you choose.",
     no_args_is_help=True,
-    add_completion=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Start with mrad demo. Each command has a --help of its own.",
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
 for module in (detect, bin, map, watch, simulate, demo):
-    app.command(module.__name__.rpartition(".")[2])(module.run)
+    app.command(module.__name__.rpartition(".")[2], cls=Command)(module.run)
 
 
 def _show_version(asked: bool) -> None:

@@ -16,7 +16,7 @@ EVENTS_FOUND = 1
 def run(
     inputs: options.Inputs = None,
     alpha: Annotated[float, Option(help="The chance of any event in a clean input.")] = 0.05,
-    method: Annotated[str, Option(metavar="adaptive|paper", help="The detector.")] = "adaptive",
+    method: options.Method = "adaptive",
     direction: options.Direction = "both",
     min_duration: options.MinDuration = None,
     min_effect: options.MinEffect = None,
@@ -31,7 +31,10 @@ def run(
     scheduler: Annotated[
         str | None, Option(metavar="local|ADDRESS", help="Run on a Dask cluster.")
     ] = None,
-    as_json: Annotated[bool, Option("--json", help="Print JSON instead of a table.")] = False,
+    verbose: Annotated[
+        bool, Option("--verbose", "-v", help="Also print every filter, and what was learned.")
+    ] = False,
+    as_json: Annotated[bool, Option("--json", help="Print JSON instead of text.")] = False,
     csv: Annotated[Path | None, Option(metavar="FILE", help="Also write the events here.")] = None,
     report: Annotated[
         Path | None, Option(metavar="FILE.html", help="Also write an interactive report here.")
@@ -75,7 +78,9 @@ def run(
         with atomic_write(csv) as file:
             write_events(findings, file)
     print(
-        json.dumps(findings.to_dict(), allow_nan=False, indent=1) if as_json else findings.summary()
+        json.dumps(findings.to_dict(), allow_nan=False, indent=1)
+        if as_json
+        else findings.summary(verbose)
     )
     for error in findings.errors:
         say(f"error: {error}")

@@ -22,7 +22,10 @@ def run(
         ),
     ] = Path("map.png"),
     aggregation: Annotated[
-        str, Option(help="nowa, swa, a kernel such as triangular, or a wavelet such as db2.")
+        str,
+        Option(
+            metavar="NAME", help="nowa, swa, a kernel such as triangular, or a wavelet such as db2."
+        ),
     ] = "nowa",
     alpha: Annotated[float, Option(help="The share of clean bins that is flagged.")] = 0.05,
     hurst: Annotated[float | None, Option(help="Default: estimated.")] = None,

@@ -9,6 +9,17 @@ from typer import Argument, Option
 
 from mrad._base.errors import ParameterError
 
+
+def one_of(words: str, meaning: str) -> Any:
+    """An option whose values, given as "up|down", the shell completes."""
+
+    def complete(incomplete: str) -> list[str]:
+        return [word for word in words.split("|") if word.startswith(incomplete)]
+
+    return Option(metavar=words, help=meaning, autocompletion=complete)
+
+
+Method = Annotated[str, one_of("adaptive|paper", "The detector.")]
 Inputs = Annotated[
     list[str] | None,
     Argument(
@@ -20,14 +31,14 @@ Inputs = Annotated[
 Train = Annotated[
     str | None, Option(metavar="FILE", help="Learn the background from this input instead.")
 ]
-Direction = Annotated[str, Option(metavar="up|down|both", help="Rises, falls or both.")]
+Direction = Annotated[str, one_of("up|down|both", "Rises, falls or both.")]
 MinDuration = Annotated[
     str | None, Option(metavar="LENGTH", help="Drop shorter events: bins, or like 5m.")
 ]
 MinEffect = Annotated[
     str | None, Option(metavar="SIZE", help="Drop smaller events: like 500, or 30%.")
 ]
-MinSeverity = Annotated[str, Option(metavar="minor|major|critical", help="Drop lesser events.")]
+MinSeverity = Annotated[str, one_of("minor|major|critical", "Drop lesser events.")]
 Search = Annotated[
     bool,
     Option(

@@ -64,7 +64,7 @@ def run(
     min_duration: options.MinDuration = None,
     min_effect: options.MinEffect = None,
     min_severity: options.MinSeverity = "minor",
-    method: Annotated[str, Option(metavar="adaptive|paper", help="The detector.")] = "adaptive",
+    method: options.Method = "adaptive",
     train: options.Train = None,
     search: options.Search = True,
     network: options.Network = None,

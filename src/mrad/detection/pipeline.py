@@ -67,7 +67,15 @@ def detect(
     else:
         result = _adaptive(series, alpha, training, filters.sides)
     events = [event for event in _rated(result) if filters.admit(event, event.bins)]
-    return replace(result, series=given, events=events)
+    dismissed = result.dismissed + _dismissed(result.events, events, "filtered")
+    return replace(result, series=given, events=events, dismissed=dismissed)
+
+
+def _dismissed(
+    before: list[Event], after: list[Event], reason: str
+) -> tuple[tuple[int, int, str], ...]:
+    kept = {event.start_bin for event in after}
+    return tuple((e.start_bin, e.end_bin, reason) for e in before if e.start_bin not in kept)
 
 
 def _rated(result: Detection) -> list[Event]:
@@ -99,14 +107,18 @@ def _adaptive(series: Series, alpha: float, training: Series | None, sides: int)
     evidence = compare(tested, learn(trace[0]).background, alpha) if trace else learn(tested, alpha)
     evidence = replace(evidence, series=replace(tested, clock=series.clock))
     significant = judge(evidence, find_candidates(evidence, alpha), alpha, sides)
-    events, expected = describe(evidence, merge(evidence, significant))
-    events = visible(evidence, events)
+    described, expected = describe(evidence, merge(evidence, significant))
+    events = visible(evidence, described)
+    dismissed = _dismissed(described, events, "small")
     if not trace:
         events, expected = as_arrivals(series, events, expected)
-    events = fold_recurring(merge_trains(series, events))
+    events = fold_recurring(merged := merge_trains(series, events))
+    dismissed += _dismissed(merged, events, "routine")
     warned = diagnostics.fit_warnings(evidence, events)
     for message in warned:
         warn(message, FitWarning)
     hurst, scores = evidence.background.spectrum.coarse_hurst, AdaptiveMap(evidence, events)
     notes = diagnostics.notes(evidence, series, zone)
-    return Detection(series, "adaptive", alpha, events, hurst, expected, scores, notes, warned)
+    return Detection(
+        series, "adaptive", alpha, events, hurst, expected, scores, notes, warned, dismissed
+    )

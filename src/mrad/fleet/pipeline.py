@@ -19,8 +19,9 @@ from mrad.results.detection import Detection, Verdict
 from mrad.results.findings import Findings
 from mrad.series import Series
 
-# The full result is kept for this many series. It is some ten times the size of its series.
-MOST_DETAILS = 12
+# The full result, which is some ten times the size of its series, is kept for all of FEW series. Of
+# more, it is kept for those in the worst incidents, up to MOST_DETAILS series and DETAIL_BINS bins.
+FEW, MOST_DETAILS, DETAIL_BINS = 12, 200, 2_000_000
 
 
 class _Case(NamedTuple):
@@ -115,7 +116,7 @@ def _analysed(source: Binned, request: _Request, options: Options, workers: Work
     each = alpha if fdr or paper else multiple_testing.each_alpha(alpha, tests)
     submit = workers.submit_heavy if workers.is_worth_sharing(count, cells) else workers.submit
     judged = workers.gather(
-        [submit(_judged, shard, each, settings, count <= MOST_DETAILS) for shard in work]
+        [submit(_judged, shard, each, settings, count <= FEW) for shard in work]
     )
     verdicts = [verdict for _, verdict in _ranked(part.verdicts for part in judged)]
     errors = source.errors + [error for _, error in _ranked(part.errors for part in judged)]
@@ -130,11 +131,8 @@ def _analysed(source: Binned, request: _Request, options: Options, workers: Work
     if source.axis:
         verdicts, groups = _investigated(verdicts, source, request, options, searching, workers)
     findings = Findings(verdicts, alpha, {}, source.notes, [], list(map(str, errors)), fdr)
-    if count > MOST_DETAILS:
-        leads = list(dict.fromkeys(incident.series.title for incident in findings.incidents))[
-            :MOST_DETAILS
-        ]
-        only = set(leads or [verdicts[0].title])
+    if count > FEW:
+        only = _worst(findings, max(FEW, min(MOST_DETAILS, DETAIL_BINS * count // cells)))
         judged = workers.gather(
             [workers.submit(_judged, shard, each, settings, True, only) for shard in work]
         )
@@ -146,6 +144,13 @@ def _analysed(source: Binned, request: _Request, options: Options, workers: Work
         if v.title in details
     }
     return replace(findings, details=kept)
+
+
+def _worst(findings: Findings, most: int) -> set[str]:
+    """The titles of the series that lead the worst incidents, and then of those that follow."""
+    leads = [incident.series for incident in findings.incidents] or findings.series[:1]
+    others = [verdict for incident in findings.incidents for verdict, _ in incident.events[1:FEW]]
+    return set(list(dict.fromkeys(verdict.title for verdict in leads + others))[:most])
 
 
 def _investigated(
@@ -177,11 +182,11 @@ def _ranked(lists: Any) -> list[tuple[Any, Any]]:
 
 
 def _report(warnings: list[MradWarning]) -> None:
-    for warning in warnings[:MOST_DETAILS]:
+    for warning in warnings[:FEW]:
         warn(str(warning), type(warning))
-    if len(warnings) > MOST_DETAILS:
+    if len(warnings) > FEW:
         warn(
-            f"{len(warnings) - MOST_DETAILS:,} more warnings are with their series in the JSON",
+            f"{len(warnings) - FEW:,} more warnings are with their series in the JSON",
             type(warnings[-1]),
         )
 

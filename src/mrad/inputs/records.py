@@ -85,6 +85,11 @@ class Records:
         columns = (getattr(self, column.name) for column in fields(self))
         return Records(*(column[keep] if len(column) else column for column in columns))
 
+    def in_order(self) -> "Records":
+        """Flows by their ends, as one exporter sends them."""
+        order = np.argsort(self.ends, kind="stable")
+        return Records(*(column[order] for column in vars(self).values()))
+
     def part(self, start: int, stop: int) -> "Records":
         return Records(*(column[start:stop] for column in vars(self).values()))
 

@@ -25,6 +25,8 @@ COUNTERS = {
     ),
     "unwatched": ("mrad_unwatched_bins", "Bins of series beyond --max-series."),
     "refused": ("mrad_refused_datagrams", "Datagrams from senders that are not allowed."),
+    "reloads": ("mrad_reloads", "Configurations taken on SIGHUP."),
+    "reload failures": ("mrad_reload_failures", "Configurations refused on SIGHUP."),
     "checkpoint failures": ("mrad_checkpoint_failures", "Checkpoints that could not be written."),
 }
 BAND = {

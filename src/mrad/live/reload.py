@@ -44,6 +44,7 @@ def reload(loop: Loop, load: Callable[[], Plan]) -> None:
                 )
     except MradError as error:
         service.say(f"error: {error}; the old settings stay")
+        service.counts["reload failures"] += 1
         return
     for name in (name for name in FIXED if getattr(plan, name) != getattr(service.plan, name)):
         service.say(f"warning: {name} changes only with a restart")
@@ -63,6 +64,7 @@ def reload(loop: Loop, load: Callable[[], Plan]) -> None:
         except MradError as error:
             service.say(f"error: the source {name} cannot start: {error}")
             service.rest(name)
+    service.counts["reloads"] += 1
     service.say("reloaded the configuration")
 
 

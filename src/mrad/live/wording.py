@@ -4,16 +4,17 @@ from mrad._base.quantities import format_amount
 from mrad._base.units import NANOSECONDS, format_duration
 from mrad.live.sinks.sink import Record
 from mrad.report.escapes import printable
+from mrad.report.text import named
 
 NO_DATA = "missing data"
 MOST_TITLES = 5
 
 
 def headline(incident: Record) -> str:
-    """Such as "inbound SYN flood: flows{dst=192.0.2.7}"."""
+    """Such as "inbound SYN flood on 192.0.2.7", or "rise in bytes"."""
     way = "rise" if incident["direction"] == "up" else "fall"
     kind = incident["diagnosis"]["kind"] if incident["diagnosis"] else way
-    return f"{' '.join(filter(None, [incident['scope'], kind]))}: {incident['title']}"
+    return named(kind, incident["scope"], incident["labels"], incident["title"])
 
 
 def figures(incident: Record) -> str:

@@ -17,6 +17,7 @@ from mrad._base.atomic import atomic_write
 from mrad._base.errors import ParameterError
 from mrad._base.units import DAY, NANOSECONDS
 from mrad.report.escapes import printable
+from mrad.report.ticks import window_ticks
 from mrad.results.event import Event
 from mrad.results.scale_map import ScaleMap
 from mrad.series import Series
@@ -120,8 +121,8 @@ def draw_map(axes: Axes, scores: ScaleMap, edges: Ints, peaks: Floats) -> None:
         norm=PowerNorm(0.7, 0, HOTTEST),
         rasterized=True,
     )
-    ticks = range(0, scores.scales, math.ceil(scores.scales / MOST_SCALE_LABELS))
-    axes.set_yticks(ticks, [scores.series.duration(scores.windows[scale]) for scale in ticks])
+    ticks = dict(window_ticks(scores.series, scores.windows, MOST_SCALE_LABELS))
+    axes.set_yticks(list(ticks), list(ticks.values()))
     axes.set_ylabel("window")
     # A frame would hide the first and last columns.
     axes.spines[:].set_visible(False)

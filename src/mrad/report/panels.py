@@ -11,24 +11,29 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mrad._base.arrays import Floats, Ints, thinned
+from mrad._base.arrays import Floats, Ints, block_means, thinned
 from mrad._base.errors import InputError
 from mrad._base.quantities import display_unit
-from mrad._base.units import NANOSECONDS, format_quantity
+from mrad._base.units import DAY, NANOSECONDS
 from mrad._base.warnings import collecting
+from mrad.background.cycles.seasonality import Cycle
 from mrad.background.spectrum import fit_spectrum
 from mrad.detection.diagnostics import cycle_name
 from mrad.detection.score_map import AdaptiveMap
 from mrad.paper.outliers import outlier_map
+from mrad.report.ticks import window_length, window_ticks
 from mrad.results.detection import Detection
 from mrad.results.event import covered
 from mrad.results.scale_map import ScaleMap
 from mrad.series import Series
+from mrad.series.clock import Clock
 
 # A score is one byte: |z| in sixteenths, or NO_SCORE.
 SCORE_STEPS, NO_SCORE = 16, 255
-MOST_AROUND = 2000
-PROFILE_POINTS = 512
+MOST_AROUND, MOST_DISMISSED = 2000, 2000
+PROFILE_POINTS = 336
+# The first Monday of 1970 began this many seconds into it.
+MONDAY = 4 * DAY
 # This share of ordinary bins lies beyond each edge of the expected range.
 OUTSIDE = 0.005
 
@@ -47,8 +52,11 @@ def panel(result: Detection, cells: int, paper: bool = True) -> dict[str, Any]:
     edges, stride = cell_edges(result, cells)
     maps = {result.method: result.map} | (_paper_map(result) if paper else {})
     curves = Curves(result.series.complete(), result.expected, *expected_range(result))
-    events = [[event.start_bin, event.end_bin] for event in result.events]
-    return chart(curves, maps, edges) | {"stride": stride, "events": events} | _model(result)
+    found = {
+        "events": [[event.start_bin, event.end_bin, event.p_value] for event in result.events],
+        "dismissed": result.dismissed[:MOST_DISMISSED],
+    }
+    return chart(curves, maps, edges) | {"stride": stride} | found | _model(result)
 
 
 def chart(curves: Curves, maps: Mapping[str, ScaleMap], edges: Ints) -> dict[str, Any]:
@@ -84,9 +92,10 @@ def chart(curves: Curves, maps: Mapping[str, ScaleMap], edges: Ints) -> dict[str
 
 def expected_range(result: Detection) -> tuple[Floats, Floats]:
     """The range of the ordinary bins around the expected level, on the scale where it is even."""
-    values = np.where(
-        covered(result.events, len(result.series)), np.nan, result.series.complete().values
-    )
+    odd = covered(result.events, len(result.series))
+    for start, end, _ in result.dismissed:
+        odd[start:end] = True
+    values = np.where(odd, np.nan, result.series.complete().values)
     transform = result.map.background.transform if isinstance(result.map, AdaptiveMap) else None
     forward, inverse = (
         (transform.forward, transform.inverse) if transform else (np.asarray, np.asarray)
@@ -130,14 +139,12 @@ def _paper_map(result: Detection) -> dict[str, ScaleMap]:
 def _map(scores: ScaleMap, edges: Ints) -> dict[str, Any]:
     steps = np.minimum(scores.peaks(edges) * SCORE_STEPS, NO_SCORE - 1).round()
     return {
-        "windows": [_length(scores.series, window) for window in scores.windows],
+        "windows": [window_length(scores.series, window) for window in scores.windows],
+        "lengths": scores.windows,
+        "ticks": window_ticks(scores.series, scores.windows, 12),
         "caption": scores.caption(),
         "scores": _packed(np.nan_to_num(steps, nan=NO_SCORE).astype(np.uint8)),
     }
-
-
-def _length(series: Series, bins: float) -> str:
-    return series.duration(bins) if series.clock or bins < 1000 else format_quantity(bins)
 
 
 def _packed(array: Any) -> str:
@@ -173,23 +180,28 @@ def _model(result: Detection) -> dict[str, Any]:
     )
     lengths = np.exp2(np.arange(max(int(spectrum.counts.sum()).bit_length() - 2, 2), dtype=float))
     spreads, margin = spectrum.spreads(lengths), 1.96 * spectrum.coarse_hurst_error
-    cycles = [
-        {
-            "name": cycle_name(c, series),
-            "period": series.duration(c.period),
-            "profile": _profile(c.profile, background),
-        }
-        for c in (background.cycles if background else ())
-    ]
+    cycles = [_cycle(c, background, series) for c in (background.cycles if background else ())]
     return model | {
         "hurst": [result.hurst, max(result.hurst - margin, 0), min(result.hurst + margin, 1)],
-        "scales": [_length(series, length) for length in lengths],
+        "scales": window_ticks(series, lengths.tolist(), 5),
         "spreads": (spreads / spreads[1, 0]).tolist(),
         "cycles": cycles,
     }
 
 
-def _profile(profile: Floats, background: Any) -> list[float]:
-    return background.transform.inverse(
-        background.mean + profile[:: len(profile) // PROFILE_POINTS + 1]
-    ).tolist()
+def _cycle(cycle: Cycle, background: Any, series: Series) -> dict[str, Any]:
+    """One period of it. A day runs from midnight, and a week from Monday with its days' cycle."""
+    name, clock = cycle_name(cycle, series), series.clock
+    if clock and name in ("daily", "weekly"):
+        start = Clock(MONDAY * NANOSECONDS, clock.step_ns, "UTC")
+        within = (c for c in background.cycles if c.calendar and c.period <= cycle.period)
+        profile = np.sum([c.level(start, max(round(cycle.period), 2)) for c in within], axis=0)
+    else:
+        profile = cycle.profile
+    levels = background.mean + block_means(profile, -(-len(profile) // PROFILE_POINTS))
+    factor, _ = display_unit(series.unit, series.bin_seconds)
+    return {
+        "name": name,
+        "period": series.duration(cycle.period),
+        "profile": (factor * background.transform.inverse(levels)).tolist(),
+    }

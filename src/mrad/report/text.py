@@ -1,6 +1,7 @@
 """Results as plain text."""
 
-from collections.abc import Sequence
+import textwrap
+from collections.abc import Mapping, Sequence
 
 from mrad._base.units import counted, format_quantity
 from mrad.report.escapes import printable
@@ -12,38 +13,100 @@ from mrad.series import Named
 
 # More than these scroll the answer off a screen; JSON and CSV hold them all.
 MOST_ROWS, MOST_SERIES, MOST_NAMED = 30, 4, 3
-COLUMNS = ("start", "give or take", "lasts", "kind", "observed", "expected", "p-value")
+# Only the worst incidents show their filters, unless all are asked for.
+WIDTH, MOST_FILTERED = 100, 3
+TOOLS = {"filter": "Wireshark"}
+SIDES = {"src": "from", "dst": "on"}
 
 
-def summary(findings: Findings) -> str:
+def summary(findings: Findings, verbose: bool = False) -> str:
     incidents, several = findings.incidents, len(findings.series) > 1
     count = counted(len(incidents), "incident" if several else "event")
-    asked = asked_for(findings)
+    asked, shown = asked_for(findings), incidents[:MOST_ROWS]
     lines = [*findings.notes, f"{subject(asked)}: {count} at {rate(findings)}"]
-    shown = incidents[:MOST_ROWS]
-    if shown:
-        rows = [(i.severity, *event_cells(*i.events[0]), *[titles(i)] * several) for i in shown]
-        header, *cells = table([("severity", *COLUMNS, *["series"] * several), *rows])
-        lines += ["", header]
-        for line, incident in zip(cells, shown, strict=True):
-            lines += [line, *(f"    {remark}" for remark in pattern(incident))]
-            if (found := incident.attribution) and incident.lead.kind != "outage":
-                lines += [
-                    f"    {who(found)}",
-                    *(f"    {name}: {text}" for name, text in filters(found)),
-                ]
-                lines += [f"    {matched(found)}"] * (found.excess_matched is not None)
+    for rank, incident in enumerate(shown):
+        lines += ["", *_paragraph(incident, verbose or rank < MOST_FILTERED)]
+    lines += [""]
     if len(shown) < len(incidents):
         lines.append(f"These are the {len(shown)} worst; --json or --csv gives all.")
-    lines += [""]
-    for verdict in asked if len(asked) <= MOST_SERIES else ():
+    for verdict in asked[:MOST_ROWS] if verbose else ():
         lines += [f"{verdict.title}: {' '.join(verdict.notes)}"] if several else verdict.notes
     if findings.errors:
         lines.append(
             f"Left out: {counted(len(findings.errors), 'file or series', 'files or series')} with "
             "an error."
         )
-    return "\n".join(map(printable, lines)).rstrip()
+    return "\n".join(_wrapped(printable(line)) for line in lines).rstrip()
+
+
+def _paragraph(incident: Incident, with_filters: bool) -> list[str]:
+    verdict, event = incident.series, incident.lead
+    start = when(verdict, event.start_bin)
+    lines = [figures(incident), *pattern(incident)]
+    if (found := incident.attribution) and event.kind != "outage":
+        lines.append(f"Who: {who(found)}")
+        if with_filters:
+            lines += [f"{TOOLS.get(name, name)}: {words}" for name, words in filters(found)]
+            lines += [matched(found)] * (found.excess_matched is not None)
+    head = f"{incident.severity:8}  {start}  {headline(incident)}"
+    return [head, *(f"    {line}" for line in lines)]
+
+
+def _wrapped(line: str) -> str:
+    """A filter may be pasted with its line breaks. A rule for nft needs a backslash before each."""
+    indent = " " * (len(line) - len(line.lstrip()) + 2)
+    ending = " \\\n" if line.startswith("    nftables:") else "\n"
+    parts = textwrap.wrap(
+        line, WIDTH - len(ending) + 1, subsequent_indent=indent, break_on_hyphens=False
+    )
+    return ending.join(parts)
+
+
+def headline(incident: Incident) -> str:
+    """Such as "inbound SYN flood on 192.0.2.7 for 40 s", or "bytes rose by 60% for 5 min"."""
+    verdict, event = incident.series, incident.lead
+    if incident.diagnosis:
+        what = named(incident.diagnosis.kind, incident.scope, verdict.labels, verdict.title)
+    else:
+        what = f"{verdict.title} {change(verdict, event)}"
+    return f"{what} for {verdict.duration(event.bins)}"
+
+
+def named(kind: str, scope: str | None, labels: Mapping[str, str], title: str) -> str:
+    """A diagnosis with its place: an address if the series has one, and else the series."""
+    places = [f"{word} {labels[side]}" for side, word in SIDES.items() if side in labels]
+    return " ".join(filter(None, [scope, kind, *(places or [f"in {title}"])]))
+
+
+def figures(incident: Incident) -> str:
+    """How large it was, how sure that is, and where else it showed."""
+    verdict, event = incident.series, incident.lead
+    earliest, latest = event.start_bin_interval
+    margin = max(event.start_bin - earliest, latest - event.start_bin)
+    chance = format_p_value(event.p_value)
+    doubt = f", start give or take {verdict.duration(margin)}" if margin else ""
+    others = list(dict.fromkeys(v.title for v, _ in incident.events if v is not verdict))
+    more = f" and {len(others) - MOST_NAMED:,} more" if len(others) > MOST_NAMED else ""
+    return (
+        f"{verdict.title} was {verdict.amount(event.observed)}, against "
+        f"{verdict.amount(event.expected)} expected (p {'' if '<' in chance else '= '}{chance}"
+        f"{doubt})." + f" Also seen in {', '.join(others[:MOST_NAMED])}{more}." * bool(others)
+    )
+
+
+def change(verdict: Verdict, event: Event) -> str:
+    amounts = event.expected > 0 <= event.observed and not (verdict.outline < 0).any()
+    ratio = event.observed / event.expected if amounts else None
+    if event.kind == "outage":
+        return "stopped"
+    if event.kind == "spread":
+        return "swung far more than usual"
+    if ratio and 3 <= ratio < 1e6:
+        return f"rose to {format_quantity(round(ratio, 1))} times its level"
+    verb = "rose" if event.direction == "up" else "fell"
+    if ratio is not None and 0.01 <= abs(ratio - 1) < 2:
+        return f"{verb} by {abs(ratio - 1):.0%}"
+    return f"{verb} by {verdict.amount(abs(event.observed - event.expected))}"
 
 
 def asked_for(findings: Findings) -> list[Verdict]:
@@ -67,27 +130,17 @@ def subject(verdicts: Sequence[Verdict]) -> str:
     return f"{names} ({size}{f', {missing:,} missing' if missing else ''})"
 
 
-def titles(incident: Incident) -> str:
-    names = list(dict.fromkeys(verdict.title for verdict, _ in incident.events))
-    most = MOST_SERIES if len(", ".join(names[:MOST_SERIES])) < 48 else 1
-    return ", ".join(names[:most]) + (
-        f" and {len(names) - most:,} more" if len(names) > most else ""
-    )
-
-
 def pattern(incident: Incident) -> list[str]:
     """What the lead event alone does not tell."""
     lines = []
     if diagnosis := incident.diagnosis:
-        lines.append(
-            f"{' '.join(filter(None, [incident.scope, diagnosis.kind]))}: {diagnosis.evidence}"
-        )
+        lines.append(diagnosis.evidence)
     elif incident.scope:
-        lines.append(f"{incident.scope} traffic")
+        lines.append(f"The traffic was {incident.scope}.")
     if moved := incident.reroute:
-        lines.append(f"reroute: traffic moved from {moved[0].title} to {moved[1].title}")
+        lines.append(f"This is a reroute: traffic moved from {moved[0].title} to {moved[1].title}.")
     if repeats := incident.lead.repeats:
-        lines.append(f"recurring: the largest of {repeats + 1:,} small events like it")
+        lines.append(f"It is recurring: the largest of {repeats + 1:,} small events like it.")
     return lines
 
 
@@ -120,24 +173,6 @@ def who(found: Attribution) -> str:
     return "; ".join(filter(None, [*parts, listed("", found.protocols)])) or "no host stands out"
 
 
-def event_cells(series: Named, event: Event) -> tuple[str, ...]:
-    earliest, latest = event.start_bin_interval
-    margin = max(event.start_bin - earliest, latest - event.start_bin)
-    return (
-        when(series, event.start_bin),
-        series.duration(margin) if margin else "-",
-        series.duration(event.bins),
-        kind(event),
-        series.amount(event.observed),
-        series.amount(event.expected),
-        format_p_value(event.p_value),
-    )
-
-
-def kind(event: Event) -> str:
-    return event.kind if event.kind in ("outage", "spread") else f"{event.kind} {event.direction}"
-
-
 def when(series: Named, index: int) -> str:
     time = series.time(index)
     if time is None:
@@ -148,8 +183,3 @@ def when(series: Named, index: int) -> str:
 def format_p_value(p_value: float) -> str:
     """Far tails are extrapolated, so their digits are not shown."""
     return f"{p_value:.2g}" if p_value >= 1e-9 else "< 1e-09"
-
-
-def table(rows: Sequence[Sequence[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

@@ -7,12 +7,41 @@ from mrad.results.event import Time
 
 @dataclass(frozen=True)
 class Alert:
-    """An incident is "firing" once, and later "resolved" once, with the same `start_bin`.
+    """A message from a `Monitor` that an incident has begun or ended.
 
-    Bin 0 is the first that the monitor was updated with. `raised_bin` is the bin that prompted
-    this alert. `observed` and `expected` are means per bin over the incident so far. A resolved
-    alert has an `end_bin`, and is `accepted` if the change lasted and is now the normal.
-    It is `superseded` if the incident did not end, and a worse one fires in the same bin.
+    An incident is "firing" once, and later "resolved" once, with the same `start_bin`. Bin 0 is the
+    first that the monitor was updated with. Times are RFC 3339 text, or seconds on a relative
+    clock, or None without a clock.
+
+    Attributes
+    ----------
+    status : str
+        Either "firing" or "resolved".
+    raised_bin : int
+        The bin that prompted this alert.
+    start_bin : int
+        The bin at which the incident is estimated to have begun.
+    end_bin : int or None
+        The first bin after the incident, or None while it is firing.
+    direction : str
+        "up" for a rise, or "down" for a fall.
+    observed : float
+        The mean value per bin over the incident so far, in the series' unit.
+    expected : float
+        The mean value per bin that was expected over the same bins.
+    raised : str or float or None
+        The time at which `raised_bin` ends, which is when its value is known.
+    start : str or float or None
+        The time at which `start_bin` begins.
+    end : str or float or None
+        The time at which the incident ended, or None while it is firing.
+    accepted : bool
+        Whether the alert is resolved because the change lasted, and is now taken as normal.
+    severity : str
+        "minor", "major" or "critical".
+    superseded : bool
+        Whether the alert is resolved because a worse one fires in the same bin, although the
+        incident has not ended.
     """
 
     status: str

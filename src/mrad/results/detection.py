@@ -48,7 +48,9 @@ class Detection:
     """The events of one series, in time order, and what was learned of its background.
 
     `expected` is the level that each bin would have had with no event. `notes` say in plain
-    words what was learned, and `warnings` where the model fits badly.
+    words what was learned, and `warnings` where the model fits badly. `dismissed` has the first
+    bin, the end and the reason of each significant stretch that is no event: "small", "routine",
+    "filtered", or "elsewhere" if it is an event of another group.
     """
 
     series: Series
@@ -60,10 +62,11 @@ class Detection:
     map: ScaleMap
     notes: list[str]
     warnings: list[str]
+    dismissed: tuple[tuple[int, int, str], ...] = ()
 
     def summary(self) -> str:
         """The events and the model, as text."""
-        return self._findings().summary()
+        return self._findings().summary(verbose=True)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """Draw the series and its events over the map, and save it if `path` is given."""

@@ -62,7 +62,8 @@ class Event:
     `severity` is "minor", "major" or "critical". An event that stands for a recurring pattern has
     the number of others like it in `repeats`. Events that the search traced to the same traffic
     share a `cause`. `scope` is "inbound", "outbound", "internal" or "external" to the user's own
-    networks.
+    networks. `hierarchy` says where the excess lies among the addresses: each entry is "src" or
+    "dst", a prefix, its tier from 0 for the widest, and its share.
     """
 
     start: Time
@@ -82,6 +83,7 @@ class Event:
     diagnosis: Diagnosis | None = None
     scope: str | None = None
     cause: int | None = None
+    hierarchy: tuple[tuple[str, str, int, float], ...] = ()
 
     @property
     def impact(self) -> float:

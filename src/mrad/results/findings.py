@@ -39,11 +39,11 @@ class Findings:
         """The worst first: by severity, and then by volume."""
         return group_incidents(self.series)
 
-    def summary(self) -> str:
-        """The incidents and what was learned, as text."""
+    def summary(self, verbose: bool = False) -> str:
+        """The incidents as text. With `verbose`, also every filter and what was learned."""
         from mrad.report.text import summary
 
-        return summary(self)
+        return summary(self, verbose)
 
     def to_html(self, path: str | os.PathLike[str], title: str = "") -> None:
         """Write the interactive report: one file that opens offline."""

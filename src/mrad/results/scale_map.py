@@ -31,11 +31,12 @@ class ScaleMap(ABC):
 
     @property
     def scales(self) -> int:
+        """The number of scales."""
         return len(self.windows)
 
     @cached_property
     def z(self) -> Floats:
-        """All scores, shape (scales, bins). Built on first use."""
+        """All the scores, in an array of shape (scales, bins) that is built on first use."""
         scores = np.empty((self.scales, len(self.series)))
         for scale in range(self.scales):
             scores[scale] = self.row(scale)
@@ -43,11 +44,22 @@ class ScaleMap(ABC):
 
     @cached_property
     def p_values(self) -> Floats:
-        """Two-sided p-values of `z`, with no correction for multiple tests."""
+        """The two-sided p-values of `z`, with no correction for multiple tests."""
         return 2 * special.ndtr(-np.abs(self.z))
 
     def peaks(self, edges: Ints) -> Floats:
-        """The largest |z| at each scale between consecutive `edges`, built a row at a time."""
+        """Reduce the map to fewer columns, holding only one scale in memory at a time.
+
+        Parameters
+        ----------
+        edges : numpy.ndarray of int
+            The bins at which the columns begin, in rising order, and then the end of the last.
+
+        Returns
+        -------
+        numpy.ndarray
+            The largest absolute score in each column, with shape (scales, len(edges) - 1).
+        """
         return np.array(
             [
                 np.fmax.reduceat(np.abs(self.row(scale)[: edges[-1]]), edges[:-1])
@@ -56,7 +68,18 @@ class ScaleMap(ABC):
         )
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """Draw the series over its map, and save it if `path` (PNG, SVG or PDF) is given."""
+        """Draw the series above its map (section 2.4 of the paper).
+
+        Parameters
+        ----------
+        path : str or path, optional
+            A PNG, SVG or PDF file to save the figure in.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+        """
         from mrad.report.figure import draw
 
         return draw(self, path=path)

@@ -64,7 +64,8 @@ def test_a_real_exporter_gives_the_flows_that_nfdump_finds(sent, kind, program, 
         addresses = [key.address_text(*row) for row in ours.keys[:, column : column + 2].tolist()]
         assert addresses == [f.get(f"{name}4_addr") or f[f"{name}6_addr"] for f in theirs]
     if kind != "sflow":
-        starts = np.array([flow["first"] for flow in theirs], "M8[ns]").astype(np.int64)
+        # For IPFIX, nfdump 1.7.1 has a flow's first and last times the wrong way round.
+        starts = np.array([min(f["first"], f["last"]) for f in theirs], "M8[ns]").astype(np.int64)
         np.testing.assert_allclose(ours.times - starts, 0, atol=1e6)
     assert not +decoder.counts
     assert [exporter.counts["lost"] for exporter in decoder.exporters.values()] == [0]

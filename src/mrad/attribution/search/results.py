@@ -105,8 +105,12 @@ def group_severity(kind: str | None, change: float, bins: int, bin_seconds: floa
     return max("major", severity("shift", change, bins, bin_seconds), key=SEVERITIES.index)
 
 
-def as_detection(series: Series, events: Sequence[Event], alpha: float) -> Detection:
-    inside = covered(events, len(series))
+def as_detection(
+    series: Series, events: Sequence[Event], alpha: float, others: Sequence[Event]
+) -> Detection:
+    """The times of the `others`, which are events of other groups, are not taken as normal."""
+    inside = covered([*events, *others], len(series))
+    inside = covered(events, len(series)) if inside.mean() > 0.5 else inside
     normal = series.complete().values[~inside]
     expected = np.full(len(series), np.nanmean(normal) if np.isfinite(normal).any() else 0.0)
     for event in events:
@@ -123,6 +127,7 @@ def as_detection(series: Series, events: Sequence[Event], alpha: float) -> Detec
         GroupMap(series.complete(), expected),
         notes,
         [],
+        tuple((event.start_bin, event.end_bin, "elsewhere") for event in others),
     )
 
 

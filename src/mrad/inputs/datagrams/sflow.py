@@ -55,8 +55,8 @@ def _sample(data: Bytes, at: int, end: int, expanded: bool, column: Ints) -> boo
         if kind == RAW_HEADER and at + 24 <= stop:
             medium = number(data, at + 8, 4)
             column[LINK] = ETHERNET if medium == 1 else RAW_IP[0] if medium in (11, 12) else -1
-            # A frame's length includes what was stripped from its end, which a capture lacks.
-            column[WIRE] = max(number(data, at + 12, 4) - number(data, at + 16, 4), 0)
+            # As in an interface's counters, the length includes the frame's checksum.
+            column[WIRE] = number(data, at + 12, 4)
             column[AT], column[CAPTURED] = at + 24, min(number(data, at + 20, 4), stop - at - 24)
             return True
         at = stop

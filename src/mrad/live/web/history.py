@@ -28,9 +28,7 @@ commit;
 
 
 class History:
-    """It keeps ended incidents for `keep` seconds. With no `path` it lasts as long as the
-    process.
-    """
+    """It keeps ended incidents for `keep` seconds. With no `path` it is only in memory."""
 
     def __init__(self, path: Path | None, keep: float) -> None:
         self._path, self.keep, self._lock = path, keep, threading.Lock()

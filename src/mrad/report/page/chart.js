@@ -17,6 +17,32 @@ const SHADES = Array.from({ length: NO_SCORE }, (_, step) => {
   return { heat: heat(p), text: pText(p) };
 });
 
+const marks = (ticks) => ({ tickvals: ticks.map(([place]) => place), ticktext: ticks.map(([, text]) => text) });
+
+// Red is kept for incidents. Any other window is at most this warm, and says why it is none.
+const [WARMEST, INCIDENT] = [heat(1e-4), heat(1e-9)];
+const REASONS = {
+  small: "significant, but too small to matter",
+  routine: "significant, but routine: one of many like it",
+  elsewhere: "at the time of an incident that is listed under another series",
+  filtered: "significant, but left out by your filters",
+};
+
+function agreeing(series, map, view) {
+  const visible = (spans) => spans.filter(([a, b]) => b > view.x[0] - map.lengths.at(-1) && a < view.x.at(-1) + map.lengths.at(-1));
+  const [events, dismissed] = [visible(series.events), visible(series.dismissed)];
+  return (shade, scale, i) => {
+    const length = map.lengths[scale];
+    const meets = (reach) => ([a, b]) => a < view.x[i + 1] + reach && b > view.x[i] - reach;
+    // An incident is red in the row whose window is nearest to its length.
+    const own = events.find((event) => meets(0)(event) && Math.min(Math.round(Math.log2(event[1] - event[0])), map.lengths.length - 1) === scale);
+    if (own) return { heat: Math.max(shade?.heat ?? 0, INCIDENT), text: shade?.heat >= INCIDENT ? shade.text : `an incident; as a whole, ${pText(own[2])}` };
+    if (!shade || shade.heat <= heat(1e-3) || events.some(meets(length / 2))) return shade;
+    const reason = REASONS[dismissed.find(meets(length / 2))?.[2]] ?? "no incident: among so many windows,<br>this traffic has some like it";
+    return { heat: Math.min(shade.heat, WARMEST), text: `${shade.text}<br>${reason}` };
+  };
+}
+
 function drawChart(element, series, map, range, still = false) {
   const narrow = element.clientWidth < 600;
   const margin = { l: narrow ? 52 : 88, r: narrow ? 6 : 86, t: 26, b: narrow ? 96 : 44 };
@@ -24,7 +50,8 @@ function drawChart(element, series, map, range, still = false) {
   const view = pool(series, map, range, pixels / PIXELS_A_COLUMN);
   const times = view.mean.map((_, i) => timeText(series.clock, view.x[i]));
   const centres = view.mean.map((_, i) => (view.x[i] + view.x[i + 1]) / 2);
-  const shades = view.z.map((row) => row.map((z) => (z === null ? null : SHADES[z * SCORE_STEPS])));
+  const judged = map === series.maps.paper ? (shade) => shade : agreeing(series, map, view);
+  const shades = view.z.map((row, scale) => row.map((z, i) => judged(z === null ? null : SHADES[z * SCORE_STEPS], scale, i)));
   // A unit comes from the input, so only its plain characters are kept.
   const suffix = series.suffix && ` ${series.suffix.replace(/[^\w/% ]/g, "")}`;
   const line = (y, name, color, width) => ({
@@ -50,7 +77,7 @@ function drawChart(element, series, map, range, still = false) {
       colorbar: {
         title: { text: "p-value", side: "right" }, thickness: 11, outlinewidth: 0,
         tickangle: 0, tickvals: [1, 1e-2, 1e-4, 1e-8, 1e-12].map(heat), ticktext: ["1", "0.01", "1e-4", "1e-8", "1e-12"],
-        ...(narrow ? { orientation: "h", y: -0.11, yanchor: "top" } : { len: 0.6, y: 0, yanchor: "bottom", ypad: 0 }),
+        ...(narrow ? { orientation: "h", y: -0.11, yanchor: "top" } : { len: 0.53, y: 0, yanchor: "bottom", ypad: 0 }),
       },
     },
     { ...line(view.floor, "lower edge", BAND, 0), showlegend: false, hoverinfo: "skip", hovertemplate: null, zorder: -1 },
@@ -61,7 +88,6 @@ function drawChart(element, series, map, range, still = false) {
     type: "rect", yref: "y domain", y0: 0, y1: 1, layer: "below", line: { width: 0 }, fillcolor: "rgba(215,48,31,0.2)",
     x0: Math.min(a, (a + b) / 2 - least), x1: Math.max(b, (a + b) / 2 + least),
   }));
-  const scales = map.windows.map((_, i) => i).filter((i) => i % Math.ceil(map.windows.length / 12) === 0);
   const layout = {
     width: element.clientWidth, height: element.clientHeight,
     margin, shapes, font: FONT, hovermode: "closest", dragmode: still ? false : narrow ? "pan" : "zoom",
@@ -70,10 +96,10 @@ function drawChart(element, series, map, range, still = false) {
       anchor: "y2", range: [...range], showgrid: false, zeroline: false, ticks: "outside", tickangle: 0,
       ...timeTicks(series.clock, range, Math.max(pixels / 110, 3)),
     },
-    yaxis: { domain: [0.62, 1], fixedrange: true, gridcolor: GRID, zeroline: false, exponentformat: "SI", title: { text: narrow ? "" : suffix.trim() || "per bin" } },
+    yaxis: { domain: [0.56, 1], fixedrange: true, gridcolor: GRID, zeroline: false, exponentformat: "SI", title: { text: narrow ? "" : suffix.trim() || "per bin" } },
     yaxis2: {
-      domain: [0, 0.59], fixedrange: true, showgrid: false, zeroline: false, title: { text: narrow ? "" : "window", standoff: 20 },
-      tickvals: scales, ticktext: scales.map((i) => map.windows[i]), tickfont: { size: narrow ? 10 : 12 },
+      domain: [0, 0.53], fixedrange: true, showgrid: false, zeroline: false, title: { text: narrow ? "" : "window", standoff: 20 },
+      ...marks(map.ticks), tickfont: { size: narrow ? 10 : 12 },
     },
   };
   Plotly.react(element, traces, layout, { displayModeBar: false, scrollZoom: !still, doubleClick: false, showTips: false });

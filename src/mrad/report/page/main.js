@@ -1,6 +1,6 @@
 // What is shown, and the controls that change it.
 
-const MAP_NAMES = { search: "the search", adaptive: "Adaptive", paper: "The paper's" };
+const MAP_NAMES = { search: "The search's", adaptive: "Adaptive", paper: "The paper's" };
 const LEAST_BINS = 16;
 // The movie shows this share of the series, and crosses one view in this many milliseconds.
 const MOVIE_SHARE = 1 / 16;

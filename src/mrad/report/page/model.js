@@ -1,5 +1,10 @@
 // The panel on what was learned.
 
+const CALENDAR = {
+  daily: { caption: "The usual day, by hour", ticks: [0, 6, 12, 18, 24].map((hour) => [hour / 24, `${hour}:00`]) },
+  weekly: { caption: "The usual week, by weekday", ticks: "Mon Tue Wed Thu Fri Sat Sun".split(" ").map((day, i) => [(i + 0.5) / 7, day]) },
+};
+
 function fillList(list, sentences) {
   list.replaceChildren(...sentences.map((text) => Object.assign(document.createElement("li"), { textContent: text })));
 }
@@ -18,26 +23,25 @@ function drawModel(series) {
   byId("hurst").textContent = hurst ? `Hurst parameter ${value} (95% interval ${low} to ${high})` : "";
   fillList(byId("notes"), series.notes);
   fillList(byId("model-warnings"), series.warnings);
-  byId("cycle").parentElement.hidden = !cycles.length;
+  for (const old of document.querySelectorAll(".cycle")) old.remove();
+  const frames = cycles.map(({ name }) => {
+    const figure = Object.assign(document.createElement("figure"), { className: "cycle", innerHTML: "<figcaption></figcaption><div></div>" });
+    figure.firstChild.textContent = CALENDAR[name]?.caption ?? `The cycle that comes ${name}`;
+    return byId("figures").appendChild(figure).lastChild;
+  });
 
   const styles = [
     { name: "measured", mode: "markers", marker: { color: INK, size: 6 } },
     { name: "model", mode: "lines", line: { color: AMBER } },
     { name: "pure fGn", mode: "lines", line: { color: "#8894a0", dash: "dash" } },
   ];
-  const tickvals = scales.map((_, i) => i).filter((i) => i % Math.ceil(scales.length / 5) === 0);
   drawSmall(byId("spread"), spreads.map((y, i) => ({ y, ...styles[i] })), {
-    xaxis: { tickvals, ticktext: tickvals.map((i) => scales[i]), gridcolor: GRID, zeroline: false, title: { text: "window" } },
+    xaxis: { ...marks(scales), gridcolor: GRID, zeroline: false, title: { text: "window" } },
     yaxis: { type: "log", dtick: "D2", tickformat: "~g", minorloglabels: "complete", gridcolor: GRID, title: { text: "relative sd" } },
   });
 
-  byId("cycled").textContent = `Cycles: ${cycles.map((cycle) => cycle.name).join(", ")}`;
-  const profiles = cycles.map(({ profile, period }, i) => ({
-    y: profile, dx: 1 / profile.length, name: period, mode: "lines", line: { color: [INK, AMBER, "#56b4e9", "#8894a0"][i] },
-  }));
-  drawSmall(byId("cycle"), profiles, {
-    showlegend: true,
-    xaxis: { tickformat: ".0%", gridcolor: GRID, zeroline: false, title: { text: "share of one period" } },
+  cycles.forEach(({ name, profile, period }, i) => drawSmall(frames[i], [{ y: profile, dx: 1 / profile.length, mode: "lines", line: { color: INK } }], {
+    xaxis: { range: [0, 1], tickangle: 0, gridcolor: GRID, zeroline: false, ...marks(CALENDAR[name]?.ticks ?? [[0, "0"], [1, period]]) },
     yaxis: { gridcolor: GRID, exponentformat: "SI" },
-  });
+  }));
 }

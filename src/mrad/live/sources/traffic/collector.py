@@ -78,9 +78,7 @@ class Collector(Feed):
             parts.append(replace(flows, times=flows.times + offset, ends=flows.ends + offset))
         if parts:
             # One exporter's flows after another's would look like a clock that steps back.
-            flows = joined(parts) if len(parts) > 1 else parts[0]
-            if len(parts) > 1:
-                flows = flows.where(np.argsort(flows.ends, kind="stable"))
+            flows = joined(parts).in_order() if len(parts) > 1 else parts[0]
             self._doubt(max(presence.heard for presence in self._presences.values()))
             yield from self._records.take(flows)
         news = self._decoder.counts - before

@@ -2,6 +2,7 @@
 
 const PAUSE = 1500;
 const PAGE = 12;
+const WORST = "worst";
 const only = location.pathname.match(/^\/incidents\/(\w+)/)?.[1];
 const page = { listed: PAGE, series: [], mistake: "", drawn: null, trace: "" };
 
@@ -66,16 +67,19 @@ async function showAll() {
   fill(byId("health"), health, healthLine);
   fill(byId("mutes"), status.mutes, (mute, number) => muteLine(mute, number, act));
 
-  // Until a series is picked, the chart follows one that is firing.
-  const picked = page.picked ?? byId("series").value;
+  // Until a series is picked, the chart follows the worst incident.
   page.series = status.series;
   const names = status.series.map(({ source, title }) => `${source}/${title}`);
-  fill(byId("series"), [...names].sort(), (name) => new Option(name.replace(/^\//, ""), name));
-  byId("series").value = names.includes(picked) && (page.picked || !status.series[0].firing) ? picked : names[0];
+  const label = (name) => (status.sources.length > 1 ? name : name.slice(status.sources[0].name.length + 1));
+  const options = [...firing.slice(0, 1).map(({ title }) => [title, WORST]), ...[...names].sort().map((name) => [label(name), name])];
+  fill(byId("series"), options, (option) => new Option(...option));
+  byId("series").value = options.some(([, name]) => name === page.picked) ? page.picked : firing.length ? WORST : names[0];
   const series = chosen();
   byId("hearing").textContent = series?.smallest_change ? `A sudden rise of ${series.smallest_change} fires at once; a lasting one can be smaller.` : "";
   byId("main").hidden = false;
-  await draw(series ? await api(`chart?${new URLSearchParams({ source: series.source, title: series.title })}`) : null);
+  page.worst = firing[0];
+  const path = series ? `chart?${new URLSearchParams({ source: series.source, title: series.title })}` : page.worst && `incidents/${page.worst.id}/chart`;
+  await draw(path ? await api(path) : null);
 }
 
 async function refresh() {
@@ -98,7 +102,7 @@ byId("more").onclick = () => ((page.listed *= 3), refresh());
 byId("login").onsubmit = (event) => (event.preventDefault(), act("login", "POST", { token: byId("token").value }));
 byId("mute").onsubmit = (event) => {
   event.preventDefault();
-  const match = byId("muted").value === "all" ? {} : chosen()?.match;
+  const match = byId("muted").value === "all" ? {} : chosen()?.match ?? (page.worst && { ...page.worst.labels, series: page.worst.series });
   const literal = match && Object.fromEntries(Object.entries(match).map(([name, value]) => [name, value.replace(/[[*?]/g, "[$&]")]));
   const start = byId("from").value ? new Date(byId("from").value).toISOString() : null;
   act("mutes", "POST", { match: literal ?? null, for: byId("length").value, start });
