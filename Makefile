@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint reproduce bench
+.PHONY: demo test lint docs reproduce bench
 
 demo: $(VENV)/.run
 	$(BIN)/mrad demo
@@ -14,10 +14,14 @@ test: $(VENV)/.dev
 reproduce: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.reproduce $(QUICK)
 
-bench: $(addprefix bench-,real accuracy ablation monitor service peers speed reading fleet search)
+bench: $(addprefix bench-,real accuracy ablation monitor service peers speed reading fleet search collector soak)
 
 bench-%: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.$* $(QUICK)
+
+docs: $(VENV)/.dev
+	$(BIN)/python -m docs.commands
+	$(BIN)/mkdocs build --strict
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -48,7 +48,11 @@ def test_fdr_is_benjamini_and_hochbergs(serial):
         for v, p in zip(serial.series, p_values, strict=True)
     ]
     kept, adjusted, *_ = multipletests(p_values, 0.05, "fdr_bh")
-    ours = [e.p_value for v in multiple_testing.false_discovery(verdicts, 0.05) for e in v.events]
+    ours = [
+        e.p_value
+        for v in multiple_testing.false_discovery(verdicts, 0.05, len(verdicts))
+        for e in v.events
+    ]
     np.testing.assert_allclose(ours, adjusted[kept])
 
 

@@ -154,14 +154,67 @@ def test_other_reports_fit_a_phone(opened, tmp_path, cli, kind):
         "constant": "constant",
         "paper": "incidents",
         "fleet": "24 of 30 series",
-        "capture": "mostly from 203.0.113.66",
+        "capture": "port scan from 203.0.113.66",
     }
     with opened(path, 380) as page:
         expect(page.locator("body > header, main")).to_contain_text([words[kind]])
         assert page.evaluate("document.documentElement.scrollWidth") <= 380
         if kind == "capture":
+            expect(page.locator(".tiers").first).to_contain_text("203.0.113.0/24host203.0.113.66")
             page.click(".copy")
             assert page.evaluate("getSelection().toString()").startswith("ip.src == 203.0.113.66")
+
+
+def test_the_chart_keeps_its_height_when_the_window_changes(opened, report):
+    with opened(report) as page:
+        for width in (380, 900, 380, 1400):
+            page.set_viewport_size({"width": width, "height": 700})
+            page.wait_for_function("() => chart.layout.width == chart.clientWidth")
+            assert page.locator("#chart .main-svg").first.bounding_box()["height"] > 400
+
+
+def test_red_is_for_incidents_and_hovering_says_why_the_rest_is_none(opened, tmp_path):
+    y = 100 + mrad.fgn(4000, 0.7, 0)
+    y[1000:1200] += 2
+    y[3000] += 30
+    result = mrad.detect(y, min_duration=10)
+    assert [reason for *_, reason in result.dismissed] == ["filtered"]
+    result.to_html(path := tmp_path / "report.html")
+    with opened(path) as page:
+        x, heat, words = page.evaluate("[chart.data[3].x, chart.data[3].z, chart.data[3].text]")
+    red = np.array(x[:-1])[(np.array(heat, float) > 0.8).any(axis=0)]
+    assert red.min() <= 1020 < 1180 <= red.max() < 2500
+    assert "your filters" in words[0][np.searchsorted(x, 3000, "right") - 1]
+
+
+def test_every_incident_of_a_fleet_opens_its_chart_and_the_list_can_be_sifted(opened, tmp_path):
+    bins = np.arange(500)
+    fleet = {f"link{i}": 50 + mrad.fgn(500, 0.7, i) + 9 * i * (bins == 15 * i) for i in range(30)}
+    fleet["twin"] = fleet["link29"] - 1
+    mrad.detect_all(fleet).to_html(path := tmp_path / "report.html")
+    with opened(path) as page:
+        expect(page.locator(".chosen .sketches li")).to_have_count(2)
+        page.click("#further")
+        expect(page.locator(".incident:visible")).to_have_count(29)
+        page.select_option("#order", "began")
+        page.locator(".incident .head").first.click()
+        expect(page.locator("#modelled")).to_have_text("link1")
+        page.fill("#words", "twin")
+        expect(page.locator(".incident:visible")).to_have_count(1)
+
+
+def test_a_week_is_drawn_from_monday_and_windows_are_round(opened, tmp_path):
+    hours = np.arange(24 * 42)  # From a Wednesday's midnight.
+    weekend = (hours // 24 + 2) % 7 >= 5
+    y = 100 + 40 * (hours % 24 >= 12) - 50 * weekend + mrad.fgn(len(hours), 0.6, 0)
+    series = mrad.Series(y, mrad.Clock(1_767_744_000 * 10**9, 3600 * 10**9, "UTC"))
+    mrad.detect(series).to_html(path := tmp_path / "report.html")
+    with opened(path) as page:
+        expect(page.locator(".cycle").last).to_contain_text("MonTueWed")
+        week = page.locator(".cycle > div").last.evaluate("e => e.data[0].y")
+        assert page.evaluate("chart.layout.yaxis2.ticktext")[:4] == ["1 h", "3 h", "8 h", "1 d"]
+    expected = [100, 140] * 5 + [50, 90] * 2
+    np.testing.assert_allclose(np.reshape(week, (14, 12)).mean(axis=1), expected, atol=8)
 
 
 def test_the_stated_sensitivity_is_true():

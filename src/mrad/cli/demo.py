@@ -63,7 +63,7 @@ def run(
 def _play(log: Path, web: str, speed: float) -> None:
     """The first minutes run at full speed, so that the page can alert as soon as it is opened."""
     from mrad.cli import simulate
-    from mrad.live.plan import Plan, SourcePlan
+    from mrad.live.settings.plan import Plan, SourcePlan
     from mrad.live.startup import serve
 
     simulate.run(log, attack=LIVE_ATTACKS, duration="4h", rate=15)

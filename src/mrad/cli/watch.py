@@ -112,7 +112,7 @@ def run(
     from mrad._base.errors import ParameterError
     from mrad._base.http import is_url
     from mrad.live import startup
-    from mrad.live.plan import Plan, SourcePlan
+    from mrad.live.settings.plan import Plan, SourcePlan
 
     if sum(map(bool, (source, replay, listen, reading["prometheus"]))) > 1:
         raise ParameterError(
@@ -159,7 +159,7 @@ def run(
     def load() -> Plan:
         if not config:
             return plan
-        from mrad.live.config import load_plan
+        from mrad.live.settings.config import load_plan
 
         whole = load_plan(config).with_flags(plan)
         if not whole.source and not test_alert:

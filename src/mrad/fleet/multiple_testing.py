@@ -21,15 +21,18 @@ def family_wise(verdicts: list[Verdict], alpha: float, count: int) -> list[Verdi
     ]
 
 
-def false_discovery(verdicts: list[Verdict], alpha: float) -> list[Verdict]:
-    """Benjamini and Hochberg's step-up over each series' best event. p-values become q-values."""
+def false_discovery(verdicts: list[Verdict], alpha: float, count: int) -> list[Verdict]:
+    """Benjamini and Hochberg's step-up over the best events of `count` series.
+
+    The p-values become q-values.
+    """
     best = np.sort([min(e.p_value for e in v.events) for v in verdicts if v.events])
     ranks = np.arange(1, len(best) + 1)
-    later = np.append(np.minimum.accumulate((best * len(verdicts) / ranks)[::-1])[::-1], 1)
+    later = np.append(np.minimum.accumulate((best * count / ranks)[::-1])[::-1], 1)
 
     def adjusted(p_value: float) -> float:
         rank = int(np.searchsorted(best, p_value, "right"))
-        return min(p_value * len(verdicts) / rank, float(later[rank]))
+        return min(p_value * count / rank, float(later[rank]))
 
     return [_with(v, [adjusted(event.p_value) for event in v.events], alpha) for v in verdicts]
 

@@ -124,7 +124,9 @@ def _analysed(source: Binned, request: _Request, options: Options, workers: Work
         raise errors[-1] if count > 1 and not source.errors else errors[0]
     _report([warning for _, warning in _ranked(part.warnings for part in judged)])
     if fdr:
-        verdicts = multiple_testing.false_discovery(verdicts, alpha / (1 + searching))
+        verdicts = multiple_testing.false_discovery(
+            verdicts, alpha, len(verdicts) * (1 + searching)
+        )
     elif not paper:
         verdicts = multiple_testing.family_wise(verdicts, alpha, tests)
     groups: list[Detection] = []

@@ -86,9 +86,8 @@ class Tracker:
             if event := incident.pop("pending", None):
                 incident["updates"] += event == "worsened"
                 yield event, incident
-            quiet = not incident["firing"] and (
-                now is None or now >= incident["heard"] + TOGETHER * incident["step"]
-            )
+            waited = now is None or now >= incident["heard"] + TOGETHER * incident["step"]
+            quiet = not incident["firing"] and (waited or incident.get("verdict") == "normal")
             if quiet and incident["status"] == "firing":
                 incident["status"], self.changed[incident["id"]] = "resolved", incident
                 yield "ended", incident

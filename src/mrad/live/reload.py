@@ -8,9 +8,9 @@ from mrad._base.units import NANOSECONDS, parse_duration
 from mrad.inputs.counters import counter_note
 from mrad.inputs.reading import read
 from mrad.live.loop import Loop
-from mrad.live.plan import Plan, SourcePlan
-from mrad.live.policy import Policy
 from mrad.live.service import make_sinks
+from mrad.live.settings.plan import Plan, SourcePlan
+from mrad.live.settings.policy import Policy
 from mrad.live.sources.selection import open_feed
 from mrad.live.watch import Watch
 

@@ -11,7 +11,7 @@ from mrad._base.arrays import Floats
 from mrad._base.errors import InputError
 from mrad._base.warnings import warn
 from mrad.background.trend import LEAST_BINS
-from mrad.live.policy import Policy
+from mrad.live.settings.policy import Policy
 from mrad.live.sinks.sink import Record
 from mrad.live.sources.memory import Memory
 from mrad.monitor.monitor import Monitor

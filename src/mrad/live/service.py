@@ -11,8 +11,8 @@ from mrad._base.errors import MradError
 from mrad._base.http import with_secrets
 from mrad._base.warnings import warn
 from mrad.live.incidents import Tracker
-from mrad.live.plan import Plan, Window
-from mrad.live.policy import Policy
+from mrad.live.settings.plan import Plan, Window
+from mrad.live.settings.policy import Policy
 from mrad.live.sinks.alertmanager import Alertmanager
 from mrad.live.sinks.notify import Notifier, notifier_name
 from mrad.live.sinks.output import Output

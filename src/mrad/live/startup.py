@@ -16,9 +16,9 @@ from mrad._base.sockets import host_and_port, is_loopback
 from mrad._base.units import NANOSECONDS, parse_duration
 from mrad.live.incidents import Told, Tracker
 from mrad.live.loop import Loop
-from mrad.live.plan import Plan
 from mrad.live.reload import open_source, reload
 from mrad.live.service import Service, make_sinks
+from mrad.live.settings.plan import Plan
 from mrad.live.sinks.alertmanager import Alertmanager
 from mrad.live.web.desk import Desk
 from mrad.live.web.history import History

@@ -2,8 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, replace
-from datetime import UTC, datetime
+from dataclasses import replace
 from pathlib import Path
 from time import time
 from typing import Any
@@ -13,14 +12,15 @@ import numpy as np
 from mrad._base.arrays import Floats
 from mrad._base.errors import StateError
 from mrad._base.quantities import parse_amount
-from mrad._base.units import NANOSECONDS, parse_duration
+from mrad._base.units import parse_duration
 from mrad._base.warnings import warn
 from mrad.detection.filters import Filters
 from mrad.inputs.records import MEASURES
 from mrad.live import guards
 from mrad.live.incidents import Told, Tracker
-from mrad.live.policy import Policy
+from mrad.live.records import alert_record, axis, source_times, timed
 from mrad.live.roster import Roster, Watched
+from mrad.live.settings.policy import Policy
 from mrad.live.sinks.sink import Record
 from mrad.live.sources.feed import Account, Context, Feed, Late, News, Sighting
 from mrad.live.sources.memory import Memory
@@ -28,13 +28,10 @@ from mrad.live.sources.streams import FinishedFeed
 from mrad.live.wording import NO_DATA
 from mrad.monitor.settings import MOST_HISTORY
 from mrad.monitor.steering import TOLERANCE, Steering
-from mrad.report.records import plain
-from mrad.report.text import who
 from mrad.results.alert import Alert
 from mrad.results.event import Diagnosis
 from mrad.results.severity import SEVERITIES
 from mrad.series import Series
-from mrad.series.clock import Clock
 
 # An alert of the late lane is told if late records make this share of its excess.
 MOSTLY_LATE = 0.5
@@ -132,7 +129,7 @@ class Watch:
         """For an alert of the first release, which had no incidents."""
         watched = self.watched.get(record["title"])
         record |= {"severity": "minor", "superseded": False} | record
-        return _timed(record, record["title"], watched.blank() if watched else Series(np.zeros(0)))
+        return timed(record, record["title"], watched.blank() if watched else Series(np.zeros(0)))
 
     def take(self, news: News) -> None:
         if isinstance(news, Sighting):
@@ -216,11 +213,11 @@ class Watch:
                 clock and replace(clock, start_ns=(self.memory.traffic.first or 0) * clock.step_ns),
             )
         )
-        origin, step = _axis(series.clock)
+        origin, step = axis(series.clock)
         end = max((self.now - origin) // step, fired["start_bin"] + 1)
         ended = {"status": "resolved", "accepted": True, "end_bin": end, "raised_bin": end - 1}
         record = fired | ended | dict.fromkeys(("end", "raised"), series.time(end))
-        self.told.append(_timed(record, key, series))
+        self.told.append(timed(record, key, series))
 
     def forbid(self, title: str, span: Record) -> None:
         """Nothing is ever to be learned from an alert."""
@@ -267,7 +264,7 @@ class Watch:
         yield from monitor.update(float(values[0]) if len(values) == 1 else values)
         watched.note(values)
         if not late:
-            origin, step = _axis(watched.monitor.clock)
+            origin, step = axis(watched.monitor.clock)
             self.now = max(self.now, origin + monitor.bins * step)
             if policy.plan.rule or watched.over:
                 self._check_ceiling(watched, values)
@@ -345,7 +342,7 @@ class Watch:
         return muted is not None and bool(muted[0])
 
     def _account(self, watched: Watched, alert: Alert, late: bool) -> Account:
-        return self.feed.account(watched.blank(), alert, _axis(watched.monitor.clock)[0], late)
+        return self.feed.account(watched.blank(), alert, axis(watched.monitor.clock)[0], late)
 
     def _raise(self, watched: Watched, alert: Alert, account: Account, key: str) -> None:
         if (
@@ -362,50 +359,8 @@ class Watch:
     def _tell(
         self, series: Series, alert: Alert, account: Account, key: str, firing: Record | None
     ) -> Record:
-        record: Record = {
-            "series": series.name,
-            "labels": {**self.policy.labels, **series.labels},
-            "title": series.title,
-        }
-        record |= asdict(alert) | {
-            "unit": series.unit or None,
-            "sent": datetime.now(UTC).isoformat(),
-        }
-        record |= {
-            name: plain(getattr(account, name)) for name in ("attribution", "diagnosis", "scope")
-        }
-        record["who"] = account.attribution and who(account.attribution)
-        if account.ordinary:
-            record["severity"] = SEVERITIES[0]
-        if firing and not account.attribution:
-            record |= {
-                name: firing.get(name) for name in ("attribution", "who", "diagnosis", "scope")
-            }
-        since, skew = self.feed.skew(series.title)
-        for name, at in (
-            ("start", alert.start_bin),
-            ("raised", alert.raised_bin + 1),
-            ("end", alert.end_bin),
-        ):
-            if (
-                skew
-                and series.clock
-                and at is not None
-                and (instant := series.clock.skip(at).start_ns) >= since
-            ):
-                record[name] = replace(series.clock, start_ns=instant - skew).time(0)
+        record = alert_record(series, alert, account, self.policy.labels, firing)
+        record |= source_times(series, alert, *self.feed.skew(series.title))
         self.counts["alerts"] += 1
-        self.told.append(_timed(record, key, series))
+        self.told.append(timed(record, key, series))
         return record
-
-
-def _axis(clock: Clock | None) -> tuple[int, int]:
-    """The instant of bin 0 and the width of a bin. Without a clock, a bin counts as a second."""
-    return (clock.start_ns, clock.step_ns) if clock else (0, NANOSECONDS)
-
-
-def _timed(record: Record, key: str, series: Series) -> Told:
-    origin, step = _axis(series.clock)
-    began, raised = origin + record["start_bin"] * step, origin + (record["raised_bin"] + 1) * step
-    ended = None if record["end_bin"] is None else origin + record["end_bin"] * step
-    return Told(record, key, began, raised, ended, step, " late" in key[len(series.title) :])

@@ -13,7 +13,7 @@ from mrad.inputs.flows.layout import COLUMNAR, flow_layout
 from mrad.inputs.options import Options
 from mrad.inputs.reading import read
 from mrad.inputs.source import Source
-from mrad.live.plan import SourcePlan
+from mrad.live.settings.plan import SourcePlan
 from mrad.live.sources import chunks
 from mrad.live.sources.feed import Context, Feed
 from mrad.live.sources.prometheus import PrometheusFeed

@@ -7,8 +7,8 @@ from mrad._base.errors import MradError, ParameterError
 from mrad._base.units import NANOSECONDS, parse_duration
 from mrad._base.warnings import warn
 from mrad.live import wording
-from mrad.live.plan import Window
 from mrad.live.service import Service
+from mrad.live.settings.plan import Window
 from mrad.live.sinks.sink import Record
 from mrad.live.watch import Watch
 from mrad.live.web.history import History

@@ -19,7 +19,7 @@ from mrad.inputs.options import Options
 from mrad.inputs.records import joined
 from mrad.inputs.splits import ORIGINS, parse_splits
 from mrad.inputs.tables.times import EARLIEST_EPOCH
-from mrad.live.plan import SourcePlan
+from mrad.live.settings.plan import SourcePlan
 from mrad.live.sources.feed import FUTURE, Context, Feed, News
 from mrad.live.sources.traffic.feed import RecordFeed
 from mrad.live.sources.traffic.receiver import Receiver

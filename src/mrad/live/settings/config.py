@@ -19,7 +19,7 @@ from mrad.attribution.explanation import parse_networks
 from mrad.detection.filters import bins_in
 from mrad.inputs.options import Options
 from mrad.inputs.splits import parse_splits
-from mrad.live.plan import MONITOR, READING, Plan, Rule, SourcePlan, Window
+from mrad.live.settings.plan import MONITOR, READING, Plan, Rule, SourcePlan, Window
 from mrad.live.sinks.notify import Notifier
 from mrad.live.sources.selection import allowance
 from mrad.monitor.monitor import Monitor

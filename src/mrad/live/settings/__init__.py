@@ -1,0 +1,1 @@
+"""What a service is asked to do, from flags or from a file."""
