@@ -43,13 +43,52 @@ def detect(
     min_effect: float | str | None = None,
     min_severity: str = "minor",
 ) -> Detection:
-    """Find the events in a series. `alpha` is the chance of any event in a clean series.
+    """Find the events in one series.
 
-    What is normal is learned from `y` itself, or from `train`. `direction` is "up", "down" or
-    "both". `min_duration` is in bins, or like "5m". `min_effect` is in the series' unit, or like
-    "30%". `min_severity` is "minor", "major" or "critical". With `method="paper"`, `alpha` is the
-    share of clean bins that are flagged.
+    The detector learns the series' trend, cycles and long memory, and then searches every time and
+    scale for stretches that they do not explain.
 
+    Parameters
+    ----------
+    y : array_like or Series
+        The series: an array, a list, a pandas or Polars series, or a `Series`. NaN is a missing
+        bin, and a pandas time index is used as the clock.
+    alpha : float, default 0.05
+        The probability of any event in a clean series, strictly between 0 and 1. With
+        `method="paper"`, it is instead the share of clean bins that are flagged.
+    method : {"adaptive", "paper"}, default "adaptive"
+        "paper" runs `outlier_map` (section 2.3 of the paper), and makes an event of each run of
+        flagged bins. It allows for no trend and no cycle.
+    train : array_like or Series, optional
+        Normal traffic to learn from, with bins of the same width. By default, what is normal is
+        learned from `y` itself. The adaptive method needs 48 bins with a value to learn from.
+    direction : {"both", "up", "down"}, default "both"
+        Whether to report all events, only rises, or only falls.
+    min_duration : int or str or timedelta, optional
+        The shortest event to report, in bins. If the series has a clock, it may be like "5m".
+    min_effect : float or str, optional
+        The smallest change per bin to report, in the series' unit, or as a share of the expected
+        level such as "30%".
+    min_severity : {"minor", "major", "critical"}, default "minor"
+        The lowest severity to report.
+
+    Returns
+    -------
+    Detection
+        The events in time order, and what was learned about normal traffic.
+
+    Raises
+    ------
+    InputError
+        If the series is too short, or does not hold real numbers that are finite or NaN.
+
+    Warns
+    -----
+    FitWarning
+        If the model fits badly, so that false alarms may be more frequent than `alpha` says.
+
+    Examples
+    --------
     >>> y = 100 + 10 * mrad.fgn(20_000, hurst=0.8, seed=0)
     >>> y[8_000:9_000] += 40
     >>> [(event.kind, event.severity) for event in mrad.detect(y).events]

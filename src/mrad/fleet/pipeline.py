@@ -72,12 +72,66 @@ def detect_all(
 ) -> Findings:
     """Find the incidents in every series of an input, and who caused them.
 
-    `data` and `train` are `Traffic`, or anything that `read` takes, with its options. `alpha` is
-    the chance of any event in all the series together or, with `fdr`, the expected share of
-    reported series that are clean. It uses `jobs` cores (default: all), or a Dask `scheduler`.
+    Events that begin together in several series are one incident. In a capture or a flow log, each
+    event is also traced to the addresses, ports and protocols behind it.
 
-    In a capture or flow log it also searches the protocols, ports and addresses, unless `search` is
-    false or `by` is given. `network` lists the user's own prefixes, which give incidents a `scope`.
+    Parameters
+    ----------
+    data : Traffic or path or frame or dict or str
+        The input: `Traffic`, or anything that `read` takes.
+    alpha : float, default 0.05
+        The probability of any event in a clean input, over all its series together. With
+        `method="paper"`, it is instead the share of clean bins that are flagged in each series.
+    method : {"adaptive", "paper"}, default "adaptive"
+        The detector, as in `detect`.
+    train : Traffic or path or frame or dict or str, optional
+        An input of normal traffic to learn from. Its series are matched to those of `data` by their
+        titles.
+    direction : {"both", "up", "down"}, default "both"
+        Whether to report all events, only rises, or only falls.
+    min_duration : int or str or timedelta, optional
+        The shortest event to report, in bins. If the series have clocks, it may be like "5m".
+    min_effect : float or str, optional
+        The smallest change per bin to report, in each series' unit, or as a share of the expected
+        level such as "30%".
+    min_severity : {"minor", "major", "critical"}, default "minor"
+        The lowest severity to report.
+    fdr : bool, default False
+        Whether to control the false discovery rate, by Benjamini and Hochberg's method. `alpha` is
+        then the expected share of reported series that are clean. It needs the adaptive method.
+    jobs : int, optional
+        The number of cores to use. The default is all of them.
+    scheduler : str, optional
+        The address of a Dask scheduler to run on, or "local" to start a cluster on this machine. It
+        needs the `dask` extra.
+    search : bool, default True
+        Whether also to search the protocols, ports and addresses of a capture or a flow log for
+        events too small to show in the totals. The search takes half of `alpha`. It does not run
+        with `by`, or with the paper's method.
+    network : str or sequence of str, optional
+        Your own prefixes, such as "192.0.2.0/24". They give each incident a `scope`.
+    **reading
+        The options of `read`, such as `column`, `bin` and `by`.
+
+    Returns
+    -------
+    Findings
+        The incidents with the worst first, and a verdict on each series. A file or a series that
+        could not be analysed is left out, and named in its `errors`.
+
+    Raises
+    ------
+    InputError
+        If no series at all can be analysed.
+
+    Examples
+    --------
+    >>> east = 100 + 10 * mrad.fgn(5_000, hurst=0.8, seed=0)
+    >>> west = 100 + 10 * mrad.fgn(5_000, hurst=0.8, seed=1)
+    >>> east[2_000:2_200] += 60
+    >>> findings = mrad.detect_all({"east": east, "west": west})
+    >>> [(incident.series.title, incident.severity) for incident in findings.incidents]
+    [('east', 'major')]
     """
     alpha, options = check_fraction("alpha", alpha), Options.of(reading)
     check_choice("method", method, METHODS)

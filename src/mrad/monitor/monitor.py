@@ -42,13 +42,34 @@ JOB = "a change that keeps a daily or weekly schedule is taken as normal, and wi
 
 
 class Monitor:
-    """Watches one series as it arrives. With no training, it warms up on the stream.
+    """A detector that watches one series as it arrives, and raises alerts.
 
-    Lengths are in bins or, given a `clock` whose bin 0 is the first update, like "7d". A clean
-    stream raises about one alert in `false_alarm_every` (7 days, or 100,000 bins). A change
-    that lasts for `accept_after` (a day, or 10,000 bins) becomes the normal, unless it is an
-    outage. `direction` and the three `min_` arguments are those of `detect`: an incident fires once
-    it meets them.
+    Parameters
+    ----------
+    false_alarm_every : int or str or timedelta, optional
+        A clean stream raises about one alert in this long (default: 7 days, or 100,000 bins).
+    clock : Clock, optional
+        Its bin 0 is the first update. Lengths count bins, but with a clock they may be like "7d".
+    method : {"adaptive", "paper"}, default "adaptive"
+        "paper" is the paper's sliding window test, which is refitted only if you ask.
+    accept_after : int or str or timedelta, optional
+        A change this long becomes normal, unless it is an outage (default: a day, or 10,000 bins).
+    refit_every : int or str or timedelta, optional
+        The usual time between fits (default: 1 to 3.5 days, or 2^20 bins without a clock).
+    warm_up : int or str or timedelta, optional
+        How long a monitor with no training learns before it can alert (default: 512 bins).
+    direction : {"both", "up", "down"}, default "both"
+        Whether rises, falls or both fire.
+    min_duration, min_effect : number or str, optional
+        An incident fires once it is this long and this large, in the units that `detect` takes.
+    min_severity : {"minor", "major", "critical"}, default "minor"
+        An incident fires once it is this severe.
+
+    Examples
+    --------
+    >>> monitor = mrad.Monitor.fit(100 + 10 * mrad.fgn(2_000, hurst=0.8, seed=0))
+    >>> [(alert.status, alert.start_bin) for alert in monitor.update([100, 104, 97, 300, 310])]
+    [('firing', 3)]
     """
 
     def __init__(
@@ -89,7 +110,15 @@ class Monitor:
         clock: Clock | None = None,
         **settings: Any,
     ) -> "Monitor":
-        """A monitor for what follows `training`, or from bin 0 of `clock` if that is given."""
+        """Return a monitor that has learned what is normal from past traffic.
+
+        Parameters
+        ----------
+        training : array_like or Series or None
+            At least 64 bins, which the updates follow unless `clock` is given. None skips training.
+        false_alarm_every, clock, **settings : Any, optional
+            These are the arguments of `Monitor`.
+        """
         if training is None:
             return cls(false_alarm_every, clock=clock, **settings)
         series = as_series(training)
@@ -105,17 +134,17 @@ class Monitor:
 
     @property
     def bins(self) -> int:
-        """How many bins it has been updated with."""
+        """The number of bins that the monitor has been updated with."""
         return self._history.end
 
     @property
     def warming_up(self) -> int:
-        """How many more bins it needs before it can alert; 0 once it can."""
+        """The number of bins that it still needs before it can alert, which is 0 once it can."""
         return 0 if self._detector else self._schedule.due - self.bins
 
     @property
     def firing(self) -> Alert | None:
-        """The alert of the incident in progress."""
+        """The alert of the incident in progress, or None if nothing is firing."""
         return self._open if self._told else None
 
     @property
@@ -125,24 +154,27 @@ class Monitor:
 
     @property
     def smallest_change(self) -> float:
-        """The least rise from the usual level that fires in one bin; infinite while warming up.
-
-        It is in the series' unit. A change that lasts can be smaller.
-        """
+        """The least rise that fires within one bin, in the series' unit; infinite in warm-up."""
         return self._detector.smallest_change if self._detector else math.inf
 
     @property
     def notice(self) -> str | None:
-        """What it last said on raising its threshold, which also goes to the log "mrad.monitor"."""
+        """Its last notice, such as that its threshold rose. The log "mrad.monitor" gets it too."""
         return self._notice
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """What was learned. For `method="paper"`, the arguments that make `outlier_map` agree."""
+        """What was learned: "hurst" and, for the paper's method, `outlier_map`'s arguments."""
         return self._detector.parameters(self._settings.budget) if self._detector else {}
 
     def update(self, values: Any) -> list[Alert]:
-        """Take one value or a block, with NaN for a missing bin, and give the new alerts."""
+        """Take the next values, and return the list of alerts that they raise or resolve.
+
+        Parameters
+        ----------
+        values : float or array_like or Series
+            The value of the next bin, or a block of them, with NaN for a missing bin.
+        """
         block, alerts = self._checked(values), list[Alert]()
         history, schedule = self._history, self._schedule
         while len(block):
@@ -169,12 +201,24 @@ class Monitor:
         return alerts
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the whole state, atomically."""
+        """Write the monitor's whole state to a file.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, which is replaced atomically.
+        """
         storage.write_state(path, "monitor", self._stored())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Monitor":
-        """A saved monitor, which goes on exactly as it would have."""
+        """Return a saved monitor, which goes on exactly as it would have.
+
+        Parameters
+        ----------
+        path : str or path
+            A file that `save` wrote. One that is damaged or too new raises `StateError`.
+        """
         return cls._restored(storage.read_state(path, "monitor"), path)
 
     def _checked(self, values: Any) -> Floats:

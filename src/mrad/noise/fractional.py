@@ -44,7 +44,33 @@ def spectral_density(frequencies: Floats, hurst: float) -> Floats:
 
 
 def fgn(n: int, hurst: float = 0.8, seed: int | np.random.Generator | None = None) -> Floats:
-    """`n` bins of exact fGn with mean 0 and variance 1, by circulant embedding."""
+    """Simulate fractional Gaussian noise (fGn), the paper's model of normal traffic.
+
+    The simulation is exact, by circulant embedding. The autocovariance at lag h is `(|h + 1|^2H - 2
+    |h|^2H + |h - 1|^2H) / 2` (Definition 2 in section 3.1 of the paper).
+
+    Parameters
+    ----------
+    n : int
+        The number of bins.
+    hurst : float, default 0.8
+        The Hurst parameter H, strictly between 0 and 1. A value of 0.5 gives white noise, and
+        larger values give long memory.
+    seed : int or numpy.random.Generator, optional
+        The source of randomness. The same integer always gives the same series.
+
+    Returns
+    -------
+    numpy.ndarray
+        `n` values of a process with mean 0 and variance 1. Under long memory, the mean of one
+        sample can lie well away from 0.
+
+    Examples
+    --------
+    >>> noise = mrad.fgn(10_000, hurst=0.7, seed=0)
+    >>> noise.shape, round(float(noise.std()), 1)
+    ((10000,), 1.0)
+    """
     n, hurst = check_count("n", n), check_fraction("hurst", hurst)
     if seed is not None and not isinstance(seed, np.random.Generator):
         check_count("seed", seed, least=0)
@@ -58,5 +84,29 @@ def fgn(n: int, hurst: float = 0.8, seed: int | np.random.Generator | None = Non
 
 
 def fbm(n: int, hurst: float = 0.8, seed: int | np.random.Generator | None = None) -> Floats:
-    """Exact fBm at times 1 to `n`: the running sum of `fgn` with the same seed."""
+    """Simulate fractional Brownian motion (fBm), the running sum of `fgn`.
+
+    The simulation is exact. The variance at time t is `t^2H` (Definition 1 in section 3.1 of the
+    paper).
+
+    Parameters
+    ----------
+    n : int
+        The number of steps.
+    hurst : float, default 0.8
+        The Hurst parameter H, strictly between 0 and 1. A value of 0.5 gives Brownian motion.
+    seed : int or numpy.random.Generator, optional
+        The source of randomness. The same integer always gives the same path.
+
+    Returns
+    -------
+    numpy.ndarray
+        The path at times 1 to `n`. Its value at time 0, which is 0, is left out.
+
+    Examples
+    --------
+    >>> path = mrad.fbm(1_000, hurst=0.8, seed=0)
+    >>> bool((path == mrad.fgn(1_000, hurst=0.8, seed=0).cumsum()).all())
+    True
+    """
     return np.cumsum(fgn(n, hurst, seed))

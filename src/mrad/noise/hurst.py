@@ -27,7 +27,25 @@ STEEPEST = 1.2
 
 @dataclass(frozen=True)
 class HurstEstimate:
-    """An estimate of H. The error and the interval assume that the series is fGn."""
+    """An estimate of the Hurst parameter, as `estimate_hurst` returns it.
+
+    `float(estimate)` gives its value. The standard error and the interval assume that the series is
+    fractional Gaussian noise.
+
+    Attributes
+    ----------
+    value : float
+        The estimate, between 0 and 1.
+    stderr : float
+        Its standard error.
+    interval : tuple of (float, float)
+        The lower and upper ends of the confidence interval, kept between 0 and 1.
+    method : str
+        The estimator: "whittle", "wavelet" or "robust".
+    stationary : bool
+        False if the series has a trend, a cycle or a large shift, so that one Hurst parameter does
+        not describe it.
+    """
 
     value: float
     stderr: float
@@ -40,11 +58,39 @@ class HurstEstimate:
 
 
 def estimate_hurst(y: Any, method: str = "whittle", confidence: float = 0.95) -> HurstEstimate:
-    """Estimate the Hurst parameter of a series, which may have missing bins.
+    """Estimate the Hurst parameter of a series, which measures how long its memory is.
 
-    "whittle" is the most precise on clean fGn, "wavelet" regresses wavelet energy on scale, and
-    "robust" is the wavelet estimate in a form that tolerates spikes and level shifts. Issues a
-    `StationarityWarning` if the series wanders more than any fGn would.
+    Parameters
+    ----------
+    y : array_like or Series
+        The series, with NaN for a missing bin. It needs at least 32 bins with a value.
+    method : {"whittle", "wavelet", "robust"}, default "whittle"
+        Whittle's estimate is the most precise on clean fractional Gaussian noise (fGn). "wavelet"
+        regresses wavelet energy on scale. "robust" is the wavelet estimate in a form that tolerates
+        spikes and level shifts.
+    confidence : float, default 0.95
+        The confidence level of the interval, strictly between 0 and 1.
+
+    Returns
+    -------
+    HurstEstimate
+        The estimate, with its standard error and confidence interval.
+
+    Raises
+    ------
+    InputError
+        If the series is too short or constant, or has too many gaps for a wavelet estimate.
+
+    Warns
+    -----
+    StationarityWarning
+        If the series wanders more than any fGn would.
+
+    Examples
+    --------
+    >>> estimate = mrad.estimate_hurst(mrad.fgn(20_000, hurst=0.8, seed=0))
+    >>> round(estimate.value, 1), estimate.stationary
+    (0.8, True)
     """
     check_choice("method", method, METHODS)
     confidence = check_fraction("confidence", confidence)

@@ -17,10 +17,33 @@ class ErrorRates(NamedTuple):
 
 
 def error_rates(flags: ArrayLike, truth: ArrayLike) -> ErrorRates:
-    """TDR, FDR and FNR of flagged bins against truly anomalous ones.
+    """Score flagged bins against the truth, with the rates of section 5.1 of the paper.
 
-    With one row a series, each rate is the mean of the rows' proportions, as in the paper. A
-    proportion of nothing counts as 0, following Benjamini and Hochberg.
+    If each row is a series, each rate is the mean of the rows' proportions, as in the paper. A
+    proportion of no bins counts as 0, following Benjamini and Hochberg.
+
+    Parameters
+    ----------
+    flags : array_like of bool
+        Whether each bin was flagged, for one series or with one row for each series.
+    truth : array_like of bool
+        Whether each bin is truly anomalous, in the same shape.
+
+    Returns
+    -------
+    tdr : float
+        The true discovery rate, which is the share of anomalous bins that were flagged. It is the
+        first field of a named tuple.
+    fdr : float
+        The false discovery rate, which is the share of flagged bins that are normal.
+    fnr : float
+        The false negative rate, which is the share of unflagged bins that are anomalous. This is
+        the paper's definition, and it is not `1 - tdr`.
+
+    Examples
+    --------
+    >>> mrad.error_rates(flags=[1, 1, 0, 0, 0, 0], truth=[1, 0, 1, 0, 0, 0])
+    ErrorRates(tdr=0.5, fdr=0.5, fnr=0.25)
     """
     declared, real = np.asarray(flags), np.asarray(truth)
     if declared.shape != real.shape or not declared.size or not declared.ndim:

@@ -26,7 +26,27 @@ from mrad.series import Series, as_series, check_alike
 
 @dataclass(eq=False)
 class OutlierMap(ScaleMap):
-    """The paper's test of every bin. `alpha` is the share of clean bins that it flags."""
+    """The paper's test of every bin at every scale, as `outlier_map` returns it.
+
+    Attributes
+    ----------
+    series : Series
+        The series that was tested.
+    windows : tuple of int
+        The length of the window at each scale, in bins, with the shortest first.
+    hurst : float
+        The Hurst parameter that was given or estimated.
+    mean : float
+        The mean of a normal bin, in the series' unit.
+    std : float
+        The standard deviation of a normal bin, in the series' unit.
+    alpha : float
+        The share of clean bins that the test flags.
+    threshold : float
+        The value of `statistic` above which a bin is flagged, in standard deviations.
+    aggregation : str
+        The name of the aggregation, or "kernel" if it was given as a function.
+    """
 
     series: Series = field(repr=False)
     hurst: float
@@ -43,12 +63,12 @@ class OutlierMap(ScaleMap):
 
     @cached_property
     def statistic(self) -> Floats:
-        """The largest |z| over scales for each bin; NaN for a missing bin."""
+        """The largest absolute score of each bin over all scales, or NaN for a missing bin."""
         return self._windows.largest(self.series.values, self.mean, self.hurst, self._gains)
 
     @cached_property
     def flags(self) -> Flags:
-        """The bins whose statistic exceeds the threshold."""
+        """Whether each bin's statistic exceeds the threshold."""
         return self.statistic > self.threshold
 
     @property
@@ -57,10 +77,23 @@ class OutlierMap(ScaleMap):
         return self.aggregation in ("swa", "kernel", *KERNELS)
 
     def row(self, scale: int) -> Floats:
+        """Compute the scores at one scale, without building the whole map.
+
+        Parameters
+        ----------
+        scale : int
+            The position of the scale in `windows`, where 0 is the finest.
+
+        Returns
+        -------
+        numpy.ndarray
+            The score of each bin in standard deviations, or NaN where no window fits.
+        """
         gain = self._gains[scale]
         return self._windows.row(self.series.values, self.mean, self.hurst, scale, gain)
 
     def caption(self) -> str:
+        """Return one line that gives the settings and the share of bins that were flagged."""
         share = self.flags.sum() / (len(self.series) - self.series.missing_bins)
         return (
             f"MRAD ({self.aggregation}), H = {self.hurst:.2f}: {share:.1%} of bins exceed the "
@@ -81,12 +114,60 @@ def outlier_map(
     threshold: str = "improved",
     train: Any = None,
 ) -> OutlierMap:
-    """Test every bin of `y` at every scale against fGn.
+    """Test every bin at every scale against fractional Gaussian noise, as the paper does.
 
-    `aggregation` is "swa", "nowa", a one-sided kernel (a name, or a function of age in [0, 1))
-    or a discrete wavelet's name. `hurst`, `mean` and `std` are estimated when left out, from
-    `train` if it is given; the scores and threshold then allow for the error in the mean.
-    `scales` defaults to all whose window fits twice in the series.
+    At each scale, a bin's score is the sum of the standardised series over a window of L bins,
+    divided by `L^H` (section 2.2). A bin is flagged if its largest absolute score exceeds the
+    threshold (section 2.3). This tests the hypothesis (2) under the model (1), which has no trend
+    and no daily cycle. For traffic that has those, use `detect`.
+
+    Parameters
+    ----------
+    y : array_like or Series
+        The series, with NaN for a missing bin.
+    hurst : float, optional
+        The Hurst parameter H, strictly between 0 and 1. By default it is estimated robustly.
+    scales : int, optional
+        The number of scales. The default is every scale whose window fits twice in the series.
+    aggregation : str or callable, default "swa"
+        How each scale is formed. "swa" is sliding window aggregation, which uses no later bin, and
+        "nowa" is non-overlapping window aggregation. "triangular", "epanechnikov", "biweight" and
+        "exponential" are one-sided kernels. You may also name a discrete wavelet, such as "db2", or
+        give a function that turns an array of ages in [0, 1) into weights.
+    alpha : float, default 0.05
+        The probability that a clean bin is flagged. It holds for each bin, not for the series.
+    mean : float, optional
+        The mean of a normal bin, in the series' unit. By default it is estimated, and the scores
+        and the threshold then allow for its error.
+    std : float, optional
+        The standard deviation of a normal bin, in the series' unit. By default it is estimated.
+    base : float, default 2
+        The ratio of each window's length to that of the one before. A wavelet requires 2.
+    threshold : {"improved", "asymptotic", "single"}, default "improved"
+        Which threshold to use. These are the methods of `mrad.threshold`.
+    train : array_like or Series, optional
+        Normal traffic, with bins of the same width, to estimate from instead of `y`.
+
+    Returns
+    -------
+    OutlierMap
+        The scores, their p-values and the flags.
+
+    Raises
+    ------
+    InputError
+        If the series is too short for the scales. Also if something must be estimated from a series
+        that is constant or has fewer than 32 bins.
+
+    Examples
+    --------
+    >>> y = mrad.fgn(4_096, hurst=0.8, seed=0)
+    >>> y[2_000:2_200] += 4
+    >>> result = mrad.outlier_map(y, hurst=0.8, scales=8, mean=0, std=1)
+    >>> result.windows
+    (1, 2, 4, 8, 16, 32, 64, 128)
+    >>> result.z.shape, bool(result.flags[2_050:2_200].all())
+    ((8, 4096), True)
     """
     series = as_series(y)
     alpha = check_fraction("alpha", alpha)

@@ -1,4 +1,8 @@
-"""The paper's theory as functions (section 3.2), for SWA on unit fGn with known parameters."""
+"""The paper's theory (section 3.2) as functions.
+
+They hold for sliding window aggregation (SWA) of fractional Gaussian noise whose mean, variance and
+Hurst parameter are known. `Phi` and `phi` are the standard normal distribution and its density.
+"""
 
 import math
 from collections.abc import Sequence
@@ -18,7 +22,32 @@ POWER_ERROR = 2e-4
 
 
 def scale_correlation(lag: int, hurst: float, base: float = 2, method: str = "exact") -> float:
-    """The correlation of two scales `lag` apart (Proposition 2), "exact" or by its "expansion"."""
+    """Compute the correlation between a bin's scores at two scales (Proposition 2).
+
+    If one window is L times as long as the other, the correlation is `(1 + L^2H - (L - 1)^2H) / (2
+    L^H)`.
+
+    Parameters
+    ----------
+    lag : int
+        How many scales apart the two are, so that L is `base**lag`.
+    hurst : float
+        The Hurst parameter H, strictly between 0 and 1.
+    base : float, default 2
+        The ratio of each window's length to that of the one before.
+    method : {"exact", "expansion"}, default "exact"
+        Whether to use the formula above, or the proposition's expansion for large lags.
+
+    Returns
+    -------
+    float
+        The correlation.
+
+    Examples
+    --------
+    >>> round(mrad.theory.scale_correlation(1, hurst=0.8), 3)
+    0.871
+    """
     lag, hurst = check_count("lag", lag, least=0), check_fraction("hurst", hurst)
     log_ratio = lag * math.log(check_number("base", base, above=1))
     check_choice("method", method, ("exact", "expansion"))
@@ -33,7 +62,32 @@ def scale_correlation(lag: int, hurst: float, base: float = 2, method: str = "ex
 
 
 def two_scale_threshold(alpha: float, window: int, hurst: float, method: str = "exact") -> float:
-    """The threshold for windows of 1 and `window` bins, "exact" or by "expansion" (Prop. 3)."""
+    """Compute the threshold of the test that uses one bin and one longer window.
+
+    Proposition 3 expands it as `C - phi(C) C^2 H^2 L^(2H - 2) / (2 sqrt(1 - alpha))` for a long
+    window, where `C = Phi^-1((1 + sqrt(1 - alpha)) / 2)`.
+
+    Parameters
+    ----------
+    alpha : float
+        The probability that a clean bin is flagged, strictly between 0 and 1.
+    window : int
+        The length L of the longer window, in bins. It must be at least 2.
+    hurst : float
+        The Hurst parameter H, strictly between 0 and 1.
+    method : {"exact", "expansion"}, default "exact"
+        Whether to solve for the threshold numerically, or to use the expansion.
+
+    Returns
+    -------
+    float
+        The threshold, in standard deviations.
+
+    Examples
+    --------
+    >>> round(mrad.theory.two_scale_threshold(0.05, window=64, hurst=0.8), 3)
+    2.224
+    """
     alpha, hurst = check_fraction("alpha", alpha), check_fraction("hurst", hurst)
     window = check_count("window", window, least=2)
     check_choice("method", method, ("exact", "expansion"))
@@ -52,10 +106,41 @@ def power(
     scales: int | Sequence[int] = 15,
     base: float = 2,
 ) -> float:
-    """The chance of flagging a bin `duration` bins into a level shift of `shift` sd.
+    """Compute the probability that a bin inside a level shift is flagged.
 
-    `scales` is a number of scales, or the window lengths themselves: `[64]` is the one-scale
-    test on 64 bins, and `[1, 64]` the two-scale test of Theorem 1.
+    The shift is that of the paper's equation (1), and the test uses the improved threshold. With
+    three or more scales, the result has a numerical error of about 0.0002.
+
+    Parameters
+    ----------
+    shift : float
+        The size of the shift, in standard deviations of one bin.
+    duration : int
+        How many bins the shift has lasted, counting the bin that is tested.
+    hurst : float
+        The Hurst parameter, strictly between 0 and 1.
+    alpha : float, default 0.05
+        The probability that a clean bin is flagged.
+    scales : int or sequence of int, default 15
+        The number of scales, or the lengths of the windows in bins. `[64]` is the one-scale test on
+        64 bins, and `[1, 64]` is the two-scale test of Theorem 1.
+    base : float, default 2
+        The ratio of each window's length to that of the one before, if `scales` is a number.
+
+    Returns
+    -------
+    float
+        The power of the test, between `alpha` and 1.
+
+    Examples
+    --------
+    Two scales together have more power than the mean of each alone, as in Theorem 1.
+
+    >>> for scales in ([1], [64], [1, 64]):
+    ...     print(scales, round(mrad.theory.power(1, duration=64, hurst=0.8, scales=scales), 2))
+    [1] 0.17
+    [64] 0.63
+    [1, 64] 0.56
     """
     shift, duration = check_number("shift", shift), check_count("duration", duration)
     alpha, hurst = check_fraction("alpha", alpha), check_fraction("hurst", hurst)
@@ -90,7 +175,33 @@ def smallest_shift(
     scales: int | Sequence[int] = 15,
     base: float = 2,
 ) -> float:
-    """The smallest shift, in sd, flagged with probability `chance` after `duration` bins."""
+    """Compute the smallest level shift that the test is likely to flag, by inverting `power`.
+
+    Parameters
+    ----------
+    duration : int
+        How many bins the shift has lasted, counting the bin that is tested.
+    hurst : float
+        The Hurst parameter, strictly between 0 and 1.
+    alpha : float, default 0.05
+        The probability that a clean bin is flagged.
+    chance : float, default 0.8
+        The power that is required. It must be greater than `alpha` and less than 1.
+    scales : int or sequence of int, default 15
+        The number of scales, or the lengths of the windows in bins.
+    base : float, default 2
+        The ratio of each window's length to that of the one before, if `scales` is a number.
+
+    Returns
+    -------
+    float
+        The size of the shift, in standard deviations of one bin.
+
+    Examples
+    --------
+    >>> round(mrad.theory.smallest_shift(duration=64, hurst=0.8, scales=[1, 64]), 2)
+    1.31
+    """
     if check_fraction("chance", chance) <= power(0, duration, hurst, alpha, scales, base):
         raise ParameterError(f"chance must exceed alpha ({alpha:g}), the chance with no shift")
     windows = _windows(scales, base)

@@ -31,11 +31,40 @@ def threshold(
     aggregation: str | Kernel = "swa",
     base: float = 2,
 ) -> float:
-    """The value that a bin's largest |z| over `scales` scales exceeds with probability `alpha`.
+    """Compute the threshold of the paper's test of one bin (sections 2.3 and 4).
 
-    "improved" is exact for fGn with this `hurst` under this `aggregation`. "asymptotic" is
-    Phi^-1((1 - alpha)^(1/2m)), which treats the scales as independent. "single" is the
-    two-sided threshold for one scale.
+    A bin is flagged if its largest absolute score over all the scales exceeds the threshold.
+
+    Parameters
+    ----------
+    alpha : float, default 0.05
+        The probability that a clean bin is flagged, strictly between 0 and 1.
+    scales : int, default 15
+        The number of scales, m.
+    hurst : float, optional
+        The Hurst parameter of the noise. The improved threshold requires it.
+    method : {"improved", "asymptotic", "single"}, default "improved"
+        "improved" allows for the correlation between scales, and is exact for fractional Gaussian
+        noise. "asymptotic" is `Phi^-1((1 - alpha)^(1/2m))`, which treats the scales as independent.
+        "single" is `Phi^-1(1 - alpha/2)`, the two-sided threshold for one scale.
+    aggregation : str or callable, default "swa"
+        How each scale is formed, as in `outlier_map`. Only the improved threshold depends on it.
+    base : float, default 2
+        The ratio of each window's length to that of the one before. It must be greater than 1.
+
+    Returns
+    -------
+    float
+        The threshold, in standard deviations.
+
+    Examples
+    --------
+    >>> round(mrad.threshold(0.05, method="single"), 2)
+    1.96
+    >>> round(mrad.threshold(0.05, scales=15, hurst=0.8), 2)
+    2.74
+    >>> round(mrad.threshold(0.05, scales=15, method="asymptotic"), 2)
+    2.93
     """
     alpha, scales = check_fraction("alpha", alpha), check_count("scales", scales)
     check_choice("method", method, METHODS)

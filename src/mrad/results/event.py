@@ -17,7 +17,16 @@ LEAST_P_VALUE = 1e-300
 
 @dataclass(frozen=True)
 class Culprit:
-    """An address, prefix, port or protocol, and its share of an event's excess."""
+    """An address, prefix, port or protocol that an `Attribution` names.
+
+    Attributes
+    ----------
+    value : str
+        The address, prefix, port or protocol, as text.
+    share : float
+        Its own excess over its usual level, as a fraction of the event's whole excess. A host that
+        is always busy therefore has no share.
+    """
 
     value: str
     share: float
@@ -25,11 +34,35 @@ class Culprit:
 
 @dataclass(frozen=True)
 class Attribution:
-    """What accounts for an event's excess over the usual level, or for its shortfall.
+    """The traffic that accounts for an event's excess over the usual level, or its shortfall.
 
-    `ports` are destination ports. `filter` selects that traffic in Wireshark or tshark, and
-    `tcpdump` in tcpdump. For an attack, `nftables` is a rule to review. All three match
-    `excess_matched` of the event's excess, and `normal_matched` of the packets at normal times.
+    Only events in captures and flow logs have one. Each tuple of culprits names up to five values
+    that have a share of 5% or more.
+
+    Attributes
+    ----------
+    sources : tuple of Culprit
+        The source addresses or prefixes.
+    destinations : tuple of Culprit
+        The destination addresses or prefixes.
+    ports : tuple of Culprit
+        The destination ports.
+    source_ports : tuple of Culprit
+        The source ports.
+    protocols : tuple of Culprit
+        The protocols.
+    too_many_sources : bool
+        Whether the excess is spread over too many sources to name, as it is with spoofing.
+    filter : str
+        A display filter that selects this traffic in Wireshark or tshark.
+    tcpdump : str or None
+        A filter that selects it in tcpdump.
+    nftables : str or None
+        For an attack, an nftables rule for you to review. mrad never applies it.
+    excess_matched : float or None
+        The fraction of the event's excess that the filters and the rule match.
+    normal_matched : float or None
+        The fraction of the packets at normal times that they would also match.
     """
 
     sources: tuple[Culprit, ...]
@@ -47,7 +80,17 @@ class Attribution:
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """What `kind` of thing happened, such as "port scan", and the `evidence` in a sentence."""
+    """What kind of thing an event in a capture or a flow log is, judged by its excess traffic.
+
+    Attributes
+    ----------
+    kind : str
+        One of "port scan", "host scan", "SYN flood", "UDP flood", "amplification", "carpet
+        bombing", "fragment attack", "many connections to one service", "flash crowd", "large
+        transfer" and "outage".
+    evidence : str
+        A sentence that gives the grounds for it.
+    """
 
     kind: str
     evidence: str
@@ -55,15 +98,63 @@ class Diagnosis:
 
 @dataclass(frozen=True)
 class Event:
-    """An abnormal stretch of bins, `start_bin` up to but not including `end_bin`.
+    """An abnormal stretch of bins in one series.
 
-    `observed` and `expected` are means per bin in the input's unit. `p_value` is corrected for
-    the search over time and scale. The intervals hold the earliest and latest plausible start.
-    `severity` is "minor", "major" or "critical". An event that stands for a recurring pattern has
-    the number of others like it in `repeats`. Events that the search traced to the same traffic
-    share a `cause`. `scope` is "inbound", "outbound", "internal" or "external" to the user's own
-    networks. `hierarchy` says where the excess lies among the addresses: each entry is "src" or
-    "dst", a prefix, its tier from 0 for the widest, and its share.
+    Times are RFC 3339 text, or seconds on a relative clock, or None without a clock.
+
+    Attributes
+    ----------
+    start : str or float or None
+        The time at which the event begins.
+    end : str or float or None
+        The time at which it ends.
+    start_bin : int
+        Its first bin, counted from 0.
+    end_bin : int
+        The first bin after it.
+    direction : str
+        "up" for a rise, or "down" for a fall.
+    observed : float
+        The mean value per bin over the event, in the series' unit.
+    expected : float
+        The mean value per bin that there would have been with no event.
+    p_value : float
+        The probability of so strong an event in clean traffic. It is corrected for the search over
+        time and scale.
+    kind : str
+        The shape. A "spike" lasts up to 3 bins. A "shift" moves to another level and returns, and a
+        "step" stays there. A "ramp" builds slowly, and a "burst" starts sharply and fades. In an
+        "outage" the traffic all but stops. "pulses" are many short events close together, and
+        "spread" means far wider swings about the same level.
+    start_interval : tuple
+        The earliest and the latest plausible start, as times.
+    start_bin_interval : tuple of (int, int)
+        The earliest and the latest plausible start, as bins.
+    attribution : Attribution or None
+        Who caused the event, if the input is a capture or a flow log.
+    severity : str
+        "minor", "major" or "critical", by the size of the event beside the usual traffic.
+    repeats : int
+        If the event stands for a recurring pattern, the number of others like it.
+    diagnosis : Diagnosis or None
+        What kind of thing happened, if the packets or flows show it.
+    scope : str or None
+        "inbound", "outbound", "internal" or "external", relative to your own networks.
+    cause : int or None
+        A number shared by the events that the search over addresses traced to the same traffic.
+    hierarchy : tuple of (str, str, int, float)
+        Where the excess lies among the addresses. Each entry holds "src" or "dst", a prefix, its
+        tier counted from 0 for the widest, and its share of the excess.
+
+    Examples
+    --------
+    >>> y = 100 + 10 * mrad.fgn(5_000, hurst=0.8, seed=0)
+    >>> y[2_000:2_200] += 100
+    >>> event = mrad.detect(y).events[0]
+    >>> event.kind, event.direction, event.start_bin, event.bins
+    ('shift', 'up', 2000, 200)
+    >>> round(event.observed / event.expected)
+    2
     """
 
     start: Time
@@ -92,6 +183,7 @@ class Event:
 
     @property
     def bins(self) -> int:
+        """The length of the event, in bins."""
         return self.end_bin - self.start_bin
 
 

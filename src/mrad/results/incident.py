@@ -30,9 +30,27 @@ Sighting = tuple[Verdict, Event]
 
 @dataclass(frozen=True)
 class Incident:
-    """`events` holds each event with its series, the one that leads first.
+    """Events that began together in one or more series, and are reported as one.
 
-    With `one_unit` the series are in the same unit whatever their names.
+    Attributes
+    ----------
+    events : tuple of (Verdict, Event)
+        Each event with the verdict on its series. The leading event comes first.
+    one_unit : bool
+        Whether the series are taken to share a unit whatever their names, as the columns of a table
+        of links do.
+
+    Examples
+    --------
+    Traffic that moves from one link to another is a single incident.
+
+    >>> east = 200 + 10 * mrad.fgn(5_000, hurst=0.8, seed=0)
+    >>> west = 200 + 10 * mrad.fgn(5_000, hurst=0.8, seed=1)
+    >>> east[2_000:2_200] -= 100
+    >>> west[2_000:2_200] += 100
+    >>> incident = mrad.detect_all({"east": east, "west": west}).incidents[0]
+    >>> [verdict.title for verdict in incident.reroute]
+    ['east', 'west']
     """
 
     events: tuple[Sighting, ...]
@@ -40,40 +58,47 @@ class Incident:
 
     @property
     def series(self) -> Verdict:
+        """The verdict on the series that has the leading event."""
         return self.events[0][0]
 
     @property
     def lead(self) -> Event:
+        """The leading event, which stands for the incident."""
         return self.events[0][1]
 
     @property
     def start(self) -> Time:
+        """The time at which the leading event begins, or None without a clock."""
         return self.lead.start
 
     @property
     def end(self) -> Time:
+        """The time at which the leading event ends, or None without a clock."""
         return self.lead.end
 
     @property
     def p_value(self) -> float:
+        """The smallest p-value among the events."""
         return min(event.p_value for _, event in self.events)
 
     @property
     def attribution(self) -> Attribution | None:
+        """Who caused the leading event, or None if that is not known."""
         return self.lead.attribution
 
     @property
     def diagnosis(self) -> Diagnosis | None:
-        """That of the first event that has one."""
+        """The diagnosis of the first event that has one, or None."""
         return next((event.diagnosis for _, event in self.events if event.diagnosis), None)
 
     @property
     def scope(self) -> str | None:
+        """The `scope` of the leading event, such as "inbound", or None."""
         return self.lead.scope
 
     @property
     def severity(self) -> str:
-        """That of its worst event."""
+        """The severity of the worst event."""
         return max((event.severity for _, event in self.events), key=SEVERITIES.index)
 
     @property

@@ -27,10 +27,30 @@ def find_zone(name: str) -> tzinfo:
 
 @dataclass(frozen=True)
 class Clock:
-    """Bin `i` begins at `start_ns + i * step_ns` nanoseconds.
+    """The time axis of a series, which says when each bin begins.
 
-    With a `timezone`, that counts from 1970 in UTC. Without one it is a wall-clock reading in
-    an unknown zone or, if `relative`, a time since an arbitrary origin.
+    Bin `i` begins at `start_ns + i * step_ns` nanoseconds.
+
+    Parameters
+    ----------
+    start_ns : int
+        The start of bin 0, in nanoseconds. With a `timezone`, it counts from 1970 in UTC. Without
+        one, it is the reading of a wall clock in an unknown zone.
+    step_ns : int
+        The width of a bin, in nanoseconds. It must be positive.
+    timezone : str, optional
+        An IANA name such as "Europe/London", or a fixed offset such as "+02:00". Times are shown in
+        this zone, and daily cycles follow its clock.
+    relative : bool, default False
+        Whether times count from an arbitrary origin, so that they are seconds and not dates.
+
+    Examples
+    --------
+    >>> clock = mrad.Clock(start_ns=0, step_ns=60 * 10**9, timezone="UTC")
+    >>> clock.bin_seconds
+    60.0
+    >>> clock.time(90)
+    '1970-01-01T01:30:00Z'
     """
 
     start_ns: int
@@ -46,10 +66,23 @@ class Clock:
 
     @property
     def bin_seconds(self) -> float:
+        """The width of a bin, in seconds."""
         return self.step_ns / NANOSECONDS
 
     def time(self, index: int) -> str | float:
-        """When a bin begins: RFC 3339, or seconds on a relative clock."""
+        """Give the time at which a bin begins.
+
+        Parameters
+        ----------
+        index : int
+            The bin, counted from 0.
+
+        Returns
+        -------
+        str or float
+            The time in RFC 3339 form, with no offset if the zone is unknown. On a relative clock it
+            is a number of seconds.
+        """
         instant = self.start_ns + int(index) * self.step_ns
         if self.relative:
             return instant / NANOSECONDS
@@ -59,11 +92,34 @@ class Clock:
         return text[:19] + fraction + text[19:].replace("+00:00", "Z")
 
     def instants(self, bins: int) -> Ints:
-        """When each of the first `bins` bins begins, in nanoseconds."""
+        """Give the start of each bin as a number.
+
+        Parameters
+        ----------
+        bins : int
+            The number of bins, from bin 0 on.
+
+        Returns
+        -------
+        numpy.ndarray
+            The start of each bin in nanoseconds, from the same origin as `start_ns`.
+        """
         return self.start_ns + self.step_ns * np.arange(bins, dtype=np.int64)
 
     def local_instants(self, bins: int) -> Ints:
-        """The same as the local wall clock shows them, jumping at each clock change."""
+        """Give the start of each bin as the local wall clock shows it.
+
+        Parameters
+        ----------
+        bins : int
+            The number of bins, from bin 0 on.
+
+        Returns
+        -------
+        numpy.ndarray
+            The `instants` plus the zone's offset, in nanoseconds. They jump wherever daylight
+            saving time begins or ends.
+        """
         instants = self.instants(bins)
         if self.timezone in (None, "UTC") or not bins:
             return instants
@@ -85,7 +141,18 @@ class Clock:
         return instants
 
     def skip(self, bins: int) -> "Clock":
-        """The clock of a series that begins `bins` later."""
+        """Make the clock of a series that begins later.
+
+        Parameters
+        ----------
+        bins : int
+            The number of bins to skip.
+
+        Returns
+        -------
+        Clock
+            A clock whose bin 0 is bin `bins` of this one.
+        """
         return replace(self, start_ns=self.start_ns + int(bins) * self.step_ns)
 
     def _moment(self, seconds: int) -> datetime:

@@ -37,18 +37,52 @@ class Named:
 
     @property
     def bin_seconds(self) -> float | None:
+        """The width of a bin in seconds, or None if there is no clock."""
         return self.clock.bin_seconds if self.clock else None
 
     def time(self, index: int) -> str | float | None:
-        """When a bin begins: RFC 3339, seconds on a relative clock, or None without a clock."""
+        """Give the time at which a bin begins.
+
+        Parameters
+        ----------
+        index : int
+            The bin, counted from 0.
+
+        Returns
+        -------
+        str or float or None
+            The time in RFC 3339 form, or seconds on a relative clock, or None without a clock.
+        """
         return self.clock.time(index) if self.clock else None
 
     def amount(self, value: float) -> str:
-        """A bin's value in words, as a rate where its unit allows: "12.5 Mb/s"."""
+        """Put a bin's value into words, as a rate if the unit allows it.
+
+        Parameters
+        ----------
+        value : float
+            The value of one bin, in the series' unit.
+
+        Returns
+        -------
+        str
+            Text such as "12.5 Mb/s", or a bare number if the unit is not known.
+        """
         return format_amount(value, self.unit, self.bin_seconds)
 
     def duration(self, bins: float) -> str:
-        """A number of bins in words: "5 min", or "300 bins" without a clock."""
+        """Put a number of bins into words.
+
+        Parameters
+        ----------
+        bins : float
+            The length of a stretch, in bins.
+
+        Returns
+        -------
+        str
+            Text such as "5 min", or "300 bins" if there is no clock.
+        """
         if self.clock is None:
             return counted(round(bins), "bin")
         return format_duration(bins * self.clock.bin_seconds)
@@ -56,11 +90,34 @@ class Named:
 
 @dataclass(frozen=True, eq=False)
 class Series(Named):
-    """Values on a regular grid. NaN is a missing bin. The values are not copied.
+    """Values on a regular grid of time, with their clock, name and unit.
 
-    `partial` lists the ranges of bins that the input covers only in part, as a capture does its
-    first and last. They count in totals, and are not tested. `unit` is a rate such as "b/s", or
-    what each bin holds an amount of, such as "bytes"; it is empty if it is not known.
+    Parameters
+    ----------
+    values : array_like
+        One number for each bin, with NaN for a missing bin. A contiguous array of 64-bit floats is
+        not copied.
+    clock : Clock, optional
+        When each bin begins. Without a clock, results are given in bins only.
+    name : str, default "value"
+        What is measured, such as "packets".
+    labels : mapping of str to str, optional
+        What sets this series apart from others of the same name, such as `{"proto": "tcp"}`.
+    partial : tuple of (int, int), optional
+        The start and end of each range of bins that the input covers only in part, as a capture
+        does its first and last bin. Those bins count in totals, and are not tested.
+    unit : str, optional
+        A rate such as "b/s", or what each bin holds an amount of, such as "bytes". It is empty if
+        the unit is not known.
+
+    Examples
+    --------
+    >>> clock = mrad.Clock(start_ns=0, step_ns=60 * 10**9, timezone="UTC")
+    >>> series = mrad.Series([6e7, None, 9e7], clock, "bytes", {"link": "east"}, unit="bytes")
+    >>> series.title, series.missing_bins
+    ('bytes{link=east}', 1)
+    >>> series.time(2), series.amount(series.values[2])
+    ('1970-01-01T00:02:00Z', '12 Mb/s')
     """
 
     values: Floats
@@ -81,10 +138,11 @@ class Series(Named):
 
     @cached_property
     def missing_bins(self) -> int:
+        """The number of bins whose value is NaN."""
         return int(np.count_nonzero(np.isnan(self.values)))
 
     def complete(self) -> "Series":
-        """This series with its partial bins missing."""
+        """Return this series with its partial bins marked as missing."""
         if not self.partial:
             return self
         values = self.values.copy()
@@ -93,7 +151,23 @@ class Series(Named):
         return replace(self, values=values, partial=())
 
     def require(self, bins: int, purpose: str, *, varying: bool = False) -> None:
-        """Refuse a series that is empty, infinite, shorter than `bins` or (if asked) constant."""
+        """Check that the series can be analysed.
+
+        Parameters
+        ----------
+        bins : int
+            The least number of bins that must have a value.
+        purpose : str
+            What the series is needed for, in words for the error message.
+        varying : bool, default False
+            Whether to refuse a constant series too.
+
+        Raises
+        ------
+        InputError
+            If the series is empty or too short, holds an infinite value or one beyond 1e100, or is
+            constant when it must vary.
+        """
         if not len(self):
             raise InputError(f"{self.title} is empty")
         low, high = np.fmin.reduce(self.values), np.fmax.reduce(self.values)
@@ -117,7 +191,25 @@ class Series(Named):
 
 @dataclass(frozen=True, eq=False)
 class Traffic:
-    """The series of one input. Index it by position or by title."""
+    """The series of one input, as `read` returns them.
+
+    You can iterate over it, take its length, and index it by position or by title.
+
+    Attributes
+    ----------
+    series : sequence of Series
+        The series themselves.
+    notes : sequence of str
+        Sentences that say what was read and what was left out.
+
+    Examples
+    --------
+    >>> traffic = mrad.read({"east": [3, 5, 4], "west": [7, 6, 8]})
+    >>> traffic.titles
+    ['east', 'west']
+    >>> traffic["west"].values.tolist()
+    [7.0, 6.0, 8.0]
+    """
 
     series: Sequence[Series]
     notes: Sequence[str] = ()
@@ -138,6 +230,7 @@ class Traffic:
 
     @property
     def titles(self) -> list[str]:
+        """The title of each series, in order."""
         return [series.title for series in self.series]
 
 
