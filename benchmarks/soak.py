@@ -53,6 +53,7 @@ class Trial:
         self.path.write_text(header)
         options = "--state", folder / "state", "--webhook", url, "--false-alarm-every", "365d"
         self._command = [sys.executable, "-m", "mrad", "watch", self.path, *options]
+        self._command += "--checkpoint-every", "1s"
         self.start()
 
     def start(self):
@@ -71,6 +72,14 @@ class Trial:
 
         servers.wait_for(is_read, 300)
 
+    def await_checkpoint(self):
+        """A day passes in a second here, so a rotation waits until the service has caught up."""
+        self.await_reading()
+        process, state = psutil.Process(self.process.pid), self.path.with_name("state")
+        servers.wait_for(lambda: process.cpu_percent(0.3) < 8, 300)
+        idle = time.time()
+        servers.wait_for(lambda: state.exists() and state.stat().st_mtime > idle, 300)
+
     def suffer(self, fault):
         if fault == "kill":
             self.process.kill()
@@ -79,7 +88,7 @@ class Trial:
         elif fault == "clock step":
             self.offset = 0 if self.offset else -3600
         else:
-            self.await_reading()
+            self.await_checkpoint()
             self._turns += 1
             old = self.path.with_name(f"feed.{self._turns}")
             self.path.rename(old) if fault == "rename" else old.write_bytes(self.path.read_bytes())
@@ -108,6 +117,7 @@ def soak(source, days, rounds):
                     failing[0] = time.monotonic() + chance.uniform(1, 8)
                 else:
                     trial.suffer(fault)
+            trial.await_checkpoint()
             told = None
             while told != (told := len(alerts)):
                 time.sleep(max(failing[0] - time.monotonic(), 0) + 12)

@@ -68,6 +68,17 @@ def test_a_flood_on_a_new_destination_fires_within_three_bins(cli, tmp_path, by,
     assert seconds(alert["raised"]) <= T0 + 630
 
 
+def test_the_least_duration_holds_for_the_search(cli, tmp_path):
+    brief, lasting = (
+        flows(np.arange(start, end, 0.02), lambda i: f"198.18.0.{i % 250}", lambda _, to=to: to, 1)
+        for start, end, to in ((600, 700, "10.8.0.1"), (1500, 2000, "10.7.0.1"))
+    )
+    run = cli("watch", "--replay", log(tmp_path / "a", brief, lasting), "--min-duration", "5m")
+    [alert] = fired(run)
+    assert (alert["labels"], run.out.count("\n")) == ({"dst": "10.7.0.1"}, 2)
+    assert seconds(alert["raised"]) - seconds(alert["start"]) == 300
+
+
 def test_a_sweep_gives_its_places_back(cli, tmp_path):
     sweep = flows(np.linspace(100, 102, 250), lambda _: "10.0.0.1", lambda i: f"10.7.0.{i}")
     later = flows(np.arange(1000, 3000, 2), lambda _: "10.0.0.2", lambda _: "10.8.0.1")

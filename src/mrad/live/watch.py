@@ -76,6 +76,7 @@ class Watch:
             policy.search,
             policy.networks,
             settings,
+            lambda name, labels: policy.settings_of(name, labels)["min_duration"],
         )
 
     def qualified(self) -> list[tuple[str, Watched]]:

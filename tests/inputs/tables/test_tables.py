@@ -156,7 +156,7 @@ def test_missing_is_not_zero(read):
         (text(ISO[:4], ["1 kb/s", "2 kb/s", "3 kb/s", "4 ms"]), "row 5"),
         (text([*EPOCH[0] + np.arange(N // 2) / 1000, *1.8e9 + np.arange(N - N // 2)]), "--bin"),
         (bytes(range(256)) * 9, "known format"),
-        (gzip.compress(b"x")[:10] + b"\xff" * 40, "damaged"),
+        (gzip.compress(b"x", mtime=0)[:10] + b"\xff" * 40, "damaged"),
         ('{"a": 1}\n{"a": ', "line 2"),
     ],
     ids=lambda value: repr(value)[:20],

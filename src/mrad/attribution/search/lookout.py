@@ -50,6 +50,8 @@ class Episode:
     accepted: bool = False
     # The operator has said that it is never to become the normal.
     forbidden: bool = False
+    # It has yet to last long enough to be told.
+    held: bool = False
 
     def claimed(self, rows: Conversations) -> Flags:
         measure = self.finding.measure
@@ -58,11 +60,15 @@ class Episode:
 
 
 class Lookout:
-    """A change that lasts `patience` bins becomes the normal. Only its `measures` can fire."""
+    """A change that lasts `patience` bins becomes the normal. Only its `measures` can fire.
+
+    `least` gives the bins that a finding must last before it is told.
+    """
 
     def __init__(self, tiers: Sequence[Tier], recent: Recent) -> None:
         self.ledger, self._recent, self.patience = Ledger(tiers, recent.step), recent, math.inf
         self.measures: Sequence[int] = range(SEARCHED)
+        self.least: Callable[[Finding], float] = lambda _: 0
         self.open: list[Episode] = []
         self._ended: list[Finding] = []
 
@@ -74,8 +80,12 @@ class Lookout:
             if episode.ended:
                 self.open.remove(episode)
                 self._ended = [*self._ended[-MOST_ENDED:], episode.finding]
+                yield from [episode] * (not episode.held)
+                continue
+            if episode.held and not self._is_brief(episode.finding):
+                episode.held = False
                 yield episode
-            elif episode.claims:
+            if episode.claims:
                 claimed = episode.claimed(rows)
                 amount = rows.amounts[claimed, episode.finding.measure].sum()
                 kept[claimed] *= min(episode.usual / (amount or 1), 1)
@@ -87,7 +97,7 @@ class Lookout:
         ]
         findings = self._unexplained([f for f in findings if self._recent.holds(f)])
         for cause in gather(findings, self.explain) if findings else ():
-            if opened := self._opened(cause):
+            if (opened := self._opened(cause)) and not opened.held:
                 yield opened
 
     def explain(self, finding: Finding, ended: bool = False) -> Explanation:
@@ -111,6 +121,9 @@ class Lookout:
         episode.ended = episode.accepted or (
             episode.calm >= CALM and episode.calm_bins >= CALM_BINS
         )
+
+    def _is_brief(self, finding: Finding) -> bool:
+        return finding.end - finding.start < self.least(finding) * self._recent.step
 
     def _is_old(self, finding: Finding) -> bool:
         """Whether it is an incident that was told, the return from one, or a habit."""
@@ -171,7 +184,7 @@ class Lookout:
         if len(self.open) >= MOST_OPEN:
             return None
         usual = lead.expected * self._recent.step / (lead.end - lead.start)
-        self.open.append(episode := Episode(lead, usual, claims))
+        self.open.append(episode := Episode(lead, usual, claims, held=self._is_brief(lead)))
         return episode
 
     def _sharpened(self, cause: Cause) -> Finding:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -35,6 +35,8 @@ class Context:
     search: bool = False
     networks: tuple[str, ...] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)
+    # Of a series with this name and these labels.
+    least_duration: Callable[[str, Mapping[str, str]], Any] = field(default=lambda *_: None)
 
 
 @dataclass(frozen=True)

@@ -58,7 +58,13 @@ class Groups:
             context.settings,
             context.networks,
         )
+
+        def least(finding: Finding) -> float:
+            length = context.least_duration(MEASURES[finding.measure], finding.group.labels)
+            return 0 if length is None else bins_in("min_duration", length, seconds)
+
         if self.lookout:
+            self.lookout.least = least
             self.lookout.ledger.budget, self.lookout.patience = (
                 bins_in(name, settings[name], seconds) if settings.get(name) else usual / seconds
                 for name, usual in (("false_alarm_every", WEEK), ("accept_after", DAY))
