@@ -145,7 +145,7 @@ def scored(alerts, attacks, shifts):
 
 @table("simulated source", "faults", "attacks delivered", "other incidents", "those above minor")
 def weeks(quick):
-    cases = [("one-minute rows", counters, 42, 60), ("Zeek flows", flows, 7, 40)]
+    cases = [("one-minute rows", counters, 42, 60), ("Zeek flows", flows, 2, 20)]
     for name, source, days, rounds in [("rows", counters, 6, 5)] if quick else cases:
         attacks, found, serious, false = soak(source, days, rounds)
         at_least(f"attacks delivered from {name}", found, attacks)

@@ -18,5 +18,5 @@ def test_impossible_durations(text):
 
 
 def test_formats():
-    assert [format_duration(s) for s in (0.1, 819.2, 86400)] == ["100 ms", "13.7 min", "1 d"]
+    assert [format_duration(s) for s in (0.1, 819.2, 86400)] == ["100 ms", "14 min", "1 d"]
     assert [format_quantity(v) for v in (31.94, 4838.6, -1.25e6)] == ["31.9", "4,839", "-1.25 M"]

@@ -15,7 +15,9 @@ def test_help_ends_with_examples_that_use_real_options(cli, command):
     options, examples = cli(command, "--help").out.split("Examples:")
     assert "<" not in options
     assert "Exit status:" in examples
-    assert [word for word in examples.split() if word[0] == "-" and word not in options] == []
+    assert [
+        word for word in examples.replace(",", "").split() if word[0] == "-" and word not in options
+    ] == []
 
 
 @pytest.mark.parametrize(

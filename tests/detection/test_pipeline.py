@@ -158,7 +158,7 @@ def test_filters():
         ({"min_effect": "big"}, "30%"),
         ({"min_effect": -2}, "direction"),
         ({"method": "magic"}, "adaptive"),
-        ({"train": [1, 2, 3]}, "at least 64"),
+        ({"train": [1, 2, 3]}, "at least 48"),
     ],
 )
 def test_bad_options_name_their_cause(options, cause):
@@ -238,7 +238,7 @@ def test_any_series_gives_sound_events_or_a_clear_error(bins, seed, kind, marks,
     training = y.copy() if trained else None
     for place, length, value in marks:
         y[int(place * bins) :][:length] = value
-    if np.count_nonzero(~np.isnan(y)) < (2 if trained else 64):
+    if np.count_nonzero(~np.isnan(y)) < (2 if trained else 48):
         with pytest.raises(mrad.InputError):
             mrad.detect(y, train=training)
         return

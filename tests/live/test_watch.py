@@ -31,7 +31,7 @@ def test_replay_of_a_table_and_of_a_capture(cli, tmp_path):
     (tmp_path / "a.csv").write_text(HEADER + "".join(ROWS))
     run = cli("watch", "--replay", "a.csv", *RARE)
     assert brief(map(json.loads, run.out.splitlines())) == EXPECTED
-    assert "can alert after 8.53 h" in run.err
+    assert "can alert after 8 h 32 min" in run.err
     cli(
         "simulate",
         "-o",

@@ -26,5 +26,5 @@ def test_scales_are_durations_on_a_shared_axis():
     series = mrad.Series(mrad.fgn(2000, 0.8, 0), mrad.Clock(0, 10**8, "UTC"), r"$\broken{")
     top, bottom, _ = mrad.outlier_map(series, scales=5).plot().axes
     labels = [label.get_text() for label in bottom.get_yticklabels()]
-    assert labels == ["100 ms", "200 ms", "400 ms", "800 ms", "1.6 s"]
+    assert labels == ["100 ms", "300 ms", "1 s"]
     assert top.get_shared_x_axes().joined(top, bottom)

@@ -189,7 +189,10 @@ def test_red_is_for_incidents_and_hovering_says_why_the_rest_is_none(opened, tmp
 
 def test_every_incident_of_a_fleet_opens_its_chart_and_the_list_can_be_sifted(opened, tmp_path):
     bins = np.arange(500)
-    fleet = {f"link{i}": 50 + mrad.fgn(500, 0.7, i) + 9 * i * (bins == 15 * i) for i in range(30)}
+    fleet = {
+        f"link{i}": 50 + mrad.fgn(500, 0.7, i) + (20 + i) * (i > 0) * (bins == 15 * i)
+        for i in range(30)
+    }
     fleet["twin"] = fleet["link29"] - 1
     mrad.detect_all(fleet).to_html(path := tmp_path / "report.html")
     with opened(path) as page:

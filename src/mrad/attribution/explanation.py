@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from mrad._base.errors import ParameterError
-from mrad._base.units import NANOSECONDS
+from mrad._base.units import DAY, NANOSECONDS
 from mrad.attribution.change import Change, Interval
 from mrad.attribution.conversations import BYTES, FLOWS, PACKETS, SYN, Conversations
 from mrad.attribution.culprits import attribute
@@ -133,9 +133,9 @@ class Explanation:
             return False
         sources = self.change.spread(self.measure, "src")
         largest = sources.share * self.change.total(self.measure)
-        return sources.share >= 1 / MANY and habits.allow(
-            self.measure, largest, self.end - self.start
-        )
+        length, usual = self.end - self.start, self.change.usual[:, self.measure].sum()
+        vast = bool(largest > usual * DAY * NANOSECONDS / length)
+        return sources.share >= 1 / MANY and habits.allow(self.measure, largest, length, vast)
 
     def accounts_for(self, group: Group, measure: int, start: int, end: int) -> float:
         """The change that this event's traffic makes to another group, from `start` up to `end`."""

@@ -88,7 +88,9 @@ class Records:
     def in_order(self) -> "Records":
         """Flows by their ends, as one exporter sends them."""
         order = np.argsort(self.ends, kind="stable")
-        return Records(*(column[order] for column in vars(self).values()))
+        return Records(
+            *(column[order] if len(column) else column for column in vars(self).values())
+        )
 
     def part(self, start: int, stop: int) -> "Records":
         return Records(*(column[start:stop] for column in vars(self).values()))

@@ -39,9 +39,9 @@ def test_what_was_normal_ends_and_does_not_fire_again(site):
     site.kill()
     site.write(1010, 2100)
     site.start()
-    site.service.shows("mrad_records_total 1090")
+    site.service.shows('mrad_bins{series="west"} 2100')
     site.service.stop()
-    assert [a["status"] for a in site.service.alerts(4)] == ["firing"] * 2 + ["resolved"] * 2
+    assert {alert["start_bin"] for alert in site.service.alerts(4)} == {1000}
 
 
 @pytest.mark.parametrize(("verdict", "accepted"), [(None, True), ("never", False)])

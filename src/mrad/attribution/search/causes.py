@@ -77,6 +77,9 @@ def gather(findings: Iterable[Finding], explain: Callable[[Finding], Explanation
                 new.findings += part.findings
                 causes.remove(part)
         causes.append(new)
+    # A short stretch of a carpet is too thin to show its prefix, so its stretches are joined first.
+    carpets = [cause for cause in causes if cause.explanation.kind == CARPET]
+    causes = [cause for cause in causes if cause not in carpets] + _united(carpets, explain)
     return _united([retold(cause, explain) for cause in causes], explain)
 
 

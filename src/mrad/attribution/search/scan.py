@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from mrad._base.arrays import Flags, Floats, Ints
 from mrad.attribution.conversations import FLOWS, MEASURES, SYN, Conversations
 from mrad.attribution.search import scores
 from mrad.attribution.search.groups import HIERARCHY, SOURCES, Group, Tier
-from mrad.attribution.search.population import PRIORS, SURPRISE, Tail, heights
+from mrad.attribution.search.population import PRIORS, SURPRISE, TRANSFER_EXCESS, Tail, heights
 from mrad.attribution.search.scores import KINDS, SEARCHED, WHOLE, Link
 from mrad.inputs.binning.fingerprints import numbered
 
@@ -89,18 +89,21 @@ class Habits:
     units: Floats
     width: int
 
-    def allow(self, measure: int, excess: float, length: int) -> bool:
-        """Whether it is no surprise that one source adds so much in `length` nanoseconds."""
+    def allow(self, measure: int, excess: float, length: int, vast: bool) -> bool:
+        """Whether it is no surprise that one source adds so much in `length` nanoseconds.
+
+        A very heavy tail allows anything, so a `vast` excess meets one no heavier than usual.
+        """
         measure = FLOWS if measure == SYN else measure
         score = (
             2
             * (max(excess, 0) / self.units[measure]) ** 0.5
             / max(length / self.width, 1) ** scores.STAY
         )
-        return (
-            self.tails[measure].exceedances(float(heights(np.array([score, scores.NEWCOMER]))))
-            > SURPRISE
-        )
+        tail = self.tails[measure]
+        if vast:
+            tail = replace(tail, excess=min(tail.excess, tail.count * TRANSFER_EXCESS))
+        return tail.exceedances(float(heights(np.array([score, scores.NEWCOMER])))) > SURPRISE
 
 
 def scan(

@@ -15,19 +15,27 @@ from mrad.live.sources.rows import RowFeed
 from mrad.live.sources.traffic.feed import TrafficFeed
 from mrad.series import Traffic
 
-MANY_LATE = 100
+MANY_LATE, LONG = 100, 1 << 17
 
 
 class StreamFeed(Feed):
     def __init__(self, context: Context, options: Options, late: float | None, skip: bool) -> None:
         super().__init__(context)
         self._options, self._late, self._skip = options, late, skip
-        self._rest, self._ending = b"", b"\n"
+        self._rest, self._ending = bytearray(), b"\n"
         self._late_run, self._received = 0, False
 
     def take(self, item: bytes) -> Iterator[News]:
         self._received |= bool(item.strip())
-        data = self._rest + item if item else b""
+        if (
+            item
+            and self._ending == b"\n"
+            and b"\n" not in item
+            and LONG < len(self._rest) <= MAX_LINE
+        ):
+            self._rest += item  # To look at a long line again with each piece would take minutes.
+            return
+        data = bytes(self._rest) + item if item else b""
         if self._ending == b"\n" and not is_capture(data) and data.startswith(bytes(8)):
             data = data.lstrip(b"\0")  # A writer that does not append leaves a hole when truncated.
         try:
@@ -37,7 +45,7 @@ class StreamFeed(Feed):
         except UnnamedInputError as error:
             raise named(error, "the source") from None
         cut = 0 if not self.inner else data.rfind(self._ending) + 1 if self._ending else len(data)
-        self._rest = data[cut:]
+        self._rest = bytearray(data[cut:])
         if len(self._rest) > MAX_LINE:
             raise named(long_line(), "the source")
         if self.inner and (cut or not item):
@@ -93,8 +101,8 @@ class StreamFeed(Feed):
                 "a live source cannot be compressed or Parquet; use --replay for a finished file"
             )
         check_readable(head)
-        text = head[: 1 << 17].decode(errors="replace").rpartition("\n")[0]
-        if not text and b"\n" in head[1 << 17 :]:  # Its first line is very long.
+        text = head[:LONG].decode(errors="replace").rpartition("\n")[0]
+        if not text and b"\n" in head[LONG:]:  # Its first line is very long.
             text = head.partition(b"\n")[0].decode(errors="replace")
         if len(head) < 4 or all(
             line.startswith("#") or not line.strip("[{ \r") for line in text.split("\n")
