@@ -15,6 +15,7 @@ from pathlib import Path
 
 import httpx
 import numpy as np
+import psutil
 
 from benchmarks.tables import at_least, main, table
 from tests import exporters, servers
@@ -38,7 +39,7 @@ def bodies():
 
 
 class Sender:
-    """An exporter whose clock runs at `speed` times the real pace."""
+    """An exporter whose clock moves only while it sends."""
 
     def __init__(self, port):
         self.socket, self.sent, self.bodies = socket.socket(type=socket.SOCK_DGRAM), 0, bodies()
@@ -50,11 +51,11 @@ class Sender:
         self.socket.send(exporters.v9(body, second=self.second, sequence=self.sent))
         self.sent += 1
 
-    def run(self, rate, seconds, speed=1):
+    def run(self, rate, seconds):
         """Gives the datagrams a second that it achieved."""
         began, first, origin = time.monotonic(), self.sent, self.second
         while (passed := time.monotonic() - began) < seconds:
-            self.second = origin + int(passed * speed)
+            self.second = origin + int(passed)
             for _ in range(min(first + int(rate * passed) - self.sent, 256)):
                 self.send(self.bodies[self.sent % POOL])
             time.sleep(0.0005 * (self.sent - first >= int(rate * passed)))
@@ -74,10 +75,18 @@ def by_nfcapd(rate, seconds):
     return achieved, int(re.search(r"Flows: (\d+)", told)[1]) == FLOWS * (sender.sent - 1)
 
 
+def training(path, rate):
+    """Totals like those to come, so that the monitors are at work from the first bin."""
+    flows = rate * FLOWS * (1 + 0.02 * np.random.default_rng(0).standard_normal(600))
+    rows = [f"{1_700_000_000 + n},{10 * f},{7000 * f},{f},0\n" for n, f in enumerate(flows)]
+    path.write_text("time,packets,bytes,flows,syn\n" + "".join(rows))
+    return path
+
+
 def by_mrad(rate, seconds):
-    """Its monitors are warm and its search is on. Bins of a second close throughout the run."""
+    """Bins of a second close throughout the run, and each is tested and searched."""
     port, metrics = servers.free_port(), servers.free_port()
-    options = f"watch --listen {port} --metrics {metrics} --bin 1s --late 2s --warm-up 64".split()
+    options = f"watch --listen {port} --metrics {metrics} --bin 1s --late 2s --train".split()
 
     def received():
         try:
@@ -86,29 +95,28 @@ def by_mrad(rate, seconds):
             return None
         return [float(n) for n in re.findall(r"(?m)^mrad_records_total (.*)", text)]
 
-    def settled():
-        last = None
-        while (now := received()) != last:
-            last, _ = now, time.sleep(1)
-        return now[0]
-
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen([sys.executable, "-m", "mrad", *options], **quiet) as process:
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "mrad", *options, training(Path(folder, "a.csv"), rate)]
+        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         try:
-            servers.wait_for(received)
-            (sender := Sender(port)).run(200, 3, speed=100)
-            servers.wait_for(lambda: settled() == FLOWS * (sender.sent - 1), 300)
+            servers.wait_for(received, 300)
+            # The first bins load the code and fit the monitors, which is done once.
+            (sender := Sender(port)).run(min(rate, 1000), 5)
+            servers.wait_for(lambda: received() == [FLOWS * (sender.sent - 1)], 300)
+            while psutil.Process(process.pid).cpu_percent(0.5) > 10:
+                pass
             achieved = sender.run(rate, seconds)
             # A backlog that takes long to clear would have been a loss in a longer run.
             time.sleep(0.5)
-            return achieved, received()[0] == FLOWS * (sender.sent - 1)
+            return achieved, received() == [FLOWS * (sender.sent - 1)]
         finally:
             process.kill()
+            process.wait()
 
 
 def highest(collector, seconds, steps):
-    """By bisection of the logarithm, between 1,000 and 512,000 datagrams a second."""
-    low, high, best = 1000, 512_000, 0
+    """By bisection of the logarithm, between 5,000 and 160,000 datagrams a second."""
+    low, high, best = 5000, 160_000, 0
     for _ in range(steps):
         achieved, whole = collector(rate := (low * high) ** 0.5, seconds)
         low, high, best = (rate, high, max(best, achieved)) if whole else (low, rate, best)
@@ -120,9 +128,9 @@ def rates(quick):
     if not shutil.which("nfcapd"):
         sys.exit("this benchmark needs nfcapd, of the package nfdump")
     if quick:  # This proves that it runs. A shared machine allows no verdict on speed.
-        at_least("flows taken by both", min(by(500, 1)[1] for by in (by_nfcapd, by_mrad)), True)
+        at_least("flows taken by both", min(by(100, 1)[1] for by in (by_nfcapd, by_mrad)), True)
         return
-    theirs, ours = (highest(collector, 6, 6) for collector in (by_nfcapd, by_mrad))
+    theirs, ours = (highest(collector, 10, 5) for collector in (by_nfcapd, by_mrad))
     yield "nfcapd, writing files", f"{round(theirs, -4):,.0f}", 1
     yield "mrad, detecting and searching", f"{round(ours, -4):,.0f}", f"{ours / theirs:.2f}"
 

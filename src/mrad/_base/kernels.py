@@ -37,13 +37,18 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always")(function))
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **more: Any) -> Function:
     """Compile on first use, without the interpreter lock, and cache on disk where possible."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", **more}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # Neither the install nor the home folder is writable.
         return cast(Function, numba.njit(**options)(function))
+
+
+def frugal_kernel(function: Function) -> Function:
+    """A kernel that makes no array, and so need not count references each time it passes one on."""
+    return kernel(function, _nrt=False)
 
 
 def in_threads(work: Callable[[int, int], None], size: int) -> None:

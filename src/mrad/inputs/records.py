@@ -3,7 +3,7 @@
 import ipaddress
 import socket
 from collections.abc import Iterable
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
@@ -80,17 +80,14 @@ class Records:
         return len(self.ends) > 0
 
     def where(self, keep: Flags) -> "Records":
-        if keep.all():
-            return self
-        columns = (getattr(self, column.name) for column in fields(self))
-        return Records(*(column[keep] if len(column) else column for column in columns))
+        return self if keep.all() else self._taken(np.flatnonzero(keep))
 
     def in_order(self) -> "Records":
         """Flows by their ends, as one exporter sends them."""
-        order = np.argsort(self.ends, kind="stable")
-        return Records(
-            *(column[order] if len(column) else column for column in vars(self).values())
-        )
+        return self._taken(np.argsort(self.ends, kind="stable"))
+
+    def _taken(self, rows: Ints) -> "Records":
+        return Records(*(c.take(rows, axis=0) if len(c) else c for c in vars(self).values()))
 
     def part(self, start: int, stop: int) -> "Records":
         return Records(*(column[start:stop] for column in vars(self).values()))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mrad._base.arrays import Floats, Ints
-from mrad._base.kernels import inlined, kernel
+from mrad._base.kernels import frugal_kernel, inlined
 from mrad.inputs import records as key
 from mrad.inputs.captures.framing import Bytes
 from mrad.inputs.datagrams import templates as t
@@ -41,20 +41,31 @@ class Decoded(NamedTuple):
     samplers: Ints
     interfaces: Ints
     sets: Ints
+    # The values of the record in hand.
+    scratch: Ints
 
     @classmethod
     def blank(cls, rows: int) -> "Decoded":
         ints, floats = np.empty((5, rows), np.int64), np.empty((3, rows))
         keys = np.empty((rows, key.KEY_WORDS), np.int64)
         return cls(
-            ints[0], ints[1], floats[0], floats[1], keys, floats[2], ints[2], ints[3], ints[4]
+            ints[0],
+            ints[1],
+            floats[0],
+            floats[1],
+            keys,
+            floats[2],
+            ints[2],
+            ints[3],
+            ints[4],
+            np.empty(t.PLACES, np.int64),
         )
 
 
-@kernel
+@frugal_kernel
 def decode(data: Bytes, headers: Ints, sets: Ints, plans: Ints, fields: Ints, out: Decoded) -> int:
     """`plans` has a row for each set, and `out` room for all their records. Gives their number."""
-    values, row = np.empty(t.PLACES, np.int64), 0
+    values, row = out.scratch, 0
     for index in range(len(sets)):
         at, end, plan, header = (
             sets[index, START],

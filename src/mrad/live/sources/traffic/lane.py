@@ -117,7 +117,7 @@ class Lane:
         self._new = [rest] if len(rest := clipped(records.where(ends >= edge), edge, 2**62)) else []
         self._waiting.append(clipped(records.where(records.times < edge), 0, edge))
         if sum(map(len, self._waiting)) > MOST_WAITING:
-            self._waiting = [thinned(joined(self._waiting), self._step, MOST_WAITING // 2)]
+            self._waiting = [thinned(joined(self._waiting), self._step, MOST_WAITING // 4)]
 
     def _closed(self, first: int, last: int) -> Iterator[News]:
         axis, step = self._axis(first, last), self._step
