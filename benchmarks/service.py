@@ -91,7 +91,7 @@ def many(quick):
         memory = (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / count
         began = time.perf_counter()
         service.whole.save()
-        saved, size = time.perf_counter() - began, service.watch.path.stat().st_size / count / 1000
+        saved, size = time.perf_counter() - began, service.whole.path.stat().st_size / count / 1000
     yield "a quiet bin from Prometheus, with its share of refits", f"{polled:.1f} s"
     yield "the same from rows of a table", f"{rows:.1f} s"
     yield "a bin from Prometheus in which 2% of the series fire", f"{flooded:.1f} s"
