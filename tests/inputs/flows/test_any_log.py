@@ -321,3 +321,14 @@ def test_a_skipped_interface_hides_no_flood_and_is_no_outage(log, cli):
     (incident,) = mrad.detect_all(path, bin="1m", column="packets").incidents
     assert (incident.lead.start_bin, incident.lead.end_bin) == (200, 210)
     assert '"down"' not in cli("watch", "--replay", path).out
+
+
+@pytest.mark.parametrize("mark", [".", ",", "\xa0"])
+def test_counts_with_marks_between_thousands(tmp_path, mark):
+    sizes = [60, 1500, 2_345_678] * 20
+    rows = [
+        f"{1_773_000_000 + n};10.0.0.1;10.0.0.2;{f'{size:,}'.replace(',', mark)}"
+        for n, size in enumerate(sizes)
+    ]
+    (tmp_path / "a.csv").write_text("\n".join(["start;src_ip;dst_ip;bytes", *rows]))
+    assert mrad.read(tmp_path / "a.csv")["bytes"].values.sum() == sum(sizes)

@@ -22,6 +22,19 @@ def first_cells(frame: pl.DataFrame, names: Names, zero_is_unset: bool = False) 
     return frame.select(pl.coalesce(present)).to_series()
 
 
+def as_counts(cells: pl.Series, decimal: str | None) -> pl.Series:
+    """A count is whole, so a mark that always parts three digits parts thousands."""
+    numbers = cells.cast(pl.Float64, strict=False)
+    if numbers.null_count() == cells.null_count() and (numbers.floor() == numbers).all():
+        return numbers
+    marks = r"[\s'" + {"point": ",]", "comma": ".]", None: ",.]"}[decimal]
+    grouped = cells.str.contains(rf"^(0|[1-9]\d{{0,2}}({marks}\d{{3}})*)$")
+    if (grouped | numbers.is_null()).all():
+        plain = cells.zip_with(~grouped.fill_null(False), cells.str.replace_all(marks, ""))
+        return plain.cast(pl.Float64, strict=False)
+    return numbers
+
+
 def looked_up(cells: pl.Series, number_of: Callable[[str], int]) -> Ints:
     """Numbers as they are, and names by `number_of`; -1 if unset."""
     numbers = cells.cast(pl.Int64, strict=False)

@@ -9,7 +9,7 @@ from mrad._base.arrays import Flags, Floats, Ints
 from mrad._base.units import DAY, NANOSECONDS
 from mrad._base.warnings import warn
 from mrad.inputs import records as key
-from mrad.inputs.flows.cells import addresses, first_cells, looked_up, port_number
+from mrad.inputs.flows.cells import addresses, as_counts, first_cells, looked_up, port_number
 from mrad.inputs.flows.formats import Format, Names
 from mrad.inputs.flows.protocols import NUMBERS, UNKNOWN
 from mrad.inputs.options import Options
@@ -184,7 +184,7 @@ class FlowReader:
 
     def _counts(self, frame: pl.DataFrame, names: Names, sound: Flags) -> Floats:
         cells = first_cells(frame, names)
-        numbers = cells.cast(pl.Float64, strict=False)
+        numbers = as_counts(cells, self.options.decimal)
         faulty = ~(numbers.is_between(0, 2.0**64).fill_null(False) | cells.is_null())
         if faulty.any():
             fault = f"{cells.filter(faulty)[0][:40]!r} in column {cells.name}, which is not a count"
