@@ -219,6 +219,7 @@ def test_min_severity():
 def test_the_shared_cases(data):
     if not (data.parent / "cases").is_dir():
         pytest.skip("needs the folder of cases beside the public data")
+
     def detected(name):
         return mrad.detect(mrad.read(data.parent / "cases" / f"{name}.csv")[0]).events
 
