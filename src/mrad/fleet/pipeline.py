@@ -169,9 +169,8 @@ def _analysed(source: Binned, request: _Request, options: Options, workers: Work
     tests = count * (1 + searching)
     each = alpha if fdr or paper else multiple_testing.each_alpha(alpha, tests)
     submit = workers.submit_heavy if workers.is_worth_sharing(count, cells) else workers.submit
-    judged = workers.gather(
-        [submit(_judged, shard, each, settings, count <= FEW) for shard in work]
-    )
+    keep = "all" if count <= FEW else "eventful" if cells <= DETAIL_BINS else "none"
+    judged = workers.gather([submit(_judged, shard, each, settings, keep) for shard in work])
     verdicts = [verdict for _, verdict in _ranked(part.verdicts for part in judged)]
     errors = source.errors + [error for _, error in _ranked(part.errors for part in judged)]
     if not verdicts:
@@ -187,12 +186,13 @@ def _analysed(source: Binned, request: _Request, options: Options, workers: Work
     if source.axis:
         verdicts, groups = _investigated(verdicts, source, request, options, searching, workers)
     findings = Findings(verdicts, alpha, {}, source.notes, [], list(map(str, errors)), fdr)
-    if count > FEW:
-        only = _worst(findings, max(FEW, min(MOST_DETAILS, DETAIL_BINS * count // cells)))
-        judged = workers.gather(
-            [workers.submit(_judged, shard, each, settings, True, only) for shard in work]
-        )
     details = {title: result for part in judged for title, result in part.details.items()}
+    if count > FEW:
+        worst = _worst(findings, max(FEW, min(MOST_DETAILS, DETAIL_BINS * count // cells)))
+        only, details = worst - set(details), {t: d for t, d in details.items() if t in worst}
+        again = [workers.submit(_judged, shard, each, settings, "all", only) for shard in work]
+        for part in workers.gather(again):
+            details |= part.details
     details |= {group.series.title: group for group in groups}
     kept = {
         v.title: replace(details[v.title], events=v.events, alpha=alpha)
@@ -295,7 +295,7 @@ def _judged(
     work: list[_Case],
     alpha: float,
     settings: dict[str, Any],
-    keep: bool,
+    keep: str,
     only: set[str] | None = None,
 ) -> _Judged:
     judged = _Judged()
@@ -309,7 +309,8 @@ def _judged(
             result = outcome.result()
             judged.verdicts.append((rank, result.verdict()))
             judged.warnings += [(rank, warning) for warning in outcome.warnings]
-            judged.details |= {series.title: result} if keep else {}
+            if keep == "all" or (keep == "eventful" and result.events):
+                judged.details[series.title] = result
     return judged
 
 
