@@ -93,14 +93,14 @@ def real(name):
     return mrad.read(required(DATA / "backgrounds" / f"{name}.csv"))[0]
 
 
-LABELLED = ("aiops/tune", "aiops/check", "bgp", "microsoft")
+FAMILIES = ("aiops", "web", "bgp", "microsoft", "latency", "servers")
 
 
 @cache
-def labelled(name="microsoft"):
-    """Each series of a labelled set: its name, its values, and its label for every bin."""
+def labelled(name):
+    """Each series of a labelled family: its name, its values, and its label for every bin."""
     cases = []
-    for path in sorted(required(DATA / "labelled" / name).iterdir()):
+    for path in sorted(required(DATA / "labelled" / name).rglob("*.*")):
         columns = ["Value", "Label"] if name == "microsoft" else ["value", "label"]
         with warnings.catch_warnings(action="ignore", category=mrad.InputWarning):
             values, labels = mrad.read(path, column=columns)

@@ -1,7 +1,6 @@
 """mrad beside its peers, on the same series: `python -m benchmarks.peers`."""
 
 from functools import cache, partial
-from types import SimpleNamespace
 
 import numpy as np
 
@@ -11,7 +10,10 @@ from benchmarks.parallel import each
 from benchmarks.tables import main, share, table
 
 PEERS = (*rivals.OFFLINE, *rivals.ONLINE)
-BINS, STEPS = 2048, 7
+BINS = 2048
+STEPS = 7
+# A change has a start and an end, so a peer may join onsets this many bins apart into one event.
+GAPS = (5, 30, 120, 480)
 # A background, and the length of the shift that is added to it.
 CASES = {"fGn, H = 0.8": 200, "bellcore_100ms": 200, "uk_backbone_5min": 12}
 
@@ -99,33 +101,36 @@ def shifts(quick):
             yield case, label, preparation, share(alarms > 0), share(found), error
 
 
-def labelled_counts(name, strictness, preparation, data, index):
-    """A peer's onsets, joined if up to 5 bins apart, are its events."""
-    _, series, labels = backgrounds.labelled(data)[index]
+def labelled_counts(name, strictness, preparation, family, index):
+    """The event counts for each of the `GAPS`, up to which a peer's onsets form one interval."""
+    _, series, labels = backgrounds.labelled(family)[index]
     flags = np.zeros(len(series), bool)
     flags[rivals.onsets(name, rivals.PREPARATIONS[preparation](series), strictness)] = True
-    spans = zip(*scoring.joined_runs(flags), strict=True)
-    return scoring.event_counts([SimpleNamespace(start_bin=a, end_bin=b) for a, b in spans], labels)
+    return np.array([scoring.event_counts(scoring.intervals(flags, gap), labels) for gap in GAPS])
 
 
-def labelled_score(name, data, setting):
-    indices = range(len(backgrounds.labelled(data)))
-    return scoring.f1(sum(each(labelled_counts, [(name, *setting, data, i) for i in indices])))
+def labelled_scores(name, family, setting):
+    cases = [(name, *setting, family, i) for i in range(len(backgrounds.labelled(family)))]
+    return [scoring.f1(counts) for counts in sum(each(labelled_counts, cases))]
 
 
-@table("event F1", *backgrounds.LABELLED)
+@table("event F1", "setting", *backgrounds.FAMILIES, "mean")
 def labelled(quick):
-    """Each peer has the setting that is best on each set. aiops/check takes that of aiops/tune."""
-    sets = backgrounds.LABELLED[3 * quick :]
+    families = backgrounds.FAMILIES[-1 if quick else 0 :]
     for name in PEERS:
         steps = np.arange(0, 6, 0.5) if name == "rolling median" else range(0, 7, 2)
         settings = [(2.0**k, way) for k in steps for way in ("none", "less the daily profile")]
-        scores, best = [], None
-        for data in sets:
-            options = [best] if data == "aiops/check" else settings[: 1 if quick else None]
-            score, best = max((labelled_score(name, data, option), option) for option in options)
-            scores.append(f"{score:.2f}")
-        yield name, *scores
+        scores = np.array(
+            [
+                np.ravel([labelled_scores(name, family, s) for s in settings[: quick or None]])
+                for family in families
+            ]
+        )
+        for label, row in (
+            ("one for all", scores[:, scores.mean(axis=0).argmax()]),
+            ("best for each", scores.max(axis=1)),
+        ):
+            yield name, label, *(f"{score:.2f}" for score in (*row, row.mean()))
 
 
 def nab_run(name, strictness, file):

@@ -1,5 +1,7 @@
 """How reported events are scored against the truth."""
 
+from types import SimpleNamespace
+
 import numpy as np
 
 from mrad._base.arrays import runs
@@ -17,11 +19,17 @@ def found(events, start, end, direction="up"):
     return any(e.direction == direction and overlap(e, start, end) >= 0.5 for e in events)
 
 
-def joined_runs(flags):
-    """Starts and ends of the runs in `flags`, with runs up to 5 bins apart as one."""
+def joined_runs(flags, gap=WIDENING):
+    """Starts and ends of the runs in `flags`, with runs up to `gap` bins apart as one."""
     starts, ends = runs(flags)
-    apart = starts[1:] - ends[:-1] > WIDENING
+    apart = starts[1:] - ends[:-1] > gap
     return np.append(starts[:1], starts[1:][apart]), np.append(ends[:-1][apart], ends[-1:])
+
+
+def intervals(flags, gap=WIDENING):
+    """The joined runs, as events."""
+    spans = zip(*joined_runs(flags, gap), strict=True)
+    return [SimpleNamespace(start_bin=start, end_bin=end) for start, end in spans]
 
 
 def event_counts(events, labels):
