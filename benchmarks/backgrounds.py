@@ -51,6 +51,12 @@ def gaps(noise, random):
     return noise
 
 
+def bursts(noise, random):
+    """A steady trickle, and now and then a transfer with Pareto's law of index 1.5."""
+    transfers = random.pareto(1.5, len(noise)) * (random.random(len(noise)) < 0.1)
+    return np.exp(noise / 2) + 5 * transfers
+
+
 # Each turns fGn into a background that is not fGn.
 NOT_FGN = {
     "plus white noise": lambda noise, random: noise + random.standard_normal(len(noise)),
@@ -60,6 +66,7 @@ NOT_FGN = {
     "Student-t marginal, 5 df": student_marginal(5),
     "Student-t scale mixture, 4 df": student_scaled(4),
     "plus Student-t noise, 3 df": lambda noise, random: noise + random.standard_t(3, len(noise)),
+    "Pareto bursts": bursts,
     "daily cycle": daily,
     "daily cycle, counts": daily_counts,
     "daily cycle, no clock": lambda noise, random: daily(noise, random).values,
@@ -106,3 +113,8 @@ def labelled(name):
             values, labels = mrad.read(path, column=columns)
         cases.append((path.stem, values, labels.values > 0))
     return cases
+
+
+def training_bins(series):
+    """A monitor trains on a labelled series' first week, or on its first third if that is less."""
+    return min(round(7 * 86_400 / series.bin_seconds), len(series) // 3)

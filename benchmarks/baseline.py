@@ -1,11 +1,9 @@
 """The few lines that a detector has to beat: a daily profile, a rolling median and a quantile."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import polars as pl
 
-from benchmarks.scoring import joined_runs
+from benchmarks.scoring import intervals
 
 
 def residual(series):
@@ -23,8 +21,7 @@ def residual(series):
 def events(series):
     """Bins beyond 2.5 times the residual's 99% quantile, joined if up to 5 bins apart."""
     size = np.abs(residual(series))
-    spans = zip(*joined_runs(size > 2.5 * np.nanquantile(size, 0.99)), strict=True)
-    return [SimpleNamespace(start_bin=start, end_bin=end) for start, end in spans]
+    return intervals(size > 2.5 * np.nanquantile(size, 0.99))
 
 
 def alerts(series, training):

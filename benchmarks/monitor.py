@@ -2,12 +2,11 @@
 
 import sys
 import time
-from types import SimpleNamespace
 
 import numpy as np
 
 import mrad
-from benchmarks import backgrounds, baseline, nab, scoring
+from benchmarks import backgrounds, baseline, fitting, nab, scoring
 from benchmarks.accuracy import sliding_statistic
 from benchmarks.parallel import each
 from benchmarks.tables import at_least, at_most, main, table
@@ -27,7 +26,8 @@ OTHERS = (
     "5% missing, scattered",
 )
 CYCLES = "daily cycle", "daily cycle, counts"
-FLOORS, NAB_FLOOR = {"aiops/tune": 0.68, "aiops/check": 0.66}, 60
+FLOORS = {"aiops": 0.67, "web": 0.7}
+NAB_FLOOR = 60
 
 
 def firings(monitor, values):
@@ -102,34 +102,39 @@ def cold_alarms(name, seed, hurst=0.8):
     return len(firings(monitor, values)) / due
 
 
-def labelled_counts(name, index, method):
-    """An alert is an event of one bin, where it was raised. The first week is the training."""
-    _, series, labels = backgrounds.labelled(name)[index]
-    week = 7 * 1440
+def labelled_counts(family, index, method, curves):
+    """The event counts after the first week, which is the training, and the number of weeks."""
+    _, series, labels = backgrounds.labelled(family)[index]
+    week = backgrounds.training_bins(series)
     if method == "baseline":
         raised = baseline.alerts(series, week)
     else:
         monitor = mrad.Monitor.fit(mrad.Series(series.values[:week], series.clock))
-        raised = [alert.raised_bin for alert in firings(monitor, series.values[week:])]
-    events = [SimpleNamespace(start_bin=at, end_bin=at + 1) for at in raised]
-    return np.append(scoring.event_counts(events, labels[week:]), (len(series) - week) / week)
+        with fitting.using("live", curves):
+            raised = [alert.raised_bin for alert in firings(monitor, series.values[week:])]
+    counts = scoring.event_counts(scoring.instants(raised), labels[week:])
+    return np.append(counts, (len(series) - week) / week)
 
 
-def labelled_figures(name, method, run=each):
+def labelled_figures(family, method, run=each, curves=None, every=1):
     """The event F1, and the unlabelled alerts of a series in a week."""
-    totals = sum(run(labelled_counts, [(name, index, method) for index in range(22)]))
+    indices = range(0, len(backgrounds.labelled(family)), every)
+    totals = sum(run(labelled_counts, [(family, index, method, curves) for index in indices]))
     return scoring.f1(totals[:4]), (totals[1] - totals[0]) / totals[4]
 
 
-@table("set", "method", "event F1", "unlabelled alerts of a series in a week")
+@table("family", "method", "event F1", "unlabelled alerts of a series in a week")
 def labelled(quick):
-    for name in list(FLOORS)[: 1 if quick else None]:
-        for method in ("mrad", "baseline")[quick:]:
-            score, unlabelled = labelled_figures(name, method)
-            if method == "mrad":
-                at_least(f"{name}: F1", score, FLOORS[name])
-                at_most(f"{name}: unlabelled alerts", unlabelled, 1.5)
-            yield name, method, f"{score:.2f}", f"{unlabelled:.1f}"
+    for family, floor in FLOORS.items():
+        methods = {"mrad, as shipped": ("mrad", None), "baseline": ("baseline", None)}
+        if not quick:
+            methods = {"**mrad, left out of the fit**": ("mrad", fitting.left_out("live", family))} | methods
+        for label, (method, curves) in methods.items():
+            score, unlabelled = labelled_figures(family, method, each, curves, 20 if quick else 1)
+            if curves:
+                at_least(f"{family}: F1", score, floor)
+                at_most(f"{family}: unlabelled alerts", unlabelled, 1.5)
+            yield family, label, f"{score:.2f}", f"{unlabelled:.1f}"
 
 
 def sliding_threshold(hurst, count):

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 import mrad
-from benchmarks import backgrounds, baseline, scoring
+from benchmarks import backgrounds, baseline, fitting, scoring
 from benchmarks.parallel import each
 from benchmarks.tables import at_least, at_most, main, share, table
 from benchmarks.timing import best_seconds
@@ -14,39 +14,53 @@ from mrad.results.event import covered
 
 INTERFACES = backgrounds.DATA / "backgrounds" / "interfaces_30min.parquet"
 ZONE = "America/Sao_Paulo"
-# The least F1, and the largest share of bins inside events, that a change may leave.
+# The least F1 of a fit that left the family out, and the largest share of bins inside events.
 FLOORS = {
-    "aiops/tune": (0.75, 0.05),
-    "aiops/check": (0.732, 0.05),
-    "bgp": (0.65, 0.05),
-    "microsoft": (0.57, 0.15),
+    "aiops": (0.68, 0.03),
+    "web": (0.82, 0.05),
+    "bgp": (0.40, 0.05),
+    "microsoft": (0.51, 0.15),
+    "latency": (0.61, 0.05),
+    "servers": (0.62, 0.1),
 }
 
 
-def labelled_trial(name, index, method="mrad"):
+def labelled_trial(family, index, method="mrad", curves=None):
     """The event counts of one series, then its bins inside events, and all its bins."""
-    _, series, labels = backgrounds.labelled(name)[index]
-    events = mrad.detect(series).events if method == "mrad" else baseline.events(series)
+    _, series, labels = backgrounds.labelled(family)[index]
+    with fitting.using("offline", curves):
+        events = mrad.detect(series).events if method == "mrad" else baseline.events(series)
     flags = covered(events, len(series))
     return np.array([*scoring.event_counts(events, labels), flags.sum(), len(flags)])
 
 
-def labelled_totals(name, method="mrad", run=each):
-    count = len(list(backgrounds.required(backgrounds.DATA / "labelled" / name).iterdir()))
-    return sum(run(labelled_trial, [(name, index, method) for index in range(count)]))
+def labelled_totals(family, method="mrad", run=each, curves=None):
+    indices = range(len(backgrounds.labelled(family)))
+    return sum(run(labelled_trial, [(family, index, method, curves) for index in indices]))
 
 
-@table("set", "method", "event F1", "events true", "labelled runs found", "bins in events")
+@table(
+    "family",
+    "**F1, left out of the fit**",
+    "events true",
+    "runs found",
+    "bins in events",
+    "F1, as shipped",
+    "F1 of the baseline",
+)
 def labelled(quick):
-    for name in backgrounds.LABELLED[3 * quick :]:
-        for method in ("mrad", "baseline"):
-            true, reported, hit, runs, inside, bins = totals = labelled_totals(name, method)
-            score, part = scoring.f1(totals[:4]), inside / bins
-            if method == "mrad":
-                at_least(f"{name}: F1", score, FLOORS[name][0])
-                at_most(f"{name}: bins in events", part, FLOORS[name][1])
-            counts = f"{true} of {reported}", f"{hit} of {runs}"
-            yield name, method, f"{score:.2f}", *counts, f"{part:.1%}"
+    rows = []
+    for family in backgrounds.FAMILIES[-1 if quick else 0 :]:
+        unseen = labelled_totals(family, curves=None if quick else fitting.left_out("offline", family))
+        totals = unseen, labelled_totals(family), labelled_totals(family, "baseline")
+        rows.append([scoring.f1(own[:4]) for own in totals])
+        true, reported, hit, runs, inside, bins = unseen
+        at_least(f"{family}: F1", rows[-1][0], 0 if quick else FLOORS[family][0])
+        at_most(f"{family}: bins in events", inside / bins, FLOORS[family][1])
+        first, *rest = (f"{score:.2f}" for score in rows[-1])
+        yield family, first, f"{true} of {reported}", f"{hit} of {runs}", f"{inside / bins:.1%}", *rest
+    first, *rest = (f"{score:.2f}" for score in np.mean(rows, axis=0))
+    yield "**mean**", f"**{first}**", "", "", "", *rest
 
 
 @cache
@@ -113,13 +127,14 @@ def network(quick):
 
 @table("time for a bin", "FFT round trips of 2^15 points, for a bin")
 def speed(quick):
-    cases = [series for _, series, _ in backgrounds.labelled("aiops/tune")[: 1 if quick else None]]
     noise = mrad.fgn(2**15, 0.8, 0)
     trip = best_seconds(lambda: np.fft.irfft(np.fft.rfft(noise)), 200) / len(noise)
-    seconds = best_seconds(lambda: [mrad.detect(series) for series in cases], 2)
-    seconds /= sum(map(len, cases))
-    ratio = at_most("time for a bin", seconds / trip, np.inf if quick else 750)
-    yield f"aiops/tune, {seconds * 1e6:.1f} µs", f"{ratio:.0f}"
+    for family in ("aiops", "web"):
+        cases = [series for _, series, _ in backgrounds.labelled(family)[: quick or None : 3]]
+        seconds = best_seconds(lambda cases=cases: [mrad.detect(series) for series in cases], 2)
+        seconds /= sum(map(len, cases))
+        ratio = at_most(f"{family}: time for a bin", seconds / trip, np.inf if quick else 300)
+        yield f"{family}, {seconds * 1e6:.1f} µs", f"{ratio:.0f}"
 
 
 if __name__ == "__main__":

@@ -32,20 +32,23 @@ def intervals(flags, gap=WIDENING):
     return [SimpleNamespace(start_bin=start, end_bin=end) for start, end in spans]
 
 
-def event_counts(events, labels):
-    """(true events, events, labelled runs found, labelled runs).
+def instants(bins):
+    """A live alert is an event of one bin, where it was raised."""
+    return [SimpleNamespace(start_bin=at, end_bin=at + 1) for at in bins]
 
-    An event longer than a tenth of the series is false and finds nothing.
-    """
-    starts, ends = joined_runs(labels)
-    hits = np.array(
-        [
-            (e.start_bin < ends + WIDENING) & (starts - WIDENING < e.end_bin)
-            for e in events
-            if e.end_bin - e.start_bin <= len(labels) / 10
-        ]
-    ).reshape(-1, len(starts) or 1)
-    return np.array([hits.any(axis=1).sum(), len(events), hits.any(axis=0).sum(), len(starts)])
+
+def hits(starts, ends, labels):
+    """Whether each event touches each labelled run. One over a tenth of the series touches none."""
+    firsts, stops = joined_runs(labels)
+    starts, ends = np.reshape(starts, (-1, 1)), np.reshape(ends, (-1, 1))
+    near = (starts < stops + WIDENING) & (firsts - WIDENING < ends)
+    return near & (ends - starts <= len(labels) / 10)
+
+
+def event_counts(events, labels):
+    """(true events, events, labelled runs found, labelled runs)."""
+    table = hits([e.start_bin for e in events], [e.end_bin for e in events], labels)
+    return np.array([table.any(axis=1).sum(), len(events), table.any(axis=0).sum(), table.shape[1]])
 
 
 def f1(counts):

@@ -1,7 +1,9 @@
 """Array types, and the run-finding that every layer needs."""
 
+from collections.abc import Iterable
+
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -72,8 +74,44 @@ def evenly(count: int) -> Floats:
     return np.arange(count) * (5**0.5 - 1) / 2 % 1
 
 
+def dithered(values: Floats, step: float) -> Floats:
+    """`values` spread evenly over their rounding `step`, the same way each time."""
+    spread = np.random.default_rng(0).uniform(-step / 2, step / 2, values.shape)
+    spread += values
+    return spread
+
+
 def best_run(values: Floats) -> tuple[int, int]:
     """The start and end of the stretch with the greatest sum; empty if no value is positive."""
     totals = prefix_sums(values)
     end = int(np.argmax(totals - np.minimum.accumulate(totals)))
     return end - int(np.argmin(totals[end::-1])), end
+
+
+def quantiles(values: Floats, shares: ArrayLike) -> Floats:
+    """`np.quantile` of the known values, or of an even sample of them, in a fifth of the time."""
+    ordered = np.sort(thinned(values))
+    places = np.multiply(shares, len(ordered) - 1)
+    below = places.astype(np.int64)
+    above = np.minimum(below + 1, len(ordered) - 1)
+    return ordered[below] + (places - below) * (ordered[above] - ordered[below])
+
+
+def median(values: Floats) -> float:
+    return float(quantiles(values, 0.5))
+
+
+def medians(table: Floats) -> Floats:
+    """The median of the known values along the last axis; NaN where there are none."""
+    ordered = np.sort(table)
+    seen = np.count_nonzero(~np.isnan(table), axis=-1, keepdims=True)
+    lower, upper = (np.take_along_axis(ordered, at, -1) for at in ((seen - 1) // 2, seen // 2))
+    return (lower + upper)[..., 0] / 2
+
+
+def spanned(starts: Iterable[int], ends: Iterable[int], bins: int) -> Flags:
+    """The inverse of `runs`. The stretches may overlap."""
+    flags = np.zeros(bins, bool)
+    for start, end in zip(starts, ends, strict=True):
+        flags[start:end] = True
+    return flags

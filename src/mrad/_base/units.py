@@ -7,7 +7,8 @@ from datetime import timedelta
 from mrad._base.errors import ParameterError
 
 NANOSECONDS = 10**9
-DAY = 86_400
+HOUR = 3600
+DAY = 24 * HOUR
 WEEK = 7 * DAY
 
 _SECONDS = {

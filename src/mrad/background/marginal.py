@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from mrad._base.arrays import Floats, evenly, prefix_sums, thinned
+from mrad._base.arrays import Floats, dithered, prefix_sums, quantiles, thinned
 
 # The normal scores at which quantiles are read. Beyond them too few bins remain to read any.
 KNOTS = np.linspace(-2.5, 2.5, 11)
@@ -16,12 +16,17 @@ GROWTH = 1.5
 
 @dataclass(frozen=True)
 class Marginal:
-    """The `quantiles` have the scores in `KNOTS`, and `slopes` continue them at each end."""
+    """The `quantiles` have the scores in `KNOTS`, and `slopes` continue them at each end.
+
+    Values are rounded to `step`. Spread over that, even sparse counts have normal scores.
+    """
 
     quantiles: Floats
     slopes: Floats
+    step: float
 
     def forward(self, values: Floats) -> Floats:
+        values = dithered(values, self.step)
         scores = np.interp(values, self.quantiles, KNOTS)
         for sign, edge, slope in zip((-1, 1), self.quantiles[[0, -1]], self.slopes, strict=True):
             far = np.flatnonzero(values < edge if sign < 0 else values > edge)
@@ -38,10 +43,7 @@ class Marginal:
 
 def fit_marginal(values: Floats, step: float) -> Marginal:
     """`values` are known to within a rounding `step`."""
-    sample = thinned(values)
-    # Spread over their rounding step, tied counts get the scores of their whole share.
-    sample = sample + step * (evenly(len(sample)) - 0.5)
-    quantiles = np.quantile(sample, special.ndtr(KNOTS))
-    gaps = np.maximum(np.diff(quantiles), 1e-6 * step)
+    levels = quantiles(dithered(thinned(values), step), special.ndtr(KNOTS))
+    gaps = np.maximum(np.diff(levels), 1e-6 * step)
     slopes = (KNOTS[2] - KNOTS[0]) / np.array([gaps[:2].sum(), gaps[-2:].sum()])
-    return Marginal(quantiles[0] + prefix_sums(gaps), np.minimum(slopes, 3 / step))
+    return Marginal(levels[0] + prefix_sums(gaps), np.minimum(slopes, 3 / step), step)

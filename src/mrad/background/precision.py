@@ -3,11 +3,18 @@
 The cosine transform mirrors the series at both ends, so no jump joins its end to its start.
 """
 
+import math
+
 import numpy as np
 from scipy import fft
 
-from mrad._base.arrays import Floats, prefix_sums
+from mrad._base.arrays import Floats, Ints, prefix_sums
 from mrad._base.kernels import kernel
+
+# An awkward length costs several times as much. So a longer series than this is continued by its
+# mirror image, to a quick length and by at least one part in MARGIN, which moves z by a few percent.
+EXACT_BINS = 4096
+MARGIN = 16
 
 
 class Whitener:
@@ -21,6 +28,10 @@ class Whitener:
         # b'Pb for a window of each length on the mirrored circle, leaving out the mean's weight.
         self.energies = prefix_sums(fft.dst(terms, type=3, overwrite_x=True))
         self.energies /= 2 * bins
+        self._gains = weights
+        if bins > EXACT_BINS and fft.next_fast_len(bins) > bins:
+            size = fft.next_fast_len(bins + bins // MARGIN, real=True)
+            self._gains = np.interp(np.arange(size) * (bins / size), np.arange(bins), weights)
 
     @property
     def smoothness(self) -> float:
@@ -32,13 +43,40 @@ class Whitener:
 
     def precision(self, values: Floats) -> Floats:
         """P times `values`."""
-        coefficients = fft.dct(values, norm="ortho")
-        coefficients *= self.weights
-        return fft.idct(coefficients, norm="ortho", overwrite_x=True)
+        size = len(self._gains)
+        terms = fft.dct(np.pad(values, (0, size - self.bins), "symmetric"), overwrite_x=True)
+        terms *= self._gains
+        result = fft.idct(terms, overwrite_x=True)[: self.bins]
+        if size > self.bins:
+            result += self.weights[0] * values.mean() - result.mean()
+        return result
+
+    def sums(self, values: Floats) -> Floats:
+        """The prefix sums of P times `values`. A window's evidence is a difference of two."""
+        return prefix_sums(self.precision(values))
+
+    def scores(self, sums: Floats, starts: Ints, ends: Ints) -> Floats:
+        """z of each window."""
+        return _scores(sums, self.energies, self.weights[0], starts, ends)
 
     def energy(self, start: int, end: int) -> float:
         """b'Pb for the window b from `start` to `end`."""
         return window_energy(self.energies, self.weights[0], start, end)
+
+
+@kernel
+def _scores(sums: Floats, energies: Floats, mean_weight: float, starts: Ints, ends: Ints) -> Floats:
+    scores = np.empty(len(starts))
+    for i in range(len(starts)):
+        scores[i] = window_score(sums, energies, mean_weight, starts[i], ends[i])
+    return scores
+
+
+@kernel
+def window_score(sums: Floats, energies: Floats, mean_weight: float, start: int, end: int) -> float:
+    if end - start == len(sums) - 1 and not mean_weight:
+        return 0.0
+    return (sums[end] - sums[start]) / math.sqrt(window_energy(energies, mean_weight, start, end))
 
 
 @kernel

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from mrad._base.arrays import Floats, evenly, thinned
+from mrad._base.arrays import Floats, evenly, quantiles, thinned
 
 # Of n independent values, this times sqrt(n) are censored.
 CENSORED = 0.5
@@ -19,10 +19,8 @@ CENSORED = 0.5
 OUTER = 0.2
 # With fewer independent values than this there is no tail to fit.
 LEAST_VALUES = 12
-# The tails of a window's sum are read only from this many windows that do not overlap.
-LEAST_WINDOWS = 512
 # One over the degrees of freedom, from Gaussian to Cauchy.
-INDICES = np.array([1e-4, 0.04, 0.08, 0.12, 0.16, 0.2, 0.25, 0.3, 0.36, 0.45, 0.55, 0.7, 1.0])
+INDICES = np.geomspace(1, 6, 13) / 5 - 0.1999
 # A tail is light below this index. A contrast with a median looks a little heavier than it is.
 LIGHT = 0.1
 # The Gaussian's prior odds against each of the others. They keep its power in a short series.
@@ -53,7 +51,7 @@ class Tail:
 
     def height(self, exceedances: float) -> float:
         """The height that is exceeded so often."""
-        heights = self.scales.min() * np.geomspace(0.5, 1e7, 200)
+        heights = self.scales.min() * np.geomspace(0.5, 1e7, 50)
         rarities = -np.log(np.maximum(self.exceedances(heights), 1e-300))
         return float(np.interp(-math.log(exceedances), rarities, heights))
 
@@ -68,19 +66,6 @@ def student_height(score: Floats | float, freedom: Floats | float) -> Floats:
     return np.sqrt(freedom * np.expm1(np.minimum(score**2 / freedom, 300)))
 
 
-def tail_indices(z: Floats, independent: float) -> Floats:
-    """One over the degrees of freedom, down and up, of scores that should be standard normal.
-
-    Each is read from the rarest quantile that is not censored, less its standard error, by the
-    first term of Fisher's expansion of Student's t. A Gaussian series then loses little power.
-    """
-    share = CENSORED / math.sqrt(independent)
-    normal = -float(special.ndtri(share))
-    error = math.sqrt(2 * math.pi * share / independent) * math.exp(normal**2 / 2)
-    excess = np.quantile(z, [share, 1 - share]) * (-1, 1) - normal - error
-    return np.clip(4 * excess / (normal**3 + normal), 0, 1)
-
-
 def fit_tail(positive: Floats, independent: float, step: float) -> Tail | None:
     """The tail of values that are known to within a rounding `step`; None if they are too few."""
     if independent < LEAST_VALUES:
@@ -90,7 +75,7 @@ def fit_tail(positive: Floats, independent: float, step: float) -> Tail | None:
     sample = thinned(positive)
     # Spread over their step, tied counts show the slope of their tail.
     sample = sample + step * evenly(len(sample))
-    heights = np.quantile(sample, 1 - shares)
+    heights = quantiles(sample, 1 - shares)
     counts = -np.diff([1, *shares, 0]) * independent
 
     freedom = 1 / INDICES[:, None]
@@ -102,7 +87,7 @@ def fit_tail(positive: Floats, independent: float, step: float) -> Tail | None:
     logs = np.log(np.maximum(between, 1e-300)) @ counts
     logs[0] += math.log(GAUSSIAN_ODDS)
     weights = np.exp(logs - logs.max())
-    likely = weights > 1e-8
+    likely = weights > np.finfo(np.float32).eps
     # The heavier law takes over where the data end.
     heavier = np.broadcast_to(freedom / HEAVIER, scales.shape)[likely]
     reach = student_height(scores[..., -1][likely], heavier)

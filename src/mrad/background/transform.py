@@ -27,6 +27,8 @@ ANSCOMBE_OFFSET = 3 / 8
 # A rounded value hides up to half a step. Uniform rounding has variance 1/12; a rare count, more.
 ROUNDING_VARIANCE = 1 / 8
 FLOAT_RESOLUTION = 1e-9
+# The logarithm of the largest value that a series may hold.
+MOST_LOG = 230
 
 
 @dataclass(frozen=True)
@@ -64,13 +66,13 @@ class Transform:
 
     def inverse(self, values: Floats) -> Floats:
         if self.power == 1:
-            plain = np.sinh(np.clip(values, -230, 230)) if self.two_sided else values
+            plain = np.sinh(np.clip(values, -MOST_LOG, MOST_LOG)) if self.two_sided else values
             return self.origin + self.unit * plain
         upper = np.maximum(values, self._curve(np.array(self.knee)))
         if self.power:
             curved = (1 + self.power * upper) ** (1 / self.power)
         else:
-            curved = np.exp(np.minimum(upper, 230))
+            curved = np.exp(np.minimum(upper, MOST_LOG))
         return self.origin + self.unit * (curved + (values - upper) * self.knee ** (1 - self.power))
 
     def log_slope(self, values: Floats) -> Floats:

@@ -3,25 +3,24 @@
 import math
 
 import numpy as np
-from scipy import fft
 
 from mrad._base.arrays import runs
 from mrad._base.units import DAY, WEEK
-from mrad.background.cycles.days import daily_cycle, day_numbers
+from mrad.background.cycles.days import daily_cycle, day_parts
 from mrad.background.cycles.seasonality import Cycle
 from mrad.background.tails import LIGHT
-from mrad.detection.evidence import Evidence
+from mrad.detection.fit import Evidence
 from mrad.results.event import Event, covered
 from mrad.series import Series
 
 # A working day is quiet if its swing is under this share of the usual one.
 QUIET = 0.5
+MOST_DATES = 5
 # Beyond these shares, too little of a series is normal and known to trust what was learned.
-MOST_ABNORMAL, MOST_MISSING = 0.3, 0.5
+MOST_ABNORMAL = 0.3
+MOST_MISSING = 0.5
 # A running total rises in nearly every bin. A count that grows fast falls in more than these.
 FALLING = 0.02
-# Once events are removed, whitened bins that correlate more than this show a pattern not modelled.
-MOST_CORRELATION = 0.25
 
 
 def notes(evidence: Evidence, series: Series, zone: str | None) -> list[str]:
@@ -37,7 +36,7 @@ def notes(evidence: Evidence, series: Series, zone: str | None) -> list[str]:
         lines = [
             f"Memory: fGn fits, with H = {spectrum.hurst:.2f} ± {2 * spectrum.hurst_error:.1g}."
         ]
-    names = ", ".join(cycle_name(cycle, series) for cycle in background.cycles)
+    names = ", ".join(cycle_name(cycle, series) for cycle in background.baseline.cycles)
     lines.append(f"Cycles: {names or 'none found'}.")
     if zone:
         lines.append(
@@ -48,7 +47,7 @@ def notes(evidence: Evidence, series: Series, zone: str | None) -> list[str]:
         lines.append(f"Quiet days, taken as holidays: {quiet}.")
     if filled := evidence.series.missing_bins - series.missing_bins:
         lines.append(f"Gaps: {filled:,} bins lie on straight lines, and are taken as missing.")
-    down, up = (side.tail.index if side.tail else 0 for side in background.fluctuations[0])
+    down, up = (tail.index if tail else 0 for tail in background.fluctuations[0].tails)
     if max(down, up) < LIGHT:
         lines.append("Tails: close to Gaussian.")
     else:
@@ -61,8 +60,6 @@ def notes(evidence: Evidence, series: Series, zone: str | None) -> list[str]:
         lines.append(f"Spread: grows with the level, so {scale} are compared.")
     if evidence.baseline.climbs:
         lines.append("Drift: the level moves slowly throughout, and that is taken as normal.")
-    if not evidence.fits_well:
-        lines.append("Size: the noise is not fGn, so changes too small to see are not reported.")
     return lines
 
 
@@ -72,9 +69,10 @@ def _quiet_days(evidence: Evidence) -> str:
     daily = daily_cycle(baseline.cycles, clock)
     if daily is None or clock is None or clock.relative:
         return ""
-    days = np.unique(day_numbers(daily, clock, len(baseline.swings))[baseline.swings < QUIET])
+    days = np.unique(day_parts(daily, clock, len(baseline.swings))[baseline.swings < QUIET])
     dates = [str(day) for day in days.astype("datetime64[D]") if np.is_busday(day)]
-    return ", ".join(dates[:5]) + (f" and {len(dates) - 5} more" if len(dates) > 5 else "")
+    more = f" and {len(dates) - MOST_DATES} more" * (len(dates) > MOST_DATES)
+    return ", ".join(dates[:MOST_DATES]) + more
 
 
 def cycle_name(cycle: Cycle, series: Series) -> str:
@@ -90,7 +88,7 @@ def fit_warnings(evidence: Evidence, events: list[Event]) -> list[str]:
     """Reasons to doubt the false-alarm rate."""
     series, trained, found = evidence.series, evidence.trained, []
     share = covered((event for event in events if event.kind != "step"), len(series)).mean()
-    if len(events) > math.sqrt(len(series)) or (share > MOST_ABNORMAL and len(events) > 3):
+    if len(events) > math.sqrt(len(series)) or (share > MOST_ABNORMAL and len(events) > 2):
         remedy = (
             "the training trace may be unlike it" if trained else "try --train with a calm period"
         )
@@ -105,23 +103,4 @@ def fit_warnings(evidence: Evidence, events: list[Event]) -> list[str]:
     steps = np.diff(series.values[: 1 << 12])
     if np.sum(steps > 0) > max(np.sum(steps < 0) / FALLING, len(steps) / 2):
         found.append("it only rises; if it is a running total, test its increases instead")
-    if not trained and (lag := _pattern(evidence)):
-        found.append(
-            f"it partly repeats every {series.duration(lag)} in a way that the model does not "
-            "capture, so p-values are rough"
-        )
     return [f"{series.title}: {text}" for text in found]
-
-
-def _pattern(evidence: Evidence) -> int | None:
-    """The lag, if any, at which what the model leaves is still strongly correlated."""
-    rest = evidence.scan.rest.filled[: 1 << 15]
-    if len(rest) < 1024 or evidence.series.missing_bins > len(evidence.series) / 5:
-        return None
-    weights = evidence.background.spectrum.cosine_weights(len(rest))
-    white = fft.idct(fft.dct(rest) * np.sqrt(weights))
-    size = fft.next_fast_len(2 * len(white), real=True)
-    lags = fft.irfft(np.abs(fft.rfft(white, size)) ** 2, size)[: len(white) // 4]
-    lag = 2 + int(np.argmax(lags[2:]))
-    varies = np.nanvar(evidence.residual) > evidence.background.transform.floor
-    return lag if varies and lags[lag] > MOST_CORRELATION * lags[0] else None

@@ -8,7 +8,7 @@ from mrad._base.units import parse_duration
 from mrad._base.validation import check_choice, check_number
 from mrad.results.alert import Alert
 from mrad.results.event import Event
-from mrad.results.severity import SEVERITIES
+from mrad.results.severity import CUT, MOST_SCORE, SEVERITIES
 
 DIRECTIONS = ("both", "up", "down")
 
@@ -22,6 +22,7 @@ class Filters:
     change: float
     share: float
     severity: str
+    score: float | None = None
 
     @classmethod
     def of(
@@ -31,11 +32,19 @@ class Filters:
         min_duration: int | str | timedelta | None,
         min_effect: float | str | None,
         min_severity: str,
+        min_score: float | None = None,
     ) -> "Filters":
         check_choice("direction", direction, DIRECTIONS)
         check_choice("min_severity", min_severity, SEVERITIES)
         bins = 0 if min_duration is None else bins_in("min_duration", min_duration, bin_seconds)
-        return cls(direction, bins, *_effect(min_effect), min_severity)
+        if min_score is not None and not 0 <= check_number("min_score", min_score) <= MOST_SCORE:
+            raise ParameterError(f"min_score must be from 0 to {MOST_SCORE:g}, not {min_score}")
+        return cls(direction, bins, *_effect(min_effect), min_severity, min_score)
+
+    @property
+    def cut(self) -> float:
+        """The least fitted score to report. Other scores are held to one only if it is given."""
+        return CUT if self.score is None else self.score
 
     @property
     def sides(self) -> int:
@@ -48,6 +57,7 @@ class Filters:
             self.direction in ("both", event.direction)
             and bins >= self.bins * (1 - 1e-9)
             and SEVERITIES.index(event.severity) >= SEVERITIES.index(self.severity)
+            and event.score >= (self.score or 0)
             and abs(event.observed - event.expected) >= least
         )
 

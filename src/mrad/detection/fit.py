@@ -4,133 +4,116 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrad._base.arrays import Flags, Floats, Ints, thinned
-from mrad.background.imputation import predicted
-from mrad.background.local_scale import Spread, fit_spread, phase_spreads
+from mrad._base.arrays import Flags, Floats, spanned
+from mrad.background.fluctuation import NOTABLE
 from mrad.background.marginal import fit_marginal
 from mrad.background.model import Background, Baseline, continue_baseline, fit_baseline
-from mrad.background.precision import Whitener
-from mrad.background.spectrum import Spectrum, fit_spectrum
 from mrad.background.transform import Transform, fit_transform
 from mrad.background.trend import LEAST_BINS, flattened, stuck_bins
-from mrad.detection.evidence import Evidence, Scan
-from mrad.detection.scan.candidates import Window, inside, removed
-from mrad.detection.scan.excursions import Levels, Norms
-from mrad.detection.scan.pursuit import View
+from mrad.detection.pyramid import Excursions, Pyramid
+from mrad.detection.scan.shifts import Scan, mean_weight, scan_alone, scan_with
+from mrad.scoring.plain import Plain, find_plain
 from mrad.series import Series
-
-# One fit finds the shifts, the next finds their true extents, and the last tests them.
-MOST_FITS = 3
-# A window that is this share of the series can inflate the spectrum enough to look like chance.
-# A step's own spectrum is steeper than any fGn's, so one that hides leaves H at least this high.
-HIDING_SHARE, HIDING_HURST = 1 / 32, 0.9
-# The mean of n bins varies about as much as a swing with a period of this many times n.
-MEAN_PERIOD = 16
-# An error in the mean of this share of the ordinary height is not worth another fit.
-NEGLIGIBLE = 1e-3
 
 
 @dataclass(frozen=True)
-class _Residual:
-    """A series less its `baseline`. It is `normal` outside gaps, stuck stretches and excursions."""
+class Evidence:
+    """A series set against a `background`.
 
-    values: Floats
+    `residual` is the transformed series less its `baseline`. The `pyramid` has its `excursions`,
+    and the `tall` bins lie in the clearest of those or in the `plain` incidents.
+    """
+
+    series: Series
+    background: Background
     baseline: Baseline
-    levels: Levels
+    residual: Floats
+    plain: Plain
+    pyramid: Pyramid
+    excursions: Excursions
     tall: Flags
-    normal: Flags
+    scan: Scan
 
-    @classmethod
-    def of(
-        cls, values: Floats, baseline: Baseline, stuck: Flags, step: float, norms: Norms | None
-    ) -> "_Residual":
-        residual = flattened(values - baseline.values, stuck)
-        known = ~np.isnan(values)
-        centre = 0.0 if norms else float(np.median(thinned(residual[known & ~stuck])))
-        levels = Levels.of(residual, centre, step, norms)
-        tall = inside(levels.excursions(1.0), len(values))
-        # If all that moves is an event, the stuck stretches are the background.
-        normal = _first_usable(known & ~tall & ~stuck, known & ~tall, known)
-        return cls(residual, baseline, levels, tall & ~normal, normal)
+    @property
+    def trained(self) -> bool:
+        """Whether the background was learned from another series."""
+        return self.baseline is not self.background.baseline
 
-    def evidence(
-        self, series: Series, background: Background, scores: Floats, scan: Scan
-    ) -> Evidence:
-        parts = self.baseline, self.values, scores, self.normal, self.levels
-        return Evidence(series, background, *parts, scan)
+    @property
+    def leverage(self) -> float:
+        """What the cycles' own error adds to z in a series that they were not fitted to.
+
+        It is about one over the number of periods, as with a deleted residual in regression.
+        """
+        baseline = self.background.baseline
+        periods = [cycle.period / len(baseline.values) for cycle in baseline.cycles]
+        return self.trained * max(periods, default=0)
 
 
-def learn(series: Series, alpha: float = 0.05) -> Evidence:
-    """Fit the background, search, and fit again without what was found."""
+def learn(series: Series, alpha: float) -> Evidence:
+    """The baseline is fitted again if there are plain incidents, so that none of them bends it."""
     stuck = stuck_bins(series.values)
-    transform = fit_transform(np.where(stuck, np.nan, series.values), series.values)
-    residual = _without_excursions(series, transform, stuck)
-    marginal = fit_marginal(_without_steps(residual), transform.step)
-    scores = marginal.forward(residual.values)
-    aside = list[Window]()
-    for fits in range(MOST_FITS):
-        clean = removed(scores, aside)[residual.normal]
-        floor = transform.floor * marginal.slopes.min() ** 2
-        spectrum = fit_spectrum(clean, floor)
-        view = _view(scores, residual, _whitener(spectrum, len(series)))
-        spread, by_phase = _spreads(series, residual, view, aside)
-        scan = Scan.of(view, spread, spectrum, len(residual.levels.at), alpha)
-        before, aside = aside, scan.suspects()
-        if not fits and spectrum.coarse_hurst >= HIDING_HURST:
-            aside += [w for w in _long(scan.windows, len(series))[:1] if w not in aside]
-        if {w[:2] for w in before} == {w[:2] for w in aside}:
-            break
-    background = Background(
-        transform, residual.baseline, residual.levels.norms, marginal, spectrum, by_phase
-    )
-    return residual.evidence(series, background, scores, scan)
+    transform, baseline = _fit_level(series, stuck)
+    plain = _plain(series.values, transform.inverse(baseline.values))
+    known = ~np.isnan(series.values)
+    calm = _first_usable(known & ~plain.rises & ~plain.falls, known)
+    if (known & ~calm & ~stuck).any():
+        transform, baseline = _fit_level(series, ~_first_usable(calm & ~stuck, calm))
+    residual = flattened(transform.forward(series.values) - baseline.values, stuck)
+    pyramid = Pyramid.of(_without(residual, ~calm), transform.step)
+    excursions = pyramid.excursions()
+    tall = _tall(pyramid, excursions, len(series)) | (known & ~calm)
+    # If all that moves is an event, the stuck stretches are the background.
+    normal = _first_usable(known & ~tall & ~stuck, known & ~tall, known)
+    marginal = fit_marginal(_without_steps(pyramid)[normal[pyramid.at]], transform.step)
+    floor = transform.floor * marginal.slopes.min() ** 2
+    scan = scan_alone(marginal.forward(residual), normal, tall & ~normal, floor, alpha)
+    background = Background(transform, baseline, pyramid.norms, marginal, scan.spectrum)
+    return Evidence(series, background, baseline, residual, plain, pyramid, excursions, tall, scan)
 
 
-def compare(series: Series, background: Background, alpha: float) -> Evidence:
+def compare(series: Series, training: Evidence, alpha: float) -> Evidence:
     """The training mean is evidence too, so a series that is high throughout is an event."""
-    bins, spectrum, transform = len(series), background.spectrum, background.transform
-    values, stuck = transform.forward(series.values), stuck_bins(series.values)
-    baseline = continue_baseline(background.baseline, values, series.clock)
-    residual = _Residual.of(values, baseline, stuck, transform.step, background.fluctuations)
-    scores = background.marginal.forward(residual.values)
-    lengths = np.array([bins, background.bins])
-    mean_variance = float(np.sum(spectrum.at(1 / (MEAN_PERIOD * lengths)) / lengths))
-    # A line was fitted to a series that climbs, and took its mean along.
-    mean_weight = 0 if baseline.climbs else 1 / (bins * mean_variance)
-    view = _view(scores, residual, _whitener(spectrum, bins, mean_weight))
-    cyclic = _cyclic(series, residual, background.phase_spreads)
-    spread = fit_spread(view.sums, view.whitener, residual.normal, cyclic)
-    scan = Scan.of(view, spread, spectrum, len(residual.levels.at), alpha)
-    return residual.evidence(series, background, scores, scan)
-
-
-def _without_excursions(series: Series, transform: Transform, stuck: Flags) -> _Residual:
-    """The baseline is fitted twice if need be, so that no tall event or odd day bends it."""
+    background, bins = training.background, len(series)
+    transform, spectrum = background.transform, background.spectrum
     values = transform.forward(series.values)
+    baseline = continue_baseline(background.baseline, values, series.clock)
+    both = np.append(training.series.values, series.values)
+    levels = transform.inverse(np.append(training.baseline.values, baseline.values))
+    plain = Plain(*(flags[-bins:] for flags in _plain(both, levels)))
+    residual = flattened(values - baseline.values, stuck_bins(series.values))
+    pyramid = Pyramid.of(residual, transform.step, background.fluctuations)
+    excursions = pyramid.excursions()
+    tall, known = _tall(pyramid, excursions, bins), ~np.isnan(values)
+    tall &= ~_first_usable(known & ~tall, known)
+    # A line was fitted to a series that climbs, and took its mean along.
+    weight = 0 if baseline.climbs else mean_weight(spectrum, bins, len(training.series))
+    scan = scan_with(background.marginal.forward(residual), tall, spectrum, weight, alpha)
+    return Evidence(series, background, baseline, residual, plain, pyramid, excursions, tall, scan)
 
-    def fitted(hidden: Flags, first: Baseline | None) -> _Residual:
-        known = np.where(hidden, np.nan, values)
-        baseline = fit_baseline(known, series.clock, transform.floor, first)
-        return _Residual.of(values, baseline, stuck, transform.step, None)
 
-    first = fitted(stuck, None)
-    # With no cycle, a tall event can only have moved the mean.
-    moved = abs(first.values[first.tall].sum()) > NEGLIGIBLE * first.levels.ordinary(0) * len(
-        values
-    )
-    again = moved or (first.baseline.cycles and first.tall.any()) or first.baseline.extra.any()
-    return fitted(~first.normal, first.baseline) if again else first
+def _fit_level(series: Series, hidden: Flags) -> tuple[Transform, Baseline]:
+    values = _without(series.values, hidden)
+    transform = fit_transform(values, series.values)
+    return transform, fit_baseline(transform.forward(values), series.clock, transform.floor)
 
 
-def _spreads(
-    series: Series, residual: _Residual, view: View, aside: list[Window]
-) -> tuple[Spread, list[list[Floats]]]:
-    """The local spread without the windows set `aside`, and that at each phase of each cycle."""
-    if aside:
-        view = View(removed(view.filled, aside), view.whitener)
-    noise = view.sums, view.whitener, residual.normal
-    by_phase = phase_spreads(*noise, residual.baseline.cycles, series.clock)
-    return fit_spread(*noise, _cyclic(series, residual, by_phase)), by_phase
+def _plain(values: Floats, expected: Floats) -> Plain:
+    known = ~np.isnan(values)
+    plain = Plain(np.zeros_like(known), np.zeros_like(known))
+    plain.rises[known], plain.falls[known] = find_plain(values[known], expected[known])
+    return plain
+
+
+def _tall(pyramid: Pyramid, excursions: Excursions, bins: int) -> Flags:
+    ordinary = np.array([norm.ordinary for norm in pyramid.norms])[excursions.scale]
+    clear = excursions.height > np.maximum(NOTABLE * ordinary, pyramid.tall)
+    starts, lasts = pyramid.at[excursions.start[clear]], pyramid.at[excursions.end[clear] - 1]
+    return spanned(starts, lasts + 1, bins)
+
+
+def _without(values: Floats, hidden: Flags) -> Floats:
+    return np.where(hidden, np.nan, values) if hidden.any() else values
 
 
 def _first_usable(*options: Flags) -> Flags:
@@ -138,30 +121,8 @@ def _first_usable(*options: Flags) -> Flags:
     return next((o for o in options if np.count_nonzero(o) >= LEAST_BINS // 2), options[-1])
 
 
-def _long(windows: list[Window], bins: int) -> list[Window]:
-    return [window for window in windows if window.end - window.start > HIDING_SHARE * bins]
-
-
-def _without_steps(residual: _Residual) -> Floats:
-    """The normal bins less a slow running median. A long shift would else bend its own scores."""
-    levels = residual.levels
-    slow = levels.scales[max(len(levels.scales) - 3, 0)]
-    usual = np.repeat(slow.usual - np.median(slow.usual), slow.cell)[: len(levels.at)]
-    return (levels.values - usual)[residual.normal[levels.at]]
-
-
-def _view(scores: Floats, residual: _Residual, whitener: Whitener) -> View:
-    return View(predicted(np.where(residual.tall, np.nan, scores), whitener), whitener)
-
-
-def _cyclic(
-    series: Series, residual: _Residual, by_phase: list[list[Floats]]
-) -> list[tuple[Ints, list[Floats]]]:
-    pairs = zip(residual.baseline.cycles, by_phase, strict=True)
-    return [(cycle.phases(series.clock, len(series)), own) for cycle, own in pairs]
-
-
-def _whitener(spectrum: Spectrum, bins: int, mean_weight: float = 0) -> Whitener:
-    weights = spectrum.cosine_weights(bins)
-    weights[0] = mean_weight
-    return Whitener(weights)
+def _without_steps(pyramid: Pyramid) -> Floats:
+    """The values less a slow running median. A long shift would else bend its own scores."""
+    slow = pyramid.scales[max(len(pyramid.scales) - 3, 0)]
+    usual = np.repeat(slow.usual - np.median(slow.usual), slow.cell)[: len(pyramid.at)]
+    return np.subtract(pyramid.values, usual, out=usual)

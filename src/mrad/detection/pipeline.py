@@ -6,25 +6,24 @@ from typing import Any
 
 import numpy as np
 
+from mrad._base.arrays import Floats, median
 from mrad._base.errors import FitWarning
 from mrad._base.validation import check_choice, check_fraction
 from mrad._base.warnings import warn
 from mrad.detection import diagnostics
-from mrad.detection.events.arrivals import as_arrivals
+from mrad.detection.candidates import find_candidates
 from mrad.detection.events.description import describe
 from mrad.detection.events.merge import merge
-from mrad.detection.events.recurrence import fold_recurring
-from mrad.detection.events.trains import merge_trains
-from mrad.detection.events.visibility import visible
+from mrad.detection.events.plain import plain_findings
+from mrad.detection.events.spells import with_spells
 from mrad.detection.filters import Filters
-from mrad.detection.fit import compare, learn
+from mrad.detection.fit import Evidence, compare, learn
 from mrad.detection.preparation import daylight_saving_zone, in_zone, without_interpolation
 from mrad.detection.score_map import AdaptiveMap, BlankMap
-from mrad.detection.significance.judgement import judge
-from mrad.detection.significance.trials import find_candidates
 from mrad.results.detection import Detection
 from mrad.results.event import Event
-from mrad.results.severity import severity
+from mrad.results.severity import CUT, MOST_SCORE, USUAL_ALPHA, severity
+from mrad.scoring import curves
 from mrad.series import Series, as_given, as_series, check_alike
 
 # An hour of one-minute bins, less the partial ones at its ends.
@@ -34,7 +33,7 @@ METHODS = ("adaptive", "paper")
 
 def detect(
     y: Any,
-    alpha: float = 0.05,
+    alpha: float = USUAL_ALPHA,
     *,
     method: str = "adaptive",
     train: Any = None,
@@ -42,6 +41,7 @@ def detect(
     min_duration: int | str | timedelta | None = None,
     min_effect: float | str | None = None,
     min_severity: str = "minor",
+    min_score: float | None = None,
 ) -> Detection:
     """Find the events in one series.
 
@@ -71,6 +71,9 @@ def detect(
         level such as "30%".
     min_severity : {"minor", "major", "critical"}, default "minor"
         The lowest severity to report.
+    min_score : float, optional
+        The lowest score to report, from 0 to 100. At 0, every significant candidate is an event.
+        The default is 50, or 0 with the paper's method.
 
     Returns
     -------
@@ -98,41 +101,34 @@ def detect(
     series = given.complete()
     training = None if train is None else as_series(train)
     check_choice("method", method, METHODS)
-    filters = Filters.of(series.bin_seconds, direction, min_duration, min_effect, min_severity)
+    limits = direction, min_duration, min_effect, min_severity, min_score
+    filters = Filters.of(series.bin_seconds, *limits)
     if method == "paper":
         from mrad.detection.paper_method import paper_detection
 
         result = paper_detection(series, alpha, training)
+        result = replace(result, events=_rated(result.events, series, result.expected, False))
     else:
-        result = _adaptive(series, alpha, training, filters.sides)
-    events = [event for event in _rated(result) if filters.admit(event, event.bins)]
-    dismissed = result.dismissed + _dismissed(result.events, events, "filtered")
-    return replace(result, series=given, events=events, dismissed=dismissed)
+        result = _adaptive(series, alpha, training, filters)
+    events, dismissed = [], list(result.dismissed)
+    for event in result.events:
+        if filters.admit(event, event.bins):
+            events.append(event)
+        else:
+            dismissed.append((event.start_bin, event.end_bin, "filtered"))
+    return replace(result, series=given, events=events, dismissed=tuple(dismissed))
 
 
-def _dismissed(
-    before: list[Event], after: list[Event], reason: str
-) -> tuple[tuple[int, int, str], ...]:
-    kept = {event.start_bin for event in after}
-    return tuple((e.start_bin, e.end_bin, reason) for e in before if e.start_bin not in kept)
+def examine(series: Series, alpha: float, training: Series | None = None) -> tuple[Evidence, str | None]:
+    """A series against its background, and any zone whose clock changes it follows."""
+    parts = [series] if training is None else [series, training]
+    zone = daylight_saving_zone(parts)
+    tested, *trace = (in_zone(without_interpolation(part), zone) for part in parts)
+    evidence = compare(tested, learn(trace[0], alpha), alpha) if trace else learn(tested, alpha)
+    return replace(evidence, series=replace(tested, clock=series.clock)), zone
 
 
-def _rated(result: Detection) -> list[Event]:
-    """The usual level is the mean expected one, or the mean size of a series that changes sign."""
-    if not result.events:
-        return []
-    series, usual = result.series, float(np.abs(result.expected).mean())
-    if np.nanmin(series.values) < 0:
-        usual = max(usual, float(np.nanmedian(np.abs(series.values))))
-
-    def rated(event: Event) -> Event:
-        change = abs(event.observed - event.expected) / usual if usual else np.inf
-        return replace(event, severity=severity(event.kind, change, event.bins, series.bin_seconds))
-
-    return list(map(rated, result.events))
-
-
-def _adaptive(series: Series, alpha: float, training: Series | None, sides: int) -> Detection:
+def _adaptive(series: Series, alpha: float, training: Series | None, filters: Filters) -> Detection:
     (series if training is None else training).require(SHORTEST, "learning what is normal")
     if training is not None:
         series.require(2, "a comparison")
@@ -140,24 +136,34 @@ def _adaptive(series: Series, alpha: float, training: Series | None, sides: int)
     elif (level := np.nanmin(series.values)) == np.nanmax(series.values):
         flat, notes = np.full(len(series), level), [f"Every bin holds {level:g}."]
         return Detection(series, "adaptive", alpha, [], None, flat, BlankMap(series), notes, [])
-    parts = [series] if training is None else [series, training]
-    zone = daylight_saving_zone(parts)
-    tested, *trace = (in_zone(without_interpolation(part), zone) for part in parts)
-    evidence = compare(tested, learn(trace[0]).background, alpha) if trace else learn(tested, alpha)
-    evidence = replace(evidence, series=replace(tested, clock=series.clock))
-    significant = judge(evidence, find_candidates(evidence, alpha), alpha, sides)
-    described, expected = describe(evidence, merge(evidence, significant))
-    events = visible(evidence, described)
-    dismissed = _dismissed(described, events, "small")
-    if not trace:
-        events, expected = as_arrivals(series, events, expected)
-    events = fold_recurring(merged := merge_trains(series, events))
-    dismissed += _dismissed(merged, events, "routine")
-    warned = diagnostics.fit_warnings(evidence, events)
+    evidence, zone = examine(series, alpha, training)
+    candidates = find_candidates(evidence, alpha, filters.sides)
+    scores = candidates.scores(curves.fitted("offline"))
+    findings = merge(plain_findings(evidence, alpha), candidates, scores)
+    least = min(filters.cut, CUT)
+    events, expected = describe(evidence, [f for f in findings if f.score >= least])
+    events = with_spells(evidence, expected, _rated(events, series, expected, True), alpha)
+    dismissed = tuple((f.start, f.end, "small") for f in findings if f.score < least)
+    warned = diagnostics.fit_warnings(evidence, [e for e in events if e.score >= CUT])
     for message in warned:
         warn(message, FitWarning)
-    hurst, scores = evidence.background.spectrum.coarse_hurst, AdaptiveMap(evidence, events)
+    hurst, grid = evidence.background.spectrum.coarse_hurst, AdaptiveMap(evidence, events)
     notes = diagnostics.notes(evidence, series, zone)
-    return Detection(
-        series, "adaptive", alpha, events, hurst, expected, scores, notes, warned, dismissed
-    )
+    return Detection(series, "adaptive", alpha, events, hurst, expected, grid, notes, warned, dismissed)
+
+
+def _rated(events: list[Event], series: Series, expected: Floats, scored: bool) -> list[Event]:
+    """The usual level is the mean expected one, or the mean size of a series that changes sign."""
+    if not events:
+        return []
+    usual = float(np.abs(expected).mean())
+    if np.nanmin(series.values) < 0:
+        usual = max(usual, median(np.abs(series.values)))
+
+    def rated(event: Event) -> Event:
+        change = abs(event.observed - event.expected) / usual if usual else np.inf
+        score = event.score if scored else MOST_SCORE
+        level = severity(event.kind, change, event.bins, series.bin_seconds, score)
+        return replace(event, severity=level)
+
+    return list(map(rated, events))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mrad._base.arrays import block_means, moving_mean
-from mrad._base.units import DAY, NANOSECONDS
+from mrad._base.units import DAY, HOUR, NANOSECONDS
 from mrad.background.trend import interpolated_bins
 from mrad.series import Series
 
@@ -27,9 +27,9 @@ def daylight_saving_zone(parts: list[Series]) -> str | None:
     """A zone whose clock changes the daily cycle of UTC or zoneless series follows, if any."""
     clocks = [part.clock for part in parts if part.clock and not part.clock.relative]
     fixed = all(c.timezone in (None, "UTC") or c.timezone[0] in "+-" for c in clocks)
-    if len(clocks) < len(parts) or not fixed or clocks[0].bin_seconds > 3600:
+    if len(clocks) < len(parts) or not fixed or clocks[0].bin_seconds > HOUR:
         return None
-    width = max(int(1800 / clocks[0].bin_seconds), 1)
+    width = max(int(HOUR / 2 / clocks[0].bin_seconds), 1)
     coarse = [replace(clock, step_ns=clock.step_ns * width) for clock in clocks]
     slots = max(DAY * NANOSECONDS // coarse[0].step_ns, 1)
     means = [block_means(part.values, width) for part in parts]

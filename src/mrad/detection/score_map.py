@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from mrad._base.arrays import Floats, prefix_sums
-from mrad.background.local_scale import centred_scores
+from mrad.background.imputation import predicted
 from mrad.background.tails import normal_score, student_height
-from mrad.detection.evidence import SHORT_OCTAVES, Evidence
-from mrad.detection.significance.calibration import SHARES
+from mrad.detection.fit import Evidence
+from mrad.detection.scan.calibration import SCAN_SHARE
+from mrad.detection.scan.shifts import SHORT_OCTAVES
 from mrad.results.event import Event, covered
 from mrad.results.scale_map import ScaleMap
 from mrad.series import Series
@@ -28,41 +29,41 @@ class AdaptiveMap(ScaleMap):
         self.series, self.background = evidence.series, evidence.background
         octaves = range(max(len(self.series).bit_length() - 1, 1))
         self.windows = tuple(1 << octave for octave in octaves)
-        self._scores, self._scan, self._events = evidence.scores, evidence.scan, events
-        self._degrees = [evidence.degrees(octave) for octave in range(len(evidence.tail_indices))]
+        self._residual, self._scan, self._events = evidence.residual, evidence.scan, events
 
     @cached_property
     def _parts(self) -> tuple[Floats, Floats]:
         """Prefix sums of P times the series without its events, and of those events."""
-        scan, inside = self._scan, covered(self._events, len(self.series))
-        whole = np.where(np.isnan(self._scores), scan.view.filled, self._scores)
-        excess = np.where(inside, whole - scan.rest.filled, 0)
-        return prefix_sums(scan.whitener.precision(whole - excess)), prefix_sums(excess)
+        scores, whitener = self.background.marginal.forward(self._residual), self._scan.whitener
+        inside = covered(self._events, len(scores))
+        calm = predicted(np.where(inside, np.nan, scores), whitener)
+        return whitener.sums(calm), prefix_sums(np.nan_to_num(scores - calm))
 
     def row(self, scale: int) -> Floats:
         known, whitener = ~np.isnan(self.series.values), self._scan.whitener
         length, (sums, totals) = self.windows[scale], self._parts
-        z = centred_scores(sums, whitener, known, length)
+        starts = np.flatnonzero(known[length - 1 :] & known[: len(known) + 1 - length])
         gain = math.sqrt(whitener.energies[length]) / length
-        z[length // 2 :][: len(z) + 1 - length] += gain * (totals[length:] - totals[:-length])
-        z /= self._scan.spread.at(scale, np.arange(len(z)))
-        down, up = self._degrees[scale]
-        return np.sign(z) * normal_score(z, np.where(z < 0, down, up))
+        z = whitener.scores(sums, starts, starts + length)
+        z += gain * (totals[starts + length] - totals[starts])
+        row = np.full(len(known), np.nan)
+        row[starts + length // 2] = np.sign(z) * normal_score(z, self._scan.freedom[scale])
+        return row
 
     def smallest_rise(self, bins: int, alpha: float) -> float:
-        """About the least rise that is found four times in five if it lasts `bins`."""
+        """About the least rise that is significant four times in five if it lasts `bins`."""
         background, scan = self.background, self._scan
-        octave, single = bins.bit_length() - 1, background.fluctuations[0][1]
+        octave, single = bins.bit_length() - 1, background.fluctuations[0]
+        usual, raised = background.marginal.inverse(np.array([0, POWER_MARGIN]))
         if octave < SHORT_OCTAVES:
-            rise = single.tail.height(alpha * SHARES.level / 4) if single.tail else single.ordinary
-            rise += POWER_MARGIN * float(np.diff(background.marginal.inverse(np.arange(2.0)))[0])
+            tail = single.tails[1]
+            raised += tail.height(alpha * (1 - SCAN_SHARE) / 2) if tail else single.ordinary
         else:
-            z = student_height(scan.calibration.critical(alpha), self._degrees[octave][1])
+            z = student_height(scan.calibration.critical(alpha), scan.freedom[octave])
             size = (z + POWER_MARGIN) / math.sqrt(scan.whitener.energies[bins])
-            rise = float(np.diff(background.marginal.inverse(np.array([0, size])))[0])
-        return float(
-            np.diff(background.transform.inverse(background.mean + np.array([0, rise])))[0]
-        )
+            raised = background.marginal.inverse(np.array([size]))[0]
+        levels = background.baseline.mean + np.array([usual, raised])
+        return float(np.ptp(background.transform.inverse(levels)))
 
     def caption(self) -> str:
         return "Each window against what its surroundings predict"

@@ -6,30 +6,33 @@ from typing import Any
 import numpy as np
 
 from mrad._base.arrays import Floats
-from mrad.detection.events.description import OUTAGE_SHARE
 from mrad.monitor import kernels
-from mrad.monitor.history import CHUNK, History
-from mrad.monitor.kernels import COUNT, EXPECTED, OBSERVED
+from mrad.monitor.history import CHUNK, RECENT, History
+from mrad.monitor.kernels import BLOCK, COUNT, EXPECTED, HEIGHT, OBSERVED
 from mrad.monitor.learning.model import Model
-from mrad.monitor.onset import Opening, find_opening, is_scheduled, opening
-from mrad.monitor.settings import NEVER
+from mrad.monitor.opening import Opening, find_opening, measure, opening, plain_opening
+from mrad.monitor.settings import NEVER, Settings
 from mrad.monitor.state import INCIDENT, Incident, One, State, one
+from mrad.results.severity import CUT, OUTAGE_SHARE, PLAIN_SCORE, SPIKE_BINS
+from mrad.scoring import curves
+from mrad.scoring.features import Heights
 
-# After an incident, the tests take up again from this many of the bins before.
-REPLAYED = 4096
-# An incident that comes back after a pause of up to this many bins must be quiet twice as long.
-# After a short incident, so must one that comes back after twice this pause.
-FLAP = 32
+
+# A change with under this share of its height in the traffic itself is a cycle that stayed away.
+SHOWS = 0.25
 
 
 @dataclass
 class AdaptiveDetector:
+    """The incident in progress had these `heights` when it was judged, and scores at `least` this."""
+
     model: Model
     state: One[State]
     incident: One[Incident]
-    saw_job: bool = field(default=False, init=False)
+    heights: list[float] = field(default_factory=list)
+    least: float = CUT
     _chunk: int | None = field(default=None, init=False)
-    _seasonal: Floats = field(default_factory=lambda: np.zeros((0, 2)), init=False)
+    _seasonal: Floats = field(default_factory=lambda: np.zeros(0), init=False)
     _following: bool = field(default=False, init=False)
 
     def __post_init__(self) -> None:
@@ -54,27 +57,18 @@ class AdaptiveDetector:
     def parameters(self, budget: float) -> dict[str, Any]:
         return {"hurst": self.model.hurst}
 
-    def level(self, index: int) -> tuple[float, float]:
-        """The stabilised level that is expected of a bin that it has just taken, and its sd."""
+    def level(self, index: int) -> float:
+        """The stabilised level that is expected of a bin that it has just taken."""
         cached = self._chunk == index // CHUNK
-        baseline, scale = (
-            self._seasonal[index % CHUNK] if cached else self.model.seasons.at(index, 1)[0]
-        )
-        drift = self.incident[0].baseline if self._following else self.state[0].usual[0]
-        return baseline + drift, scale * self.model.plan[0].sds[0]
+        baseline = self._seasonal[index % CHUNK] if cached else self.model.seasons.at(index, 1)[0]
+        return baseline + (self.incident[0].baseline if self._following else self.state[0].usual[0])
 
-    def levels(self, normal: Floats, first: int) -> tuple[Floats, Floats]:
-        """The same for the `normal` values from bin `first`. Through an incident the level
-        holds.
-        """
-        seasonal, seen = (
-            self.model.seasons.at(first, len(normal)),
-            self.model.replayed(normal, first)[0],
-        )
-        drift = np.append(0, seen[kernels.RESIDUAL] - seen[kernels.CONTRASTS] * seasonal[:, 1])
-        known = np.append(True, ~np.isnan(normal) & ~np.isnan(drift[1:]))
-        drift = drift[np.maximum.accumulate(np.arange(len(drift)) * known)][1:]
-        return seasonal[:, 0] + drift, seasonal[:, 1] * self.model.plan[0].sds[0]
+    def levels(self, normal: Floats, first: int) -> Floats:
+        """The same for the `normal` values from bin `first`. Through an incident it holds."""
+        seen = self.model.replayed(normal, first)[0]
+        drift = np.append(0, seen[kernels.RESIDUAL] - seen[kernels.CONTRASTS])
+        drift = drift[np.maximum.accumulate(np.arange(len(drift)) * ~np.isnan(drift))][1:]
+        return self.model.seasons.at(first, len(normal)) + drift
 
     def advance(self, values: Floats, first: int) -> tuple[int, int]:
         """Take bins from bin `first` until something happens, all within one chunk.
@@ -86,34 +80,58 @@ class AdaptiveDetector:
             self._seasonal = self.model.seasons.at(self._chunk * CHUNK, CHUNK)
         seasonal = self._seasonal[first % CHUNK :]
         if self._following:
-            return kernels.follow(values, seasonal, self.model.plan, self.incident)
+            return kernels.follow(values, seasonal, self.model.plan, self.state, self.incident)
         return kernels.advance(values, seasonal, self.model.plan, self.state)
 
-    def confirm(self, history: History, accept_after: int) -> bool:
-        """Open the incident that a test has just found, unless it turns out to be none."""
-        state, plan = self.state[0], self.model.plan[0]
+    def confirm(self, history: History, settings: Settings, cut: float, plain: bool) -> bool:
+        """Open the incident that has just been found, if it is `plain` or its score makes the cut."""
+        model, state, plan = self.model, self.state[0], self.model.plan[0]
         last_start, last_end = history.incidents[-1] if history.incidents else (-NEVER, -NEVER)
-        found = find_opening(self.model, history, state, last_end)
-        self.saw_job = bool(found and is_scheduled(self.model, history, found))
-        if found and not self.saw_job:
-            self.begin(found, history.end, accept_after)
-            incident = self.incident[0]
-            pause = int(incident.onset) - last_end
-            if pause <= FLAP * (2 if last_end - last_start <= FLAP else 1):
-                incident.hold = max(2 * pause, incident.hold)
-            observed, expected = self.figures(history)
-            # What has left the past range is worth telling, however small.
-            least = self.model.graph.least_change(expected) if state.reach else 0
-            if found.sign * (observed - expected) > least:
-                return True
-            incident.sign, self._following = 0, False
-        # What has been judged is not judged again.
-        if not state.reach:
-            latest = opening(self.model, history.values(history.end - 1), history.end, 1, 0.0)
-            x = float(latest.heights[0])
+        if plain:
+            found = plain_opening(model, history, int(state.score), min(last_end, history.end - 1))
+        else:
+            found = find_opening(model, history, state, last_end)
+        heights = measure(model, history, state, found)
+        # A model that fits vouches for what is significant, but not for a cycle that stayed away.
+        vouched = (plan.trusted or state.beyond) and not heights.unadjusted < heights.height * SHOWS
+        self.heights, self.least = list(heights), CUT * bool(vouched)
+        self.begin(found, history.end, settings.accept_after)
+        incident = self.incident[0]
+        if plain:
+            self.make_plain(settings)
+        # An incident that comes back after a short pause must be quiet for twice as long.
+        pause = int(incident.onset) - last_end
+        if pause <= BLOCK * (2 if last_end - last_start <= BLOCK else 1):
+            incident.hold = max(2 * pause, incident.hold)
+        observed, expected = self.figures(history)
+        if found.sign * (observed - expected) > 0 and self.standing(1) >= cut:
+            return True
+        incident.sign, self._following, state.judged = 0, False, state.score
+        state.streaks[:] *= not plain
+        if state.beyond:
+            x = opening(model, found.values[-1:], history.end, 1, 0.0).heights[0]
             plan.bounds[int(x > 0)] = x + np.sign(x) * plan.sigma
-        state.fresh, state.score = history.end, 0
         return False
+
+    def make_plain(self, settings: Settings) -> None:
+        incident, self.least = self.incident[0], PLAIN_SCORE
+        incident.plain = True
+        incident.accept_at = max(incident.accept_at, incident.onset + settings.accept_plain)
+
+    def standing(self, bins: int) -> float:
+        """The incident's score, now that it has lasted `bins` and may have grown."""
+        if not self.heights:
+            return self.least
+        then, sums = Heights(*np.array(self.heights)), self.incident[0].sums[0]
+        height = np.maximum(sums[HEIGHT] / max(sums[COUNT], 1) * (bins > then.bins), then.height)
+        growth = height / then.height if then.height else 1
+        grown = then._replace(
+            height=height,
+            unadjusted=growth * then.unadjusted,
+            share=growth * then.share,
+            bins=np.maximum(then.bins, bins),
+        )
+        return max(float(curves.scores(curves.fitted("live"), grown.features())), self.least)
 
     def begin(self, found: Opening, end: int, accept_after: int) -> None:
         known, length = ~np.isnan(found.values), len(found.values)
@@ -128,7 +146,7 @@ class AdaptiveDetector:
             now=end,
             hold=kernels.HOLD,
             # A faint change that took long to show is given twice as long again to fade.
-            accept_at=end - length + min(max(accept_after, 3 * length), NEVER),
+            accept_at=end - length + min(max(accept_after, SPIKE_BINS * length), NEVER),
             baseline=found.baseline,
             scale=kernels.local_scale(self.state[0]),
             sums=[[column[known].sum() for column in columns], [0] * len(columns)],
@@ -154,16 +172,16 @@ class AdaptiveDetector:
 
     def supersede(self, history: History, accept_after: int) -> None:
         """The last bin begins a new incident, against the same baseline."""
-        old, latest = self.incident[0], history.values(history.end - 1)
-        sign = int(old.sign)
-        self.begin(
-            opening(self.model, latest, history.end, sign, old.baseline), history.end, accept_after
-        )
+        old = self.incident[0]
+        found = opening(self.model, history.values(history.end - 1), history.end, old.sign, old.baseline)
+        self.begin(found, history.end, accept_after)
+        if old.plain:
+            self.incident[0].plain, self.incident[0].accept_at = True, old.accept_at
 
     def close(self, history: History) -> None:
         """Go on as if the incident's bins were missing, so that nothing rings."""
         self.incident[0].sign, self._following = 0, False
-        self.state = _resumed(self.model, history, REPLAYED)
+        self.state = _resumed(self.model, history, RECENT // 2)
 
     def accept(self, history: History, accept_after: int) -> bool:
         """Move the past to the level that has lasted, so that the next fit learns from both.
@@ -173,7 +191,7 @@ class AdaptiveDetector:
         incident, model = self.incident[0], self.model
         values = history.values((incident.onset + history.end) // 2)
         lately = opening(model, values, history.end, 1, incident.baseline)
-        stopped = np.nanquantile(values, 0.7) <= OUTAGE_SHARE * lately.expected.mean()
+        stopped = incident.plain or np.nanmedian(values) <= OUTAGE_SHARE * lately.expected.mean()
         if incident.sign < 0 and model.transform.least == 0 and stopped:
             incident.accept_at = history.end + accept_after
             return False

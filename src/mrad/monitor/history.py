@@ -8,19 +8,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mrad._base.arrays import Flags, Floats, block_means, runs
+from mrad._base.arrays import Flags, Floats, Ints, block_means, quantiles, runs
 from mrad._base.errors import InputError
 from mrad._base.units import DAY, NANOSECONDS, WEEK
+from mrad.background.fluctuation import BODY
 from mrad.background.transform import Transform
 from mrad.background.trend import interpolated_bins
 from mrad.series import Series
 from mrad.series.clock import Clock
 
 # The adaptive method keeps this many bins, which is a week of minutes, and up to so many cells.
-RECENT, MOST_CELLS = 10_240, 2_048
+RECENT = 10_240
+MOST_CELLS = 2_048
 # The seasonal baseline is worked out for CHUNK bins at a time, and old bins leave TRIM at a time.
 # The grid is fixed, so that the sizes of a caller's blocks cannot matter.
-CHUNK, TRIM = 512, 1024
+CHUNK = 512
+TRIM = 2 * CHUNK
 # The first bins of an incident stay in what thresholds are learned from, or they could never rise
 # above a series' habits.
 BRIEF = 16
@@ -104,6 +107,11 @@ class History:
         skipped = 0 if start is None else max(start - self.first, 0)
         return self.kept[skipped : len(self)].astype(float) + self.origin
 
+    def at(self, bins: Ints) -> Floats:
+        """The value of each of these bins; NaN if it is not kept."""
+        kept = (self.first <= bins) & (bins < self.end)
+        return np.where(kept, self.kept[(bins - self.first) * kept] + np.float64(self.origin), np.nan)
+
     def normal(self, start: int) -> Floats:
         values = self.values(start)
         return _without(values, self.end - len(values), self.incidents, 0)
@@ -142,17 +150,13 @@ class History:
             self.kept = self.kept[: self._room].copy()
         self.incidents = [span for span in self.incidents if span[1] > self.first]
 
-    def since_last_but_one(self) -> float:
-        """The bins since the incident before the latest began."""
-        return self.end - self.incidents[-2][0] if len(self.incidents) > 1 else math.inf
-
     def compact(self) -> None:
         """Trim it, and keep its bins in single precision."""
         self.trim()
         values = self.values()
         if len(known := values[~np.isnan(values)]):
-            low, middle, high = np.quantile(known, [0.1, 0.5, 0.9])
-            if not 1 / NARROW**10 > max(abs(low), abs(high)) > NARROW**10:
+            low, middle, high = quantiles(known, [1 - BODY, 0.5, BODY])
+            if not LARGEST * NARROW**2 > max(abs(low), abs(high)) > 1 / (LARGEST * NARROW**2):
                 self.kept, self.origin = values, 0.0
                 return
             self.origin = float(np.float32(middle)) * (high - low < NARROW * abs(middle))

@@ -1,8 +1,8 @@
 """The monitor's work for one bin. All arithmetic is here, so a block equals its bins one by one.
 
-There are three tests. The scan weights the errors of a predictor by its step response, which gives
-the z of a shift. The level test sets recent medians against their surroundings. The last is
-whether a bin has left the past range.
+There are three tests of chance. The scan weights the errors of a predictor by its step response,
+which gives the z of a shift. The level test sets recent medians against their surroundings. The last
+is whether a bin has left the past range. Beside them run the streaks that make a plain incident.
 
 Kernels that call each other share this file, because Numba renews a cached kernel only when its
 own file changes.
@@ -14,6 +14,8 @@ import numpy as np
 
 from mrad._base.arrays import Floats
 from mrad._base.kernels import inlined, kernel
+from mrad.background.fluctuation import NOTABLE
+from mrad.background.transform import MOST_LOG
 from mrad.monitor.state import (
     CELLS,
     GROUP,
@@ -22,6 +24,7 @@ from mrad.monitor.state import (
     MARKS,
     MEMORIES,
     OCTAVES,
+    STREAKS,
     SURROUNDINGS,
     WIDTHS,
     Incident,
@@ -30,7 +33,7 @@ from mrad.monitor.state import (
     State,
 )
 
-QUIET, FIRED, RESOLVED, LASTED, WORSENED, REVERSED = range(6)
+QUIET, FIRED, RESOLVED, LASTED, WORSENED, REVERSED, PLAIN = range(7)
 # The rows of what `replay` gives. The contrasts follow them.
 RESIDUAL, ERROR, SCAN, CONTRASTS = range(4)
 # The columns of an incident's sums.
@@ -39,15 +42,19 @@ COUNT, HEIGHT, OBSERVED, EXPECTED = range(4)
 # An error counts this much at most in later predictions, and at a usual budget in longer windows.
 CLIP = 4.5
 # The local scale has this memory, and counts beyond a margin that Gaussian noise stays within.
-SCALE_BINS, SCALE_MARGIN = 128, 1.25
+SCALE_BINS = 128
+SCALE_MARGIN = 1.25
 # An incident is over when this many bins or more are within NEAR sd of the baseline before it,
 # and either FAR sd short of its own mean, or a quarter of its length.
-HOLD, NEAR, FAR = 3, 2.0, 4.0
+HOLD = 3
+NEAR = 2.0
+FAR = 2 * NEAR
 # An incident's own swings are remembered for one or two blocks of this many bins.
 BLOCK = 32
 # A leap is told if it makes an incident this many times larger. In its first SETTLED bins, it must
-# double it.
-LEAP, SETTLED = 1.25, 16
+# double it. A change that did not matter is judged again after the same growth.
+LEAP = 1.25
+SETTLED = BLOCK // 2
 # An incident is told again when it has grown this many times, however slowly.
 GROWN = 4.0
 RATES = 1 / MEMORIES
@@ -57,29 +64,35 @@ RATES = 1 / MEMORIES
 def advance(
     values: Floats, seasonal: Floats, fitted: One[Plan], current: One[State]
 ) -> tuple[int, int]:
-    """Take bins until the score reaches 1. Gives their number, and what happened.
+    """Take bins until there is something to judge. Gives their number, and what happened.
 
-    `seasonal[i]` holds the baseline and the scale that the cycles give `values[i]`.
+    `seasonal[i]` is the baseline that the cycles give `values[i]`.
     """
     plan, state = fitted[0], current[0]
     for i in range(len(values)):
-        x = _stabilised(values[i], plan) - seasonal[i, 0]
-        error = _predict(x, seasonal[i, 1], plan, state)
+        x = _stabilised(values[i], plan) - seasonal[i]
+        error = _predict(x, plan, state)
         if math.isnan(error):
             continue
-        scan, window = _scan(error, plan, state)
-        level, width = _level(x, seasonal[i, 1], plan, state)
-        if plan.gate:
-            scan = math.copysign(min(abs(scan), max(level * np.sign(scan), 0) / plan.gate), scan)
-        # A move back towards the baseline is no incident to the scan, however sudden.
-        state.score = scan if scan * _recent(x, window, state) > 0 else 0
-        state.length = state.reach = LENGTHS[window]
-        if abs(level) > abs(state.score):
+        scan, window = _scan(error, x, plan, state)
+        level, width = _level(x, plan, state)
+        if abs(scan) >= 1 and not plan.trusted:
+            prominence = 0.0
+            for k in range(len(WIDTHS)):
+                prominence = max(prominence, np.sign(scan) * state.contrasts[k] / plan.ordinary[k])
+            scan = math.copysign(min(abs(scan), prominence / NOTABLE), scan)
+        state.score, state.length = scan, LENGTHS[window]
+        if abs(level) > abs(scan):
             state.score, state.length = level, WIDTHS[width]
-            state.reach = SURROUNDINGS * GROUP * (GROUP if width > 2 else 1)
-        if abs(state.score) < 1 and not plan.bounds[0] <= x <= plan.bounds[1]:
-            state.score, state.length, state.reach = np.sign(x), 1, 0
-        if abs(state.score) >= 1:
+        state.beyond = not plan.bounds[0] <= x <= plan.bounds[1]
+        if state.beyond and state.score * np.sign(x) < 1:
+            state.score, state.length = np.sign(x), SETTLED
+        plain = _streak(values[i], plan, state)
+        if plain:
+            state.score = plain
+            return i + 1, PLAIN
+        state.judged *= 1 - 1 / SCALE_BINS if state.score * state.judged > 0 else 0
+        if state.beyond or abs(state.score) >= max(LEAP * abs(state.judged), 1):
             return i + 1, FIRED
     return len(values), QUIET
 
@@ -90,15 +103,27 @@ def replay(values: Floats, seasonal: Floats, fitted: One[Plan], current: One[Sta
     plan, state = fitted[0], current[0]
     rows = np.zeros((CONTRASTS + len(WIDTHS), len(values)))
     for i in range(len(values)):
-        x = rows[RESIDUAL, i] = _stabilised(values[i], plan) - seasonal[i, 0]
-        error = rows[ERROR, i] = _predict(x, seasonal[i, 1], plan, state)
+        x = rows[RESIDUAL, i] = _stabilised(values[i], plan) - seasonal[i]
+        error = rows[ERROR, i] = _predict(x, plan, state)
         if not math.isnan(error):
-            scan, window = _scan(error, plan, state)
-            rows[SCAN, i] = scan if scan * _recent(x, window, state) > 0 else 0
-            _level(x, seasonal[i, 1], plan, state)
+            rows[SCAN, i] = _scan(error, x, plan, state)[0]
+            _level(x, plan, state)
+            _streak(values[i], plan, state)
             for k in range(len(WIDTHS)):
                 rows[CONTRASTS + k, i] = state.contrasts[k]
     return rows
+
+
+@kernel
+def _streak(value: float, plan: Plan, state: State) -> int:
+    """1 in a plain flood, -1 in a plain outage, and else 0. A flood may have lulls."""
+    streaks, sign = state.streaks, 0
+    for k in range(STREAKS - 1):
+        streaks[k] = (streaks[k] + 1) * (value <= plan.levels[k])
+        sign = -1 if streaks[k] >= plan.lengths[k] else sign
+    flooded = value > plan.levels[-1]
+    streaks[-1] = min(max(streaks[-1] + 2 * flooded - 1, 0), plan.lengths[-1])
+    return 1 if streaks[-1] >= plan.lengths[-1] else sign
 
 
 @inlined
@@ -113,13 +138,13 @@ def _stabilised(value: float, plan: Plan) -> float:
 
 
 @kernel
-def _plain(x: float, plan: Plan) -> float:
+def _unstabilised(x: float, plan: Plan) -> float:
     """`Transform.inverse` for one value."""
     power, knee = plan.power, plan.knee
     if power == 1:
         return plan.origin + plan.unit * x
     upper = max(x, (knee**power - 1) / power if power else math.log(knee))
-    curved = (1 + power * upper) ** (1 / power) if power else math.exp(min(upper, 230))
+    curved = (1 + power * upper) ** (1 / power) if power else math.exp(min(upper, MOST_LOG))
     return plan.origin + plan.unit * (curved + (x - upper) * knee ** (1 - power))
 
 
@@ -129,7 +154,7 @@ def local_scale(state: State) -> float:
 
 
 @kernel
-def _predict(x: float, seasonal_scale: float, plan: Plan, state: State) -> float:
+def _predict(x: float, plan: Plan, state: State) -> float:
     """The standardised error in predicting `x`. A missing bin takes its prediction."""
     terms, clean, error = state.terms, 0.0, math.nan
     for k in range(len(terms)):
@@ -138,7 +163,7 @@ def _predict(x: float, seasonal_scale: float, plan: Plan, state: State) -> float
         state.gap += 1
         state.stale = min(state.stale + 1 / (SURROUNDINGS * GROUP), 1)
     else:
-        scale, local = plan.sigma * seasonal_scale, local_scale(state)
+        scale, local = plan.sigma, local_scale(state)
         if state.gap:  # The prediction was of several bins ahead.
             scale = max(min(scale * math.sqrt(1 + plan.carry * state.gap), plan.sds[0]), scale)
         error = (x - clean) / (scale * local)
@@ -161,8 +186,11 @@ def _predict(x: float, seasonal_scale: float, plan: Plan, state: State) -> float
 
 
 @kernel
-def _scan(error: float, plan: Plan, state: State) -> tuple[float, int]:
-    """The greatest z over its threshold, with its sign, and the window that has it."""
+def _scan(error: float, x: float, plan: Plan, state: State) -> tuple[float, int]:
+    """The greatest z over its threshold, with its sign, and the window that has it.
+
+    A move back towards the baseline has none, however sudden.
+    """
     now, best, found = state.now, error / plan.thresholds[int(error > 0), 0], 0
     for k in range(1, len(LENGTHS)):
         octave, z = OCTAVES[k], 0.0
@@ -176,28 +204,23 @@ def _scan(error: float, plan: Plan, state: State) -> tuple[float, int]:
         ratio = z / plan.thresholds[int(z > 0), k]
         if abs(ratio) > abs(best):
             best, found = ratio, k
-    return best, found
-
-
-@inlined
-def _recent(x: float, window: int, state: State) -> float:
-    """About the mean of the later half of a window."""
-    return state.terms[LAGS + OCTAVES[window]] if LENGTHS[window] > LAGS else x
+    lately = state.terms[LAGS + OCTAVES[found]] if LENGTHS[found] > LAGS else x
+    return best if best * lately > 0 else 0, found
 
 
 @kernel
-def _level(x: float, seasonal_scale: float, plan: Plan, state: State) -> tuple[float, int]:
+def _level(x: float, plan: Plan, state: State) -> tuple[float, int]:
     """The greatest contrast over its limit, with its sign, and the width that has it."""
     count, value = state.known, x
     state.known += 1
-    state.contrasts[0] = (x - state.usual[0]) / seasonal_scale
+    state.contrasts[0] = x - state.usual[0]
     for tier in range(2):
         latest, at = state.latest[tier], count % GROUP
         latest[at] = value
         a, b = latest[(at + GROUP - 1) % GROUP], latest[(at + GROUP - 2) % GROUP]
         three, value = min(max(value, min(a, b)), max(a, b)), _median(latest)
-        state.contrasts[2 * tier + 1] = (three - state.usual[tier]) / seasonal_scale
-        state.contrasts[2 * tier + 2] = (value - state.usual[tier]) / seasonal_scale
+        state.contrasts[2 * tier + 1] = three - state.usual[tier]
+        state.contrasts[2 * tier + 2] = value - state.usual[tier]
         if at < GROUP - 1:
             break
         count //= GROUP
@@ -227,7 +250,7 @@ def _median(values: Floats) -> float:
 
 @kernel
 def follow(
-    values: Floats, seasonal: Floats, fitted: One[Plan], current: One[Incident]
+    values: Floats, seasonal: Floats, fitted: One[Plan], quiet: One[State], current: One[Incident]
 ) -> tuple[int, int]:
     """Take an incident's bins until something happens. Gives their number, and what happened."""
     plan, incident = fitted[0], current[0]
@@ -235,17 +258,22 @@ def follow(
         incident.now += 1
         if math.isnan(values[i]):
             continue
-        usual = seasonal[i, 0] + incident.baseline
+        usual, scale = seasonal[i] + incident.baseline, incident.scale
         height = incident.sign * (_stabilised(values[i], plan) - usual)
-        scale = seasonal[i, 1] * incident.scale
-        if height < min(incident.lows.min(), 0) - margin(int(incident.sign < 0), scale, plan):
+        plain = incident.sign * _streak(values[i], plan, quiet[0])
+        # A plain incident goes on while it is beyond the record, whatever the cycles expect.
+        held = incident.plain and incident.sign * (values[i] - plan.edges[int(incident.sign > 0)]) >= 0
+        other_side = min(incident.lows.min(), 0) - margin(int(incident.sign < 0), scale, plan)
+        if plain < 0 or (height < other_side and not held):
             # The bin is far on the other side. It is not taken, and comes again to be tested.
             incident.now -= 1
             return i, REVERSED
         if _is_worse(height, usual, scale, plan, incident):
             return i + 1, WORSENED
-        if _is_over(height, values[i], _plain(usual, plan), plan, incident):
+        if _is_over(height, values[i], _unstabilised(usual, plan), held, plan, incident):
             return i + 1, RESOLVED
+        if plain and not incident.plain:
+            return i + 1, PLAIN
         if incident.now >= incident.accept_at:
             return i + 1, LASTED
     return len(values), QUIET
@@ -265,10 +293,10 @@ def _is_worse(height: float, usual: float, scale: float, plan: Plan, incident: I
         return False
     least, low, high = margin(int(sign > 0), scale, plan), lows.min(), highs.max()
     if height > min(incident.told, high) + least:
-        level = _plain(usual, plan)
-        change = sign * (_plain(usual + sign * height, plan) - level)
-        told = sign * (_plain(usual + sign * incident.told, plan) - level)
-        peak = sign * (_plain(usual + sign * high, plan) - level)
+        level = _unstabilised(usual, plan)
+        change = sign * (_unstabilised(usual + sign * height, plan) - level)
+        told = sign * (_unstabilised(usual + sign * incident.told, plan) - level)
+        peak = sign * (_unstabilised(usual + sign * high, plan) - level)
         if height > high + max(least, high - low) and change > peak * (
             LEAP if age > SETTLED else 2
         ):
@@ -284,13 +312,13 @@ def _is_worse(height: float, usual: float, scale: float, plan: Plan, incident: I
 
 @kernel
 def margin(side: int, scale: float, plan: Plan) -> float:
-    """The least change in one bin that fires."""
-    limit = plan.limits[side, 0]
-    return scale * min(max(plan.thresholds[side, 0] * plan.sigma, plan.gate * limit), limit)
+    """The least change in one bin that is significant."""
+    visible = 0 if plan.trusted else NOTABLE * plan.ordinary[0]
+    return scale * min(max(plan.thresholds[side, 0] * plan.sigma, visible), plan.limits[side, 0])
 
 
 @kernel
-def _is_over(height: float, value: float, expected: float, plan: Plan, incident: Incident) -> bool:
+def _is_over(height: float, value: float, expected: float, held: bool, plan: Plan, incident: Incident) -> bool:
     """Page's cumulative sum tells the incident's own bins from the quiet ones after them."""
     own, quiet = incident.sums[0], incident.sums[1]
     size = max(own[HEIGHT] / max(own[COUNT], 1), 0)
@@ -300,7 +328,7 @@ def _is_over(height: float, value: float, expected: float, plan: Plan, incident:
     incident.calm = max(incident.calm + divide - max(height, -divide), 0)
     for column, term in enumerate((1.0, height, value, expected)):
         quiet[column] += term
-    if not incident.calm or height > max(
+    if held or not incident.calm or height > max(
         divide, margin(int(incident.sign > 0), incident.scale, plan)
     ):
         own += quiet

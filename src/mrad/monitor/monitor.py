@@ -14,12 +14,11 @@ from mrad._base.errors import InputError
 from mrad._base.units import format_quantity
 from mrad._base.warnings import warn
 from mrad.background.trend import LEAST_BINS
-from mrad.detection.events.description import OUTAGE_SHARE
 from mrad.detection.filters import Filters
 from mrad.monitor import storage
 from mrad.monitor.adaptive import AdaptiveDetector
 from mrad.monitor.history import CHUNK, RECENT, TRIM, placed
-from mrad.monitor.kernels import FIRED, LASTED, QUIET, REVERSED, WORSENED
+from mrad.monitor.kernels import LASTED, PLAIN, QUIET, REVERSED, WORSENED
 from mrad.monitor.learning.training import anomalies
 from mrad.monitor.paper_method import PaperDetector
 from mrad.monitor.refit import refit_adaptive, refit_paper
@@ -29,7 +28,7 @@ from mrad.monitor.schedule import Schedule
 from mrad.monitor.settings import HISTORY, MOST_HISTORY, NEVER, Length, Settings
 from mrad.results.alert import Alert
 from mrad.results.event import Time
-from mrad.results.severity import SPIKE_BINS, severity
+from mrad.results.severity import CUT, MOST_SCORE, OUTAGE_SHARE, SPIKE_BINS, severity
 from mrad.series import LARGEST_VALUE, as_series
 from mrad.series.clock import Clock
 
@@ -53,7 +52,8 @@ class Monitor:
     method : {"adaptive", "paper"}, default "adaptive"
         "paper" is the paper's sliding window test, which is refitted only if you ask.
     accept_after : int or str or timedelta, optional
-        A change this long becomes normal, unless it is an outage (default: a day, or 10,000 bins).
+        A change this long becomes normal, unless it is an outage. The default is a day, or 10,000
+        bins, but a plain flood must last as long as the history, which is usually five weeks.
     refit_every : int or str or timedelta, optional
         The usual time between fits (default: 1 to 3.5 days, or 2^20 bins without a clock).
     warm_up : int or str or timedelta, optional
@@ -64,6 +64,9 @@ class Monitor:
         An incident fires once it is this long and this large, in the units that `detect` takes.
     min_severity : {"minor", "major", "critical"}, default "minor"
         An incident fires once it is this severe.
+    min_score : float, optional
+        An incident fires once its score is this high, from 0 to 100. The default is 50, or 0 with
+        the paper's method.
 
     Examples
     --------
@@ -85,13 +88,15 @@ class Monitor:
         min_duration: int | str | timedelta | None = None,
         min_effect: float | str | None = None,
         min_severity: str = "minor",
+        min_score: float | None = None,
     ) -> None:
         self.clock = clock
         lengths = {"false_alarm_every": false_alarm_every, "accept_after": accept_after}
         lengths |= {"refit_every": refit_every, "warm_up": warm_up}
         self._settings = Settings.of(clock, method, lengths)
         self._seconds = clock.bin_seconds if clock else None
-        self._filters = Filters.of(self._seconds, direction, min_duration, min_effect, min_severity)
+        limits = direction, min_duration, min_effect, min_severity, min_score
+        self._filters = Filters.of(self._seconds, *limits)
         self._history = self._settings.history_of(np.zeros(0), 0, clock)
         self._detector: AdaptiveDetector | PaperDetector | None = None
         self._schedule = Schedule(self._settings.warm_up)
@@ -149,12 +154,12 @@ class Monitor:
 
     @property
     def score(self) -> float:
-        """The evidence at the last bin, as a share of what raises an alert."""
+        """The evidence at the last bin, as a share of what is significant."""
         return self._detector.score if self._detector else 0.0
 
     @property
     def smallest_change(self) -> float:
-        """The least rise that fires within one bin, in the series' unit; infinite in warm-up."""
+        """The least rise that is significant within one bin, in the series' unit; infinite in warm-up."""
         return self._detector.smallest_change if self._detector else math.inf
 
     @property
@@ -245,18 +250,23 @@ class Monitor:
         """Open or end an incident, and give the alert that resolves one, if it had been told."""
         detector, history, patience = self._detector, self._history, self._settings.accept_after
         adaptive = detector if isinstance(detector, AdaptiveDetector) else None
-        if outcome == FIRED:
-            if not adaptive or adaptive.confirm(history, patience):
+        if not self._open:
+            cut = min(self._filters.cut, CUT)
+            if not adaptive or adaptive.confirm(history, self._settings, cut, outcome == PLAIN):
                 self._begin()
-            elif adaptive.saw_job:
-                self._say_once(JOB)
             return []
+        if outcome == PLAIN and adaptive:
+            adaptive.make_plain(self._settings)
+            if not self._told or self._open.severity != "minor":
+                return []
+            outcome = WORSENED
         if outcome == LASTED and adaptive and self._routine.forbidden:
             adaptive.incident[0].accept_at = NEVER
             return []
         if outcome == LASTED and adaptive and not adaptive.accept(history, patience):
             return []
-        assert self._open
+        if outcome == LASTED and adaptive:
+            self._hold_record(adaptive)
         assert detector
         end = {LASTED: self.bins, WORSENED: self.bins - 1}.get(outcome, detector.extent(history)[2])
         raised = self.bins - (outcome != REVERSED)
@@ -278,6 +288,15 @@ class Monitor:
             self._begin()
         return alerts
 
+    def _hold_record(self, detector: AdaptiveDetector) -> None:
+        """A flood that builds up slowly must not become normal one accepted step at a time."""
+        plan, incident, schedule = detector.model.plan[0], detector.incident[0], self._schedule
+        if incident.plain or incident.sign < 0:
+            schedule.flood_until *= not incident.plain
+        elif self.bins >= schedule.flood_until and plan.lengths[-1] < math.inf:
+            schedule.flood = plan.edges[-1], plan.levels[-1]
+            schedule.flood_until = self.bins + self._settings.accept_plain
+
     def _remember(self, resolved: Alert, end: int) -> None:
         """Nothing is learned from an incident, unless it is the new normal or keeps a schedule."""
         history, schedule, now = self._history, self._schedule, self.bins
@@ -296,7 +315,7 @@ class Monitor:
         elif end <= self._routine.muted_until:
             history.incidents.pop()
             self._say_once(JOB)
-        elif LATELY * history.since_last_but_one() < self._settings.budget:
+        elif len(history.incidents) > 1 and LATELY * (now - history.incidents[-2][0]) < self._settings.budget:
             rested = schedule.last + RECENT // LATELY * (len(history) >= RECENT)
             schedule.hasten(max(now, rested))
 
@@ -332,13 +351,16 @@ class Monitor:
             observed, expected = alert.observed, alert.expected
         kind = "outage" if 0 <= observed < OUTAGE_SHARE * expected else "shift"
         change = abs(observed - expected) / usual if (usual := self._detector.usual) else math.inf
+        score = self._detector.standing(self.bins - alert.start_bin)
+        weight = MOST_SCORE if self._settings.method == "paper" else score
         return replace(
             alert,
             raised_bin=raised,
             raised=self._time(raised + 1),
             observed=observed,
             expected=expected,
-            severity=severity(kind, change, bins, self._seconds),
+            severity=severity(kind, change, bins, self._seconds, weight),
+            score=score,
         )
 
     def _time(self, index: int) -> Time:
@@ -385,8 +407,7 @@ class Monitor:
         try:
             monitor = cls(clock=stored["clock"] and Clock(**stored["clock"]))
             monitor._settings = Settings(**stored["settings"])
-            if "arrays" in stored:
-                stored = migration.from_version_1(stored, monitor.clock, monitor._settings)
+            stored = migration.up_to_date(stored, monitor.clock, monitor._settings)
             monitor._filters = Filters(**stored.get("filters", vars(monitor._filters)))
             monitor._history = restoration.restored_history(stored["history"])
             monitor._detector = restoration.restored(stored["detector"], monitor.clock)

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from mrad._base.arrays import Floats, Ints
 from mrad._base.kernels import kernel
 from mrad.monitor.history import History
 from mrad.monitor.kernels import FIRED, QUIET, RESOLVED
 from mrad.monitor.state import PAPER_CONSTANTS, PAPER_STATE, One, PaperConstants, PaperState, one
+from mrad.results.severity import chance_score
 
 # As many as `threshold` has by default.
 MOST_SCALES = 15
@@ -68,6 +70,10 @@ class PaperDetector:
     def advance(self, values: Floats, first: int) -> tuple[int, int]:
         """Take bins until something happens. Gives their number, and what happened."""
         return _slide(values, self.lengths, self.constants, self.rings, self.state)
+
+    def standing(self, bins: int) -> float:
+        """The incident's score, from the chance of its threshold."""
+        return float(chance_score(2 * special.ndtr(-self.constants[0].threshold)))
 
     def extent(self, history: History) -> tuple[int, int, int]:
         """The sign, start and end of the incident, so far."""

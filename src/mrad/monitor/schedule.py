@@ -14,6 +14,7 @@ class Schedule:
 
     The `last` fit was at this bin. `smallest` is the least change that was seen since a notice.
     A service gives its monitors a `lag` from 0 to 1 each, so that their fits do not come together.
+    Up to bin `flood_until`, no fit may raise the record and the level of a `flood` above these.
     """
 
     due: int
@@ -21,6 +22,8 @@ class Schedule:
     thorough: int = 0
     smallest: float = 0.0
     lag: float = 0.0
+    flood: tuple[float, float] = (0, 0)
+    flood_until: int = 0
 
     def stagger(self, lag: float, now: int) -> None:
         self.lag = lag

@@ -17,10 +17,15 @@ from mrad.series.clock import Clock
 Length = float | str | timedelta
 
 # Without a clock: the budget, the time until a change is accepted, and that between fits.
-BUDGET, ACCEPT_AFTER, REFIT_EVERY = 100_000, 10_000, 1 << 20
+BUDGET = 100_000
+ACCEPT_AFTER = 10_000
+REFIT_EVERY = 1 << 20
 WARM_UP = 512
 # With one, the history is five weeks, so that a weekly cycle has a spread, within these bounds.
-HISTORY, LEAST_HISTORY, MOST_HISTORY = 1 << 16, 1 << 13, 1 << 19
+WEEKS = 5
+HISTORY = 1 << 16
+LEAST_HISTORY = 1 << 13
+MOST_HISTORY = 1 << 19
 LEAST_BUDGET = 20
 # A number of bins that no stream reaches, and that a 64-bit integer holds.
 NEVER = 1 << 62
@@ -28,12 +33,15 @@ NEVER = 1 << 62
 
 @dataclass(frozen=True)
 class Settings:
+    """A plain flood becomes normal only after `accept_plain` bins, if that is the longer."""
+
     method: str
     budget: float
     accept_after: int
     refit_every: int | None
     warm_up: int
     history: int
+    accept_plain: int = 0
 
     @classmethod
     def of(
@@ -55,13 +63,15 @@ class Settings:
         # A fit is due when half the recent bins are new, within a day and half a week.
         usual = min(max(RECENT / 2 * (width or 0), DAY), WEEK / 2)
         refit = bins("refit_every", usual, REFIT_EVERY, LEAST_BINS)
+        history = min(max(round(WEEKS * WEEK / width), LEAST_HISTORY), MOST_HISTORY) if width else HISTORY
         return cls(
             method,
             bins("false_alarm_every", WEEK, BUDGET, LEAST_BUDGET),
             bins("accept_after", DAY, ACCEPT_AFTER, 8),
             None if method == "paper" and lengths["refit_every"] is None else refit,
             bins("warm_up", 0, WARM_UP, LEAST_BINS),
-            min(max(round(5 * WEEK / width), LEAST_HISTORY), MOST_HISTORY) if width else HISTORY,
+            history,
+            history if lengths["accept_after"] is None else 0,
         )
 
     def history_of(self, values: Floats, end: int, clock: Clock | None) -> History:

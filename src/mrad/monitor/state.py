@@ -11,21 +11,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mrad._base.arrays import Floats
+from mrad.background.contrasts import RATIO
 
 Record_co = TypeVar("Record_co", covariant=True)
 
 # A bin is predicted from the last LAGS bins, and from exponential means with these memories.
-LAGS, MEMORIES = 3, 2.0 ** np.arange(1, 14)
+LAGS = 3
+MEMORIES = 2.0 ** np.arange(1, 14)
 TERMS = LAGS + len(MEMORIES)
 # Each window of the scan is a number of cells of 2^octave bins, and is tested once in each cell.
-OCTAVES = np.array([0] * 5 + [octave for octave in range(9) for _ in range(2)])
-CELLS = np.array([1, 2, 3, 4, 6] + [8, 12] * 9)
-LENGTHS = CELLS << OCTAVES
+LENGTHS = np.unique(np.outer([1, RATIO], 2 ** np.arange(12)))[:-1]
+OCTAVES = np.maximum(np.log2(LENGTHS).astype(np.int64) - RATIO, 0)
+CELLS = LENGTHS >> OCTAVES
 MARKS = 16
 # The level is tested by medians of these many bins. The first three are set against the median of
 # the last SURROUNDINGS groups of GROUP bins, and the others against as many groups of such groups.
-WIDTHS = np.array([1, 3, 9, 27, 81])
-GROUP, SURROUNDINGS = 9, 15
+WIDTHS = RATIO ** np.arange(5)
+GROUP = RATIO**2
+SURROUNDINGS = 15
+# A plain incident is a streak of silence, of a trickle or of a flood.
+STREAKS = 3
 
 
 class One(Protocol[Record_co]):
@@ -52,11 +57,19 @@ class Plan(Protocol):
     thresholds: Annotated[Floats, (2, len(LENGTHS))]
     # An error counts this much at most in a window.
     cap: float
-    # The contrast that fires at each width. The scan fires only from the `gate`'s share of one.
+    # At each width: the contrast that is significant, the ordinary height and the body.
     limits: Annotated[Floats, (2, len(WIDTHS))]
-    gate: float
+    ordinary: Annotated[Floats, (len(WIDTHS),)]
+    body: Annotated[Floats, (len(WIDTHS),)]
+    # Whether the scan has kept its budget, so that the model can vouch for a faint change.
+    trusted: int
     # A bin beyond these has left the past range.
     bounds: Annotated[Floats, (2,)]
+    # In the input's unit: a value at or under the first two `levels`, or over the last, is part of
+    # a streak. A streak is a plain incident from these `lengths`, and reaches back to the `edges`.
+    levels: Annotated[Floats, (STREAKS,)]
+    lengths: Annotated[Floats, (STREAKS,)]
+    edges: Annotated[Floats, (2,)]
 
 
 class State(Protocol):
@@ -80,10 +93,13 @@ class State(Protocol):
     groups: Annotated[Floats, (2, SURROUNDINGS)]
     usual: Annotated[Floats, (2,)]
     contrasts: Annotated[Floats, (len(WIDTHS),)]
-    # The evidence over its threshold, signed. It rests on `length` bins against `reach` before.
+    # The evidence over its threshold, signed. It rests on `length` bins, or on a bin `beyond` the
+    # past range. Evidence up to `judged` has been found not to matter.
     score: float
     length: int
-    reach: int
+    beyond: int
+    judged: float
+    streaks: Annotated[Floats, (STREAKS,)]
 
 
 class Incident(Protocol):
@@ -109,6 +125,8 @@ class Incident(Protocol):
     highs: Annotated[Floats, (2,)]
     # The cumulative evidence that it has ended.
     calm: float
+    # Whether it has become a plain incident.
+    plain: int
 
 
 class PaperState(Protocol):

@@ -11,6 +11,7 @@ from mrad.detection.filters import bins_in
 from mrad.monitor.adaptive import AdaptiveDetector
 from mrad.monitor.kernels import RESOLVED
 from mrad.monitor.monitor import Monitor
+from mrad.monitor.opening import LEAD_IN
 from mrad.monitor.settings import LEAST_BUDGET, Length
 from mrad.monitor.trace import RANGE, Trace
 from mrad.results.alert import Alert
@@ -18,8 +19,6 @@ from mrad.series import Series
 
 # What was normal is tolerated up to this many times its size.
 TOLERANCE = 1.25
-# A trace's level is worked out from this many bins before it.
-RUN_UP = 256
 
 
 class Steering:
@@ -69,21 +68,18 @@ class Steering:
         observed = float(last[-1]) if len(last) else np.nan
         if not isinstance(detector, AdaptiveDetector):
             return observed, np.nan, np.nan, np.nan
-        level, sd = detector.level(monitor.bins - 1)
-        return observed, *_band(detector, np.array([level]), np.array([sd]))[:, 0].tolist()
+        return observed, *_band(detector, np.array([detector.level(monitor.bins - 1)]))[:, 0].tolist()
 
     def trace(self, blank: Series, first: int, most: int | None = None) -> Trace:
         """At `most` so many bins from `first`, of the series that is named as `blank` is."""
         history, detector = self._monitor._history, self._monitor._detector
-        values, normal = history.values(first), history.normal(first - RUN_UP)
+        values, normal = history.values(first), history.normal(first - LEAD_IN)
         first, hurst = history.end - len(values), 0.8
         band, scores = np.full((3, len(values)), np.nan), np.full(len(values), np.nan)
         if isinstance(detector, AdaptiveDetector) and len(values):
-            level, sd = (
-                part[-len(values) :] for part in detector.levels(normal, history.end - len(normal))
-            )
-            band, hurst = _band(detector, level, sd), detector.model.hurst
-            scores = (detector.model.transform.forward(values) - level) / sd
+            model, level = detector.model, detector.levels(normal, history.end - len(normal))
+            band, hurst = _band(detector, level[-len(values) :]), model.hurst
+            scores = (model.transform.forward(values) - level[-len(values) :]) / model.plan[0].sds[0]
         series = replace(blank, values=values[:most], clock=blank.clock and blank.clock.skip(first))
         events = tuple(
             (a - first, min(b, history.end) - first) for a, b in history.incidents if b > first
@@ -134,9 +130,9 @@ class Steering:
         return monitor._happened(RESOLVED)
 
 
-def _band(detector: AdaptiveDetector, level: Floats, sd: Floats) -> Floats:
+def _band(detector: AdaptiveDetector, level: Floats) -> Floats:
     """Rows of the expected values, and of their lower and upper edges."""
-    model = detector.model
+    model, sd = detector.model, detector.model.plan[0].sds[0]
     band = np.array([model.transform.inverse(level + k * sd) for k in (0, -RANGE, RANGE)])
     band[0] += model.bias
     return np.maximum(band, model.transform.least)

@@ -1,6 +1,6 @@
 """State files: a zip of one JSON document and its arrays, with checksums and no pickle.
 
-In format 2 the arrays' bytes follow each other in one member. In format 1 each has its own.
+From format 2 on, the arrays' bytes follow each other in one member. In format 1 each has its own.
 """
 
 import json
@@ -16,7 +16,7 @@ import numpy as np
 from mrad._base.atomic import atomic_write
 from mrad._base.errors import StateError
 
-VERSION = 2
+VERSION = 3
 DOCUMENT, ARRAYS, ARRAY = "state.json", "arrays", "$array"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, ValueError, KeyError, TypeError, EOFError, RuntimeError)
 # The size and time of each file that this process last wrote, which need not be checked again.

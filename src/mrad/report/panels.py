@@ -180,7 +180,7 @@ def _model(result: Detection) -> dict[str, Any]:
     )
     lengths = np.exp2(np.arange(max(int(spectrum.counts.sum()).bit_length() - 2, 2), dtype=float))
     spreads, margin = spectrum.spreads(lengths), 1.96 * spectrum.coarse_hurst_error
-    cycles = [_cycle(c, background, series) for c in (background.cycles if background else ())]
+    cycles = [_cycle(c, background, series) for c in (background.baseline.cycles if background else ())]
     return model | {
         "hurst": [result.hurst, max(result.hurst - margin, 0), min(result.hurst + margin, 1)],
         "scales": window_ticks(series, lengths.tolist(), 5),
@@ -194,11 +194,11 @@ def _cycle(cycle: Cycle, background: Any, series: Series) -> dict[str, Any]:
     name, clock = cycle_name(cycle, series), series.clock
     if clock and name in ("daily", "weekly"):
         start = Clock(MONDAY * NANOSECONDS, clock.step_ns, "UTC")
-        within = (c for c in background.cycles if c.calendar and c.period <= cycle.period)
+        within = (c for c in background.baseline.cycles if c.calendar and c.period <= cycle.period)
         profile = np.sum([c.level(start, max(round(cycle.period), 2)) for c in within], axis=0)
     else:
         profile = cycle.profile
-    levels = background.mean + block_means(profile, -(-len(profile) // PROFILE_POINTS))
+    levels = background.baseline.mean + block_means(profile, -(-len(profile) // PROFILE_POINTS))
     factor, _ = display_unit(series.unit, series.bin_seconds)
     return {
         "name": name,

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from mrad.results.event import Time
+from mrad.results.severity import MOST_SCORE
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ class Alert:
     superseded : bool
         Whether the alert is resolved because a worse one fires in the same bin, although the
         incident has not ended.
+    score : float
+        How much the incident stands out so far, from 0 to 100.
     """
 
     status: str
@@ -57,3 +60,4 @@ class Alert:
     accepted: bool = False
     severity: str = "minor"
     superseded: bool = False
+    score: float = MOST_SCORE

@@ -7,12 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mrad._base.arrays import Flags
+from mrad.results.severity import LEAST_P_VALUE, chance_score
 from mrad.series import Series
 
 Time = str | float | None
-
-# A p-value is never reported as exactly zero, so its logarithm always exists.
-LEAST_P_VALUE = 1e-300
 
 
 @dataclass(frozen=True)
@@ -133,9 +131,9 @@ class Event:
     attribution : Attribution or None
         Who caused the event, if the input is a capture or a flow log.
     severity : str
-        "minor", "major" or "critical", by the size of the event beside the usual traffic.
+        "minor", "major" or "critical", by the event's size, length and score.
     repeats : int
-        If the event stands for a recurring pattern, the number of others like it.
+        Always 0, since no event stands for others. It is kept for programs that read it.
     diagnosis : Diagnosis or None
         What kind of thing happened, if the packets or flows show it.
     scope : str or None
@@ -145,6 +143,8 @@ class Event:
     hierarchy : tuple of (str, str, int, float)
         Where the excess lies among the addresses. Each entry holds "src" or "dst", a prefix, its
         tier counted from 0 for the widest, and its share of the excess.
+    score : float
+        How much it stands out, from 0 to 100. By default, events are reported from 50.
 
     Examples
     --------
@@ -175,6 +175,7 @@ class Event:
     scope: str | None = None
     cause: int | None = None
     hierarchy: tuple[tuple[str, str, int, float], ...] = ()
+    score: float = 0.0
 
     @property
     def impact(self) -> float:
@@ -220,4 +221,5 @@ def make_event(
         kind=kind,
         start_interval=(series.time(onset[0]), series.time(onset[1])),
         start_bin_interval=(int(onset[0]), int(onset[1])),
+        score=float(chance_score(min(p_value, 1))),
     )

@@ -1,21 +1,47 @@
-"""How much an event matters, by its size beside the series' usual traffic."""
+"""How much an event matters: the scale of its score, and its severity."""
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mrad._base.arrays import Floats
 from mrad._base.units import DAY
 
 SEVERITIES = ("minor", "major", "critical")
+# Scores run up to MOST_SCORE. By default an event is reported from CUT on, and a plain incident
+# scores at least PLAIN_SCORE.
+MOST_SCORE = 100.0
+CUT = MOST_SCORE / 2
+PLAIN_SCORE = 90.0
+USUAL_ALPHA = 0.05
+# A p-value is never reported as exactly zero, so its logarithm always exists.
+LEAST_P_VALUE = 1e-300
 # An event of up to this many bins is a spike.
 SPIKE_BINS = 3
+# In an outage the traffic is under this share of what was expected.
+OUTAGE_SHARE = 0.05
 # Changes, as multiples of the usual level, that strain a link and that swamp it.
-LARGE, HUGE = 0.25, 2.0
+LARGE = 0.25
+HUGE = 2.0
 # A large change is critical too once it has moved this many seconds' worth of the usual traffic.
 LONG_VOLUME = DAY / 8
 
 
-def severity(kind: str, change: float, bins: int, bin_seconds: float | None) -> str:
-    """`change` is |observed - expected| over the series' usual level."""
-    volume = change * bins * (bin_seconds or 0)
-    if bins <= SPIKE_BINS and volume < LONG_VOLUME:
-        return "major" if change >= HUGE or kind == "outage" else "minor"
-    if change >= HUGE or (change >= LARGE and (kind == "outage" or volume >= LONG_VOLUME)):
-        return "critical"
-    return "major" if change >= LARGE or kind in ("outage", "spread", "pulses") else "minor"
+def chance_score(p_value: ArrayLike) -> Floats:
+    """The score of what is known only by its p-value. It passes the cut at the usual alpha."""
+    surprise = np.abs(np.log(np.maximum(p_value, LEAST_P_VALUE)))
+    return MOST_SCORE * surprise / (surprise - np.log(USUAL_ALPHA))
+
+
+def severity(
+    kind: str, change: float, bins: int, bin_seconds: float | None, score: float = MOST_SCORE
+) -> str:
+    """`change` is |observed - expected| over the series' usual level.
+
+    It counts in full only with a full score, and a quarter at the cut. More of any input never
+    lowers the result.
+    """
+    weight, outage = change * (score / MOST_SCORE) ** 2, kind == "outage"
+    if weight < LARGE:
+        return "major" if outage else "minor"
+    swamping = bins > SPIKE_BINS and (outage or weight >= HUGE)
+    return "critical" if swamping or weight * bins * (bin_seconds or 0) >= LONG_VOLUME else "major"

@@ -1,26 +1,26 @@
-"""Days that differ: the daily cycle scales with its day, and is low on weekends and holidays."""
+"""Days that differ: the daily cycle scales with its day, and its shape changes over the weeks."""
 
-from dataclasses import replace
+import math
 
 import numpy as np
 
-from mrad._base.arrays import Floats, Ints, moving_mean
+from mrad._base.arrays import Floats, Ints, medians, moving_mean, quantiles
 from mrad._base.units import DAY, NANOSECONDS
-from mrad.background.cycles.seasonality import Cycle, fit_cycle
+from mrad.background.contrasts import RATIO
+from mrad.background.cycles.seasonality import Cycle
 from mrad.series.clock import Clock
 
-# A day's swing is at most this multiple of the usual one. A greater swing may be a flood.
-BUSIEST = 1.5
-# A day's own swing is used if it lies this many standard errors from the usual one...
-STANDARD_ERRORS = 2.0
-# ... and leaves at most this share of the day's deviations. An event, with its edges, leaves more.
-UNEXPLAINED = 0.7
-# The largest deviations, this share of a day's, do not count, so a short event leaves it its swing.
-TRIMMED = 0.15
-# Weekends have their own profile if that leaves under this share of the deviations.
-BETTER = 0.95
-# The weekday of 1 January 1970, counting Monday as 0.
-THURSDAY = 3
+# A day's swing is one of these multiples of the usual one. A greater swing may be a flood.
+SWINGS = np.linspace(0, 1.5, 61)
+# Its own swing is used if it leaves at most this share of the day's deviations. An event, with
+# its edges, leaves more.
+UNEXPLAINED = 0.6
+# A day's swing is read from this many parts of it.
+PARTS = 48
+# A day is compared with this many others, which is over a week.
+NEARBY = 8
+# Their pattern is used if it leaves at most this share of the deviations.
+BETTER = 0.98
 
 
 def daily_cycle(cycles: list[Cycle], clock: Clock | None) -> Cycle | None:
@@ -28,94 +28,61 @@ def daily_cycle(cycles: list[Cycle], clock: Clock | None) -> Cycle | None:
     return next((c for c in cycles if c.calendar and round(c.period * seconds) == DAY), None)
 
 
-def day_numbers(daily: Cycle, clock: Clock, bins: int) -> Ints:
-    """Each bin's day, counted from 1970. A day begins when the cycle is lowest."""
-    return (clock.local_instants(bins) // NANOSECONDS - round(_lowest(daily) * DAY)) // DAY
+def day_parts(daily: Cycle, clock: Clock, bins: int, parts: int = 1) -> Ints:
+    """Each bin's day, or part of a day, counted from 1970. Days begin when the cycle is lowest."""
+    lowest = -np.angle(-np.fft.rfft(daily.profile)[1]) / math.tau
+    seconds = clock.local_instants(bins) // NANOSECONDS - round(lowest * DAY)
+    return seconds * parts // DAY
 
 
-def with_weekends(values: Floats, daily: Cycle, clock: Clock, floor: float) -> Cycle | None:
-    """What a profile for working days and another for weekends add to `daily`, if they fit better.
+def day_swings(rest: Floats, cycle: Floats, daily: Cycle, clock: Clock) -> tuple[Floats, Floats]:
+    """What each day's own swing adds to the `cycle`, and that swing as a multiple of the usual.
 
-    All weekends are pooled, so three such days are enough. The two profiles meet at night.
+    The `rest` is without the cycle. Each day is regressed on it by least absolute deviations.
     """
-    bins, slots = len(values), len(daily.profile)
-    weekdays = (day_numbers(daily, clock, bins) + THURSDAY) % 7
-    known = ~np.isnan(values)
-    totals, counts = (np.bincount(weekdays[known], v, 7) for v in (values[known], None))
-    means = totals / np.maximum(counts, 1)
-    weekend = (4, 5) if means[4] + means[5] < 2 * means[6] - np.ptp(means) / 2 else (5, 6)
-    if min(counts[list(weekend)].sum(), counts[:4].sum()) < 2.5 * daily.period:
-        return None
-    resting = np.isin(weekdays, weekend)
-    dawn = round(_lowest(daily) * slots)
-    profiles = []
-    for other in (resting, ~resting):
-        own = fit_cycle(daily, np.where(other, np.nan, values), clock, floor, sure=True)
-        extra = (own.profile if own else 0) - daily.profile
-        profiles.append(extra - np.roll(extra, slots // 24 - dawn)[: slots // 12 + 1].mean())
-    slot = np.arange(7 * slots)
-    rests = np.isin(((slot - dawn) // slots + THURSDAY) % 7, weekend)
-    profile = np.where(rests, profiles[1][slot % slots], profiles[0][slot % slots])
-    weekly = replace(daily, period=7 * daily.period, profile=profile - profile.mean())
+    parts = day_parts(daily, clock, len(rest), PARTS)
+    parts -= parts.min() // PARTS * PARTS
+    days, known = parts // PARTS, ~np.isnan(rest)
+    counts = np.bincount(parts[known], minlength=(days.max() + 1) * PARTS)
 
-    def scatter(rest: Floats) -> float:
-        return float(np.nanmean(np.abs(rest - moving_mean(rest, round(3 * daily.period)))))
+    def by_part(values: Floats) -> Floats:
+        totals = np.bincount(parts[known], values[known], len(counts))
+        return (totals / np.where(counts, counts, np.nan)).reshape(-1, 1, PARTS)
 
-    rest = values - daily.level(clock, bins)
-    return weekly if scatter(rest - weekly.level(clock, bins)) < BETTER * scatter(rest) else None
+    left = by_part(rest) - (SWINGS[:, None] - 1) * by_part(cycle)
+    costs = np.nansum(np.abs(left - medians(left)[..., None]), axis=-1)
+    seen = np.count_nonzero(counts.reshape(-1, PARTS), axis=1)
+    usual = costs[:, np.argmin(np.abs(SWINGS - 1))]
+    believed = (costs.min(axis=1) < UNEXPLAINED * usual) & (RATIO * seen >= seen.max())
+    swings = np.where(believed, SWINGS[costs.argmin(axis=1)], 1)[days]
+    night = quantiles(cycle, 0.1)
+    return (swings - 1) * (cycle - night), swings
 
 
-def _lowest(daily: Cycle) -> float:
-    """When the cycle's first harmonic is lowest, in days from midnight."""
-    return float(-np.angle(-np.fft.rfft(daily.profile)[1]) / (2 * np.pi))
+def nearby_pattern(rest: Floats, daily: Cycle, clock: Clock) -> Floats:
+    """The median of the nearest other days at each time of day, smoothed as much as helps.
 
-
-def day_swings(values: Floats, cycles: list[Cycle], clock: Clock | None) -> tuple[Floats, Floats]:
-    """What each day's own swing adds to the cycles, and that swing as a multiple of the usual.
-
-    `values` are without the cycles. Each day is regressed on them by least absolute deviations.
-    The same regression on the cycles a quarter of a day later shows what noise alone would give.
+    No day has a say in its own pattern, so the help is measured on bins that the fit did not see.
     """
-    bins = len(values)
-    if (daily := daily_cycle(cycles, clock)) is None or clock is None:
-        return np.zeros(bins), np.ones(bins)
-    days = day_numbers(daily, clock, bins)
-    days -= days[0]
-    calendar = [cycle for cycle in cycles if cycle.calendar]
-    swing, later = (
-        sum(replace(c, lead=c.lead + lag).level(clock, bins) for c in calendar) + np.zeros(bins)
-        for lag in (0, daily.period / 4)
-    )
-    sample = np.arange(0, bins, max(int(daily.period) // 96, 1))
-    sample = sample[~np.isnan(values[sample])]
-    count = int(days.max()) + 1
-    slopes, left = _slopes(values[sample], swing[sample], days[sample], count)
-    rest = values[sample] - slopes[days[sample]] * swing[sample]
-    chance = _slopes(rest, later[sample], days[sample], count)[0]
-    error = np.median(np.abs(chance)) / 0.674
-    whole = np.bincount(days[sample], minlength=count) >= np.bincount(days[sample]).max() / 3
-    believed = whole & (np.abs(slopes) > STANDARD_ERRORS * error) & (left < UNEXPLAINED)
-    changes = np.clip(slopes * believed, -1, BUSIEST - 1)[days]
-    return changes * (swing - np.quantile(swing, 0.1)), 1 + changes
+    bins, period = len(rest), round(daily.period)
+    rest = rest - moving_mean(rest, period)
+    table = daily.fold(rest, clock)
+    if len(table) < NEARBY:
+        return np.zeros(bins)
+    others = np.array([nearest_others(day, 0, len(table)) for day in range(len(table))])
+    usual = medians(table[others].transpose(0, 2, 1)).ravel()
+    places = daily.ticks(clock, bins) * (table.shape[1] / daily.period)
+    usual = np.interp(places, np.arange(len(usual)), np.nan_to_num(usual))
+    best, least = np.zeros(bins), BETTER * np.nanmean(np.abs(rest))
+    for power in range(max(int(math.log(period, RATIO)) - 1, 1)):
+        smooth = moving_mean(usual, RATIO**power)
+        if (left := np.nanmean(np.abs(rest - smooth))) < least:
+            best, least = smooth, left
+    return best
 
 
-def _slopes(values: Floats, swing: Floats, days: Ints, count: int) -> tuple[Floats, Floats]:
-    """Each day's slope on `swing`, and the share of its absolute deviations that remains."""
-
-    def totals(terms: Floats) -> Floats:
-        return np.bincount(days, terms, count).astype(float)
-
-    def deviations(use: float) -> tuple[Floats, Floats]:
-        weights = np.ones(len(values))
-        for _ in range(8):
-            mass = totals(weights) + 1e-300
-            x, y = (v - (totals(weights * v) / mass)[days] for v in (swing, values))
-            slopes = use * totals(weights * x * y) / (totals(weights * x * x) + 1e-300)
-            errors = np.abs(y - slopes[days] * x)
-            weights = 1 / (errors + np.median(errors) / 2 + 1e-12)
-        ranks = np.empty(len(days))
-        ranks[np.lexsort((errors, days))] = np.arange(len(days)) - np.searchsorted(days, days)
-        return slopes, totals(errors * (ranks < (1 - TRIMMED) * np.bincount(days)[days]))
-
-    slopes, left = deviations(1)
-    return slopes, left / (deviations(0)[1] + 1e-300)
+def nearest_others(day: int, first: int, stop: int) -> Ints:
+    """Up to `NEARBY` days around `day`, among those from `first` up to `stop`."""
+    start = max(min(day - NEARBY // 2, stop - NEARBY - 1), first)
+    days = np.arange(start, min(start + NEARBY + 1, stop))
+    return days[days != day]

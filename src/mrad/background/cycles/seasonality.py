@@ -7,9 +7,11 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft, special
 
-from mrad._base.arrays import Floats, Ints, bridged, moving_mean, thinned
+from mrad._base.arrays import Floats, bridged, medians, moving_mean, quantiles
+from mrad._base.kernels import kernel
 from mrad._base.units import DAY, NANOSECONDS
 from mrad.background.cycles.periods import strongest_period
+from mrad.background.fluctuation import BODY
 from mrad.series.clock import Clock
 
 # With two periods an event in one cannot be told from its opposite in the other, so only this
@@ -18,14 +20,15 @@ ROBUST_PERIODS = 3
 SLOW_HARMONICS = 4
 LEAST_PERIOD = 2
 MOST_OTHER_PERIODS = 2
-# A profile that departs from its median for under this share of a period needs this many periods,
-# unless its period divides a day or, with no clock, is a day in bins of a common width.
-PULSE_SHARE, PULSE_PERIODS = 0.3, 12
-BINS_A_DAY = (24, 48, 96, 144, 288, 1440, 2880, 5760, 8640, 86400)
+# A profile that departs from its median for under this share of a period is a pulse. It needs
+# this many periods, unless its period divides a day.
+PULSE_SHARE = 0.3
+PULSE_PERIODS = 12
 # The chance that noise alone passes for a cycle, and for one more octave of its harmonics.
-CYCLE_ALPHA, HARMONIC_ALPHA = 1e-5, 2e-3
-# Deviations from the usual period count only up to this many robust sd.
-CLIP = 4.0
+CYCLE_ALPHA = 1e-5
+HARMONIC_ALPHA = 2e-3
+# Deviations from the usual period count only up to this many times their body: 4 sd.
+CLIP = 2.5
 
 
 @dataclass(frozen=True)
@@ -51,15 +54,8 @@ class Cycle:
         local -= local[0] // (seconds * NANOSECONDS) * (seconds * NANOSECONDS)
         return local / clock.step_ns - self.lead
 
-    def phases(self, clock: Clock | None, bins: int) -> Ints:
-        """Each bin's nearest entry in `profile`."""
-        slots = len(self.profile)
-        return np.rint(self.ticks(clock, bins) * (slots / self.period)).astype(np.int64) % slots
-
     def level(self, clock: Clock | None, bins: int) -> Floats:
-        slots = len(self.profile)
-        phases = self.ticks(clock, bins) * (slots / self.period) % slots
-        return np.interp(phases, np.arange(slots + 1), np.append(self.profile, self.profile[0]))
+        return _around(self.profile, self.ticks(clock, bins) * (len(self.profile) / self.period))
 
     def fold(self, values: Floats, clock: Clock | None) -> Floats:
         """`values` with a row a period and a column a phase; NaN outside the series."""
@@ -75,6 +71,17 @@ class Cycle:
         seen = _column_means(replace(self, lead=0).fold(values - np.nanmedian(values), None))
         match = fft.irfft(fft.rfft(self.profile) * fft.rfft(np.nan_to_num(seen)).conj(), len(seen))
         return replace(self, lead=int(np.argmax(match)) * self.period / len(seen))
+
+
+@kernel
+def _around(profile: Floats, places: Floats) -> Floats:
+    """A profile that repeats, interpolated at `places`."""
+    levels, slots = np.empty(len(places)), len(profile)
+    for i in range(len(places)):
+        whole = math.floor(places[i])
+        before, after = profile[whole % slots], profile[(whole + 1) % slots]
+        levels[i] = before + (places[i] - whole) * (after - before)
+    return levels
 
 
 def cycle_level(cycles: list[Cycle], clock: Clock | None, bins: int) -> Floats:
@@ -114,13 +121,10 @@ def other_cycles(
 
 def _may_be_events(cycle: Cycle, clock: Clock | None, bins: int) -> bool:
     """A few pulses at an odd interval are incidents that recur, until there are many."""
-    if clock:
-        seconds = cycle.period * clock.bin_seconds
-        scheduled = abs(DAY / seconds - round(DAY / seconds)) < 1e-6 < DAY / seconds - 0.5
-    else:
-        scheduled = cycle.period in BINS_A_DAY
+    a_day = DAY / cycle.period / (clock.bin_seconds if clock else 1)
+    scheduled = math.isclose(a_day, round(a_day))
     heights = np.abs(cycle.profile - np.median(cycle.profile))
-    pulses = np.mean(heights > heights.max() / 3) < PULSE_SHARE
+    pulses = np.mean(heights > heights.max() * PULSE_SHARE) < PULSE_SHARE
     return bool(pulses and not scheduled and bins < PULSE_PERIODS * cycle.period)
 
 
@@ -136,14 +140,8 @@ def _blank(period: float, calendar: bool, lead: float) -> Cycle:
     return Cycle(period, np.zeros(slots), calendar, lead)
 
 
-def fit_cycle(
-    like: Cycle, values: Floats, clock: Clock | None, floor: float, sure: bool = False
-) -> Cycle | None:
-    """The cycle of `values` with the period and phases of `like`; None if noise explains it.
-
-    If it is `sure` to exist, its slow harmonics need no test, which few periods could not pass.
-    """
-    blank = replace(like, profile=np.zeros(len(like.profile)))
+def fit_cycle(blank: Cycle, values: Floats, clock: Clock | None, floor: float) -> Cycle | None:
+    """The cycle of `values` with the period and phases of `blank`; None if noise explains it."""
     periods = _clean_periods(blank, values, clock, floor)
     seen = np.count_nonzero(~np.isnan(periods), axis=0)
     if (count := float(np.median(seen[seen > 0]))) < 2:
@@ -152,7 +150,6 @@ def fit_cycle(
     means[seen < 2] = np.nan
     means = _bridged_around(means)
     harmonics = _harmonics(means, np.nan_to_num(periods - means), count, blank.period, floor)
-    harmonics = max(harmonics, SLOW_HARMONICS * sure)
     if count < ROBUST_PERIODS:
         harmonics = min(harmonics, SLOW_HARMONICS)
     if not harmonics:
@@ -169,12 +166,12 @@ def fit_cycle(
 
 def _clean_periods(blank: Cycle, values: Floats, clock: Clock | None, floor: float) -> Floats:
     """The folded series without its slow wander, and with any event cut down to size."""
-    rough = replace(blank, profile=_bridged_around(_column_medians(blank.fold(values, clock))))
+    rough = replace(blank, profile=_bridged_around(medians(blank.fold(values, clock).T)))
     rest = values - rough.level(clock, len(values))
     periods = blank.fold(values - moving_mean(rest, round(blank.period)), clock)
-    usual = _column_medians(periods)
-    half, most = np.quantile(np.abs(thinned((periods - usual).ravel())), [0.5, 0.9])
-    limit = CLIP * max(half / 0.674, most / 1.645, 2 * math.sqrt(floor))
+    usual = medians(periods.T)
+    body = quantiles(np.abs(periods - usual).ravel(), BODY)
+    limit = CLIP * max(body, math.sqrt(floor))
     return np.clip(periods, usual - limit, usual + limit)
 
 
@@ -184,7 +181,7 @@ def _harmonics(means: Floats, deviations: Floats, count: float, period: float, f
     signal = count * np.abs(fft.rfft(means)) ** 2
     noise = (np.abs(fft.rfft(deviations)) ** 2).sum(axis=0) / (count - 1)
     noise = np.maximum(noise, slots * floor)
-    edges = np.unique(np.minimum([1, 2, 3, *(2 ** np.arange(2, 32) + 1)], top + 1))
+    edges = np.unique(np.minimum([1, *(2 ** np.arange(top.bit_length() + 1) + 1)], top + 1))
     chances = []
     for first, stop in pairwise(edges):
         terms = 2 * (stop - first)
@@ -210,12 +207,6 @@ def _low_pass(profile: Floats, harmonics: int) -> Floats:
 def _column_means(periods: Floats) -> Floats:
     seen = np.count_nonzero(~np.isnan(periods), axis=0)
     return np.nansum(periods, axis=0) / np.where(seen, seen, np.nan)
-
-
-def _column_medians(periods: Floats) -> Floats:
-    ordered, columns = np.sort(periods, axis=0), np.arange(periods.shape[1])
-    seen = np.count_nonzero(~np.isnan(periods), axis=0)
-    return (ordered[(seen - 1) // 2, columns] + ordered[seen // 2, columns]) / 2
 
 
 def _bridged_around(profile: Floats) -> Floats:

@@ -1,90 +1,83 @@
 """One incident is one event, at however many scales it was seen."""
 
-from typing import NamedTuple
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from mrad.detection.evidence import Evidence
-from mrad.detection.scan.candidates import Candidate
-from mrad.detection.scan.excursions import LULL, ONE_SD, TALL
+from mrad._base.arrays import Floats
+from mrad.detection.candidates import Candidates
+from mrad.detection.pyramid import FOOT
+from mrad.results.severity import CUT
 
 # A candidate this many times shorter than one around it is an incident within an incident, if it
-# is this many times as tall as its host, or as what is tall in its host's own noise.
-NESTING, TOWERING = 8, 2.0
+# is over this many times as tall as anything near it.
+NESTING = 8
+TOWERING = 2.0
 
 
-class Finding(NamedTuple):
-    """A candidate that will be an event. It is `nested` if it lies within another."""
+@dataclass
+class Finding:
+    """A stretch that will be an event. It is `nested` if it lies within another."""
 
-    candidate: Candidate
+    start: int
+    end: int
+    sign: int
+    score: float
     p_value: float
+    plain: bool = False
     nested: bool = False
 
+    @property
+    def bins(self) -> int:
+        return self.end - self.start
 
-def merge(evidence: Evidence, p_values: dict[Candidate, float]) -> list[Finding]:
-    """The distinct findings. Longer candidates host shorter ones."""
-    findings: list[Finding] = []
-    spells = [candidate for candidate in p_values if candidate.found_by == "spread"]
-    distinct = [c for c in p_values if not any(_is_swing(c, spell) for spell in spells)]
-    # A shift brings its own spread, so a restless spell must be far longer to take its place.
-    for candidate in sorted(distinct, key=lambda c: -c.bins / (1 + (c.found_by == "spread"))):
-        nested = False
-        for index, (host, p_value, host_nested) in enumerate(findings):
-            shared = min(host.end, candidate.end) - max(host.start, candidate.start)
-            alike = host.size * candidate.size > 0 or host.found_by == "spread"
-            # The scan sees the faint foot of a tall event as a shift beside it.
-            foot = (host.found_by, candidate.found_by) == ("level", "scan")
-            grows = alike and (foot or candidate.found_by == host.found_by)
-            short = NESTING * candidate.bins <= host.bins
-            reach = candidate.bins * (1 if short else LULL)
-            if host.found_by == "spread":  # A swing just outside it shows that it goes on.
-                reach, grows = LULL * host.bins, short or grows
-            apart = -shared > reach
-            if apart or not (grows or short or 2 * shared > candidate.bins):
-                continue
-            if _stands_out(evidence, candidate, host):
-                nested |= shared > 0
-                continue
-            if grows:
-                start, end = min(host.start, candidate.start), max(host.end, candidate.end)
-                host = host._replace(start=start, end=end)
-            p_value = min(p_value, p_values[candidate]) if alike else p_value
-            findings[index] = Finding(host, p_value, host_nested)
-            break
+
+def merge(plain: list[Finding], candidates: Candidates, scores: Floats) -> list[Finding]:
+    """The distinct findings. Above the cut longer ones take in shorter, and below it better ones.
+
+    Nothing here depends on where a user puts the cut, so a lower one only adds events.
+    """
+    findings, passing = list(plain), scores >= CUT
+    lengths = candidates.end - candidates.start
+    order = np.lexsort((-np.where(passing, lengths, scores), ~(passing & candidates.sharp), ~passing))
+    towering = passing & (candidates.features["isolation"] > math.log(TOWERING))
+    columns = candidates.start, candidates.end, candidates.sign, scores, candidates.p_value
+    spans = np.zeros((2, len(plain) + len(order)), np.int64)
+    spans[:, : len(plain)] = [[f.start for f in plain], [f.end for f in plain]]
+    for index in order:
+        guest = Finding(*(column[index].item() for column in columns))
+        starts, ends = spans[:, : len(findings)]
+        gaps = np.maximum(starts - guest.end, guest.start - ends)
+        for at in np.flatnonzero(gaps <= guest.bins)[::-1]:
+            host = findings[at]
+            if towering[index] and _is_within(guest, host):
+                guest.nested = True
+            elif _is_part(guest, host, -gaps[at]):
+                _take_in(host, guest, bool(passing[index] and candidates.sharp[index]))
+                spans[:, at] = host.start, host.end
+                break
         else:
-            findings.append(Finding(candidate, p_values[candidate], nested))
+            spans[:, len(findings)] = guest.start, guest.end
+            findings.append(guest)
     return findings
 
 
-def _is_swing(candidate: Candidate, spell: Candidate) -> bool:
-    """Whether a change of level is no more than the swings of a restless spell that it lies in."""
-    shared = min(spell.end, candidate.end) - max(spell.start, candidate.start)
-    within = candidate.found_by != "spread" and 2 * shared > candidate.bins
-    return within and abs(candidate.size) < spell.size
+def _is_within(guest: Finding, host: Finding) -> bool:
+    margin = min(guest.start - host.start, host.end - guest.end)
+    return NESTING * guest.bins <= host.bins and margin > 2 * guest.bins
 
 
-def _stands_out(evidence: Evidence, guest: Candidate, host: Candidate) -> bool:
-    if NESTING * guest.bins > host.bins:
-        return False
-    within = min(guest.start - host.start, host.end - guest.end) > 2 * guest.bins
-    if host.found_by == "scan":
-        # The scan saw the series without its tall excursions. But at its edges a shift draws the
-        # surroundings' median along, and ordinary bins there seem to lie the other way.
-        return within or not -1 < guest.size / host.size < 0
-    if host.found_by == "spread":  # Its size is a typical step, which its own swings exceed.
-        return abs(guest.size) > TALL * host.size
-    if within:
-        first, last = np.searchsorted(evidence.levels.at, [host.start, host.end])
-        noise = np.quantile(np.abs(evidence.levels.scales[0].values[first:last]), ONE_SD)
-        if abs(guest.size) > TOWERING * TALL * max(noise, evidence.levels.step):
-            return True
-    taller = abs(guest.size) > TOWERING * abs(host.size)
-    return taller or _change(evidence, guest) > TOWERING * _change(evidence, host)
+def _is_part(guest: Finding, host: Finding, shared: int) -> bool:
+    """A plain incident keeps to itself, so that no longer and fainter change can dilute it."""
+    if guest.sign != host.sign or (host.plain and guest.bins > host.bins):
+        return 2 * shared > guest.bins or (host.plain and shared > 0)
+    return -shared <= (guest.bins if NESTING * guest.bins <= host.bins else FOOT * guest.bins)
 
 
-def _change(evidence: Evidence, candidate: Candidate) -> float:
-    """Its size in the input's unit."""
-    transform = evidence.background.transform
-    values = evidence.series.values[candidate.start : candidate.end]
-    level = transform.forward(np.nanmedian(values, keepdims=True))
-    return float(np.ptp(transform.inverse(level - np.array([0, candidate.size]))))
+def _take_in(host: Finding, guest: Finding, grows: bool) -> None:
+    if guest.sign == host.sign:
+        host.score = max(host.score, guest.score)
+        host.p_value = min(host.p_value, guest.p_value)
+        if grows and not (host.plain and (host.sign < 0 or guest.bins > host.bins)):
+            host.start, host.end = min(host.start, guest.start), max(host.end, guest.end)

@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 
 from mrad._base.arrays import Floats, Ints
 from mrad._base.kernels import kernel
-from mrad.background.local_scale import Spread, window_spread
-from mrad.background.precision import Whitener, window_energy
+from mrad.background.precision import Whitener, window_score
 
 # At each level of the pyramid a window's ends are from half this many to this many blocks apart.
 REACH = 8
@@ -23,7 +22,8 @@ ECHO_SHARE = 0.5
 ECHO_LENGTH = 8
 # On a smooth series one event's start and another's end score as well as either event. So the
 # part of z above SURE, where no power is at stake, loses this share for each octave of length.
-SURE, LENGTH_COST = 8.0, 0.03
+SURE = 8.0
+LENGTH_COST = 0.03
 # Mirroring can lower a window's energy to this share of what it is mid-series.
 LEAST_ENERGY_SHARE = 0.3
 # Edges settle in two or three moves.
@@ -32,16 +32,13 @@ MOST_MOVES = 20
 Found = tuple[float, int, int]
 
 
-def best_windows(
-    sums: Floats, whitener: Whitener, spread: Spread, floors: Floats
-) -> list[tuple[int, int]]:
+def best_windows(sums: Floats, whitener: Whitener, floors: Floats) -> list[tuple[int, int]]:
     """The strongest windows that do not touch each other, as (start, end), strongest first.
 
-    A window of 2^octave bins, or under twice that, counts if z reaches `floors[octave]` times the
-    local spread.
+    A window of 2^octave bins, or under twice that, counts if z reaches `floors[octave]`.
     """
     model = whitener.energies, whitener.weights[0]
-    found = np.array(_scan(sums, *model, spread.cells, spread.offsets, floors)).reshape(-1, 3)
+    found = np.array(_scan(sums, *model, floors)).reshape(-1, 3)
     penalty = np.maximum(found[:, 0] - SURE, 0) * LENGTH_COST * np.log2(found[:, 2] - found[:, 1])
     merits = found[:, 0] - penalty
     least = min(ECHO_SHARE * found[:, 0].max(initial=0), merits.max(initial=0))
@@ -49,30 +46,17 @@ def best_windows(
     return _apart(sums, *model, np.ascontiguousarray(found[:, 1:], dtype=np.int64))
 
 
-def score(sums: Floats, whitener: Whitener, start: int, end: int) -> float:
-    return float(sums[end] - sums[start]) / math.sqrt(whitener.energy(start, end))
-
-
 @kernel
-def _scan(
-    sums: Floats,
-    energies: Floats,
-    mean_weight: float,
-    cells: NDArray[np.float32],
-    offsets: Ints,
-    floors: Floats,
-) -> list[Found]:
+def _scan(sums: Floats, energies: Floats, mean_weight: float, floors: Floats) -> list[Found]:
     bins = len(sums) - 1
     found = [(0.0, 0, 0)][:0]
     threshold = np.array([floors.min()])
 
     def offer(start: int, end: int) -> None:
-        z = abs(_z(sums, energies, mean_weight, start, end))
-        if z >= threshold[0]:
-            floor = floors[int(math.log2(end - start + 0.5))]
-            if z >= floor * window_spread(cells, offsets, start, end):
-                found.append((z, start, end))
-                threshold[0] = max(threshold[0], ECHO_SHARE * z)
+        z = abs(window_score(sums, energies, mean_weight, start, end))
+        if z >= threshold[0] and z >= floors[int(math.log2(end - start + 0.5))]:
+            found.append((z, start, end))
+            threshold[0] = max(threshold[0], ECHO_SHARE * z)
 
     lows, highs = sums, sums
     low_at = high_at = np.arange(bins + 1).astype(np.int32)
@@ -138,24 +122,16 @@ def _apart(
         start, end = windows[i, 0], windows[i, 1]
         if taken[start] or taken[end] or end - start > longest:
             continue
-        if _any(taken[start:end]):
+        if taken[start:end].any():
             # It surrounds a stronger one and must wait. So must weaker ones that may echo it.
             longest = (end - start) // ECHO_LENGTH
             continue
         start, end = _refined(sums, energies, mean_weight, start, end)
         margin = 2 + (end - start) // 2
-        if not _any(taken[start : end + 1]):
+        if not taken[start : end + 1].any():
             kept.append((start, end))
         taken[max(start - margin, 0) : end + margin + 1] = True
     return kept
-
-
-@kernel
-def _any(flags: NDArray[np.bool_]) -> bool:
-    for flag in flags:  # noqa: SIM110  # Numba compiles no generator.
-        if flag:
-            return True
-    return False
 
 
 @kernel
@@ -168,21 +144,14 @@ def _refined(
         reach = (end - start) // 4 + 1
         best, best_start, best_end = -math.inf, start, end
         for first in range(max(start - reach, 0), min(start + reach + 1, end)):
-            z = sign * _z(sums, energies, mean_weight, first, end)
+            z = sign * window_score(sums, energies, mean_weight, first, end)
             if z > best:
                 best, best_start = z, first
         for stop in range(max(end - reach, best_start + 1), min(end + reach + 1, len(sums))):
-            z = sign * _z(sums, energies, mean_weight, best_start, stop)
+            z = sign * window_score(sums, energies, mean_weight, best_start, stop)
             if z > best:
                 best, best_end = z, stop
         if best_start == start and best_end == end:
             break
         start, end = best_start, best_end
     return start, end
-
-
-@kernel
-def _z(sums: Floats, energies: Floats, mean_weight: float, start: int, end: int) -> float:
-    if end - start == len(sums) - 1 and not mean_weight:
-        return 0.0
-    return (sums[end] - sums[start]) / math.sqrt(window_energy(energies, mean_weight, start, end))

@@ -4,22 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrad._base.arrays import Floats
-from mrad._base.units import DAY, WEEK
+from mrad._base.arrays import Floats, quantiles
+from mrad._base.units import DAY, HOUR
 from mrad.background.spectrum import fit_spectrum
 from mrad.background.transform import Transform, fit_transform
 from mrad.background.trend import stuck_bins
-from mrad.detection.events.visibility import Graph
 from mrad.monitor import kernels
 from mrad.monitor.history import Past
 from mrad.monitor.learning import thresholds
 from mrad.monitor.learning.predictor import set_predictor
 from mrad.monitor.learning.seasons import Seasons, fit_seasons
 from mrad.monitor.state import PLAN, STATE, One, Plan, State, one
+from mrad.scoring.features import OUTSIDE
 from mrad.series.clock import Clock
 
-# The spectrum is fitted without this share of the values at each extreme.
-CLIPPED = 0.002
 # A history of this many bins spends half the budget, since it cannot show how the model is wrong.
 YOUNG = 650
 # A stronger curve than the square root would hide rises among the ordinary dips.
@@ -30,8 +28,7 @@ LEAST_POWER = 0.5
 class Model:
     """It was learned from `bins` normal bins, whose mean size is `usual`.
 
-    `bias` turns a median into a mean. If days are `uneven`, one may lack its daily swing.
-    A change must show on the `graph`, which has no height if the model fits well.
+    `span` is their range, and `bias` turns a median into a mean.
     """
 
     transform: Transform
@@ -41,8 +38,7 @@ class Model:
     usual: float
     bias: float
     hurst: float
-    uneven: bool
-    graph: Graph
+    span: float
 
     def replayed(self, values: Floats, first: int) -> tuple[Floats, One[State]]:
         """What the tests see in the bins from `first` on, and the state that those leave."""
@@ -50,10 +46,9 @@ class Model:
 
     @property
     def smallest_change(self) -> float:
-        """The least rise from the usual level that fires in one bin, in the input's unit."""
+        """The least rise from the usual level that is significant in one bin, in the input's unit."""
         levels = self.seasons.mean + np.array([0, kernels.margin(1, 1.0, self.plan[0])])
-        usual, raised = self.transform.inverse(levels)
-        return float(max(raised - usual, self.graph.least_change(usual)))
+        return float(np.ptp(self.transform.inverse(levels)))
 
 
 def fit_model(past: Past, clock: Clock | None, budget: float, like: Model | None = None) -> Model:
@@ -70,9 +65,9 @@ def fit_model(past: Past, clock: Clock | None, budget: float, like: Model | None
         transform, search = fit_transform(values, past.normal, LEAST_POWER), True
     seasons = fit_seasons(past, transform, clock, search)
     seasonal = seasons.at(past.first, len(past.values))
-    residual = (transform.forward(past.normal) - seasonal[:, 0])[moving]
+    residual = (transform.forward(past.normal) - seasonal)[moving]
     spectrum = fit_spectrum(
-        residual.clip(*np.quantile(residual, [CLIPPED, 1 - CLIPPED])), transform.floor
+        residual.clip(*quantiles(residual, [2 * OUTSIDE, 1 - 2 * OUTSIDE])), transform.floor
     )
 
     fitted, budget = _blank_plan(transform), budget * (1 + YOUNG / len(residual))
@@ -81,39 +76,34 @@ def fit_model(past: Past, clock: Clock | None, budget: float, like: Model | None
     errors = _replayed(fitted, past.normal, seasonal, past.first)[0][kernels.ERROR, moving]
     thresholds.set_thresholds(plan, errors, spectrum, budget)
 
-    seen = _replayed(fitted, past.brief, seasonal, past.first)[0]
-    smooth = seasonal[:, 0] + seen[kernels.RESIDUAL] - seen[kernels.CONTRASTS] * seasonal[:, 1]
-    seen = seen[:, ~np.isnan(past.brief)]
+    seen = _replayed(fitted, past.brief, seasonal, past.first)[0][:, ~np.isnan(past.brief)]
     thresholds.set_limits(plan, seen[kernels.CONTRASTS :], transform.step, budget)
-    if not 0 < past.span * seconds < DAY:  # Less than a day has not shown the range.
+    plan.trusted = thresholds.keeps_budget(seen[kernels.SCAN], budget) and not spectrum.bent
+    values, expected = past.normal[known], transform.inverse(seasonal[known])
+    # Less than a day has not shown the range. Within an hour, no daily cycle can pass for a flood.
+    if not 0 < past.span * seconds < DAY:
         thresholds.set_bounds(plan, seen[kernels.RESIDUAL], transform.step, budget)
-    overrun = thresholds.overrun_gate(plan, seen[kernels.SCAN], seen[kernels.CONTRASTS :], budget)
-    heavy = thresholds.has_heavy_tails(errors)
-    plan.gate = max(overrun, thresholds.LEAST_GATE * (heavy or spectrum.bent))
-    plan.gate *= thresholds.gate_relief(len(errors), budget)
-
-    values = past.normal[known]
-    weekly = any(c.calendar and c.period * seconds > 2 * DAY for c in seasons.cycles)
+    thresholds.set_streaks(plan, past.values[~np.isnan(past.values)], expected)
+    if HOUR < past.span * seconds < DAY:
+        plan.lengths[-1] = np.inf
+    span = np.ptp(quantiles(values, [OUTSIDE, 1 - OUTSIDE]))
     return Model(
         transform,
         seasons,
         fitted,
         bins=len(values),
         usual=float(np.abs(values).mean()),
-        bias=float(np.mean(values - transform.inverse(seasonal[known, 0]))) * transform.curved,
+        bias=float(np.mean(values - expected)) * transform.curved,
         hurst=spectrum.coarse_hurst,
-        uneven=bool(weekly or plan.gate or past.span * seconds < 2 * WEEK),
-        graph=Graph.of(values, transform.inverse(smooth[known]))
-        if overrun or heavy
-        else Graph(0, 0),
+        span=max(float(span), transform.step * transform.unit),
     )
 
 
 def _blank_plan(transform: Transform) -> One[Plan]:
     """A plan whose tests never fire."""
     curve = {name: getattr(transform, name) for name in ("power", "origin", "unit", "knee")}
-    never = {"thresholds": np.inf, "limits": np.inf, "bounds": (-np.inf, np.inf)}
-    return one(PLAN, cap=kernels.CLIP, **curve, **never)
+    never = dict.fromkeys(("thresholds", "limits", "lengths"), np.inf)
+    return one(PLAN, cap=kernels.CLIP, bounds=(-np.inf, np.inf), **curve, **never)
 
 
 def _replayed(

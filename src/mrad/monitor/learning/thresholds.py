@@ -5,41 +5,39 @@ import math
 import numpy as np
 from scipy import special
 
-from mrad._base.arrays import Floats
-from mrad.background.fluctuation import LEAST_PEAKS, find_peaks, ordinary_height
+from mrad._base.arrays import Floats, block_means, median, quantiles, runs
+from mrad.background.fluctuation import BODY, LEAST_PEAKS, NOTABLE, find_peaks, fit_fluctuation
 from mrad.background.spectrum import Spectrum
 from mrad.background.tails import fit_tail, student_height
-from mrad.detection.scan.excursions import HEAVIEST
+from mrad.background.trend import LEAST_BINS
 from mrad.monitor.kernels import BLOCK, CLIP
 from mrad.monitor.state import GROUP, LENGTHS, OCTAVES, SURROUNDINGS, WIDTHS, Plan
+from mrad.scoring import plain
 
 # A window of L bins passes a high score s about min(1, PEAKS s^2 / L) times as often as one bin
 # does, and this share of those passes are alarms that no other length raises. The form is Pickands'
 # for the peaks of a Gaussian process. Both values are tuning constants, and no script derives them.
 # benchmarks/monitor.py checks only their joint result, which is the rate of false alarms.
-PEAKS, OWN_SHARE = 0.35, 0.56
+PEAKS = 0.35
+OWN_SHARE = 0.56
 # The share of the budget for single bins. The longer windows, which wait longest, share the rest in
 # proportion to this power of their length.
-SINGLE_SHARE, TILT = 0.25, 0.2
+SINGLE_SHARE = 0.25
+TILT = 0.2
 # A window is tested if the history is this many times as long.
 BEHIND = 8
 # The history is worth this many degrees of freedom for each window that it holds, whatever the
 # spectrum's fit claims.
 FREEDOM = 4
 # The share of the budget for each side of each width of the level test, and of the past range.
-# The tests overlap, and the prominences bind first, so the shares add up to more than is spent.
-LEVEL_SHARE, RANGE_SHARE = 0.35, 0.04
-# A limit is at least this many times the ordinary height of its width. They were chosen on
-# aiops/tune, where slow changes are seldom labelled.
-PROMINENCES = np.array([2.5, 4, 5, 8, 8])
+# The tests overlap, and the score drops more, so the shares add up to more than is spent.
+LEVEL_SHARE = 0.35
+RANGE_SHARE = 0.04
+# The heaviest tail that is taken for noise is Pareto's of this exponent.
+HEAVIEST = 3.0
 # The range's tail is read from this many peaks, and a bound lies at least this share of it beyond.
-RANGE_PEAKS, RANGE_MARGIN = 12, 0.02
-# The gate is at least this where the noise is not fGn: about the ordinary height.
-LEAST_GATE = 0.3
-# The kurtosis of the clipped errors from which their tails are heavy. A Gaussian's is 3.
-HEAVY = 4.0
-# The scan overruns its budget if its alarms are this many standard errors too many, and over two.
-OVERRUN = 1.5
+RANGE_PEAKS = 12
+RANGE_MARGIN = 0.02
 
 
 def set_thresholds(plan: Plan, errors: Floats, spectrum: Spectrum, budget: float) -> None:
@@ -47,13 +45,13 @@ def set_thresholds(plan: Plan, errors: Floats, spectrum: Spectrum, budget: float
     tested = np.flatnonzero(len(errors) >= BEHIND * LENGTHS)
     lengths = LENGTHS[tested].astype(float)
     shares = lengths**TILT * (1 - SINGLE_SHARE) / (lengths[1:] ** TILT).sum() / OWN_SHARE
-    shares[0], scores = SINGLE_SHARE, np.full(len(lengths), 4.0)
-    for _ in range(4):
+    shares[0], scores = SINGLE_SHARE, np.full(len(lengths), CLIP)
+    for _ in range(2):
         chances = shares / budget / 2 / np.minimum(1, PEAKS * scores**2 / lengths)
-        scores = np.maximum(-special.ndtri(np.minimum(chances, 0.2)), 2)
+        scores = np.maximum(-special.ndtri(np.minimum(chances, 0.5)), 2)
     heights = student_height(
         scores,
-        np.maximum(np.minimum(spectrum.freedom(lengths), FREEDOM * len(errors) / lengths), 4) - 0.5,
+        np.maximum(np.minimum(spectrum.freedom(lengths), FREEDOM * len(errors) / lengths), FREEDOM) - 0.5,
     )
 
     # A window's skewness and kurtosis follow from those of one error (Cornish and Fisher).
@@ -83,28 +81,19 @@ def set_limits(plan: Plan, contrasts: Floats, step: float, budget: float) -> Non
     The tallest peaks have no say, and the tail is taken to be no heavier than noise can be. So a
     flood would have to come dozens of times a week to raise a limit.
     """
-    count, least = LEVEL_SHARE * contrasts.shape[1] / budget, step
+    count = LEVEL_SHARE * contrasts.shape[1] / budget
     # The widths that are set against groups of groups need several of their surroundings.
-    widths = len(WIDTHS) if contrasts.shape[1] > 3 * SURROUNDINGS * GROUP**2 else 3
-    for k, row in enumerate(contrasts[:widths]):
-        sides = [np.sort(side[find_peaks(side)])[::-1] for side in (-row, row)]
-        ordinary = max(
-            least / math.sqrt(WIDTHS[k]), step, *(ordinary_height(row, p) for p in sides)
-        )
-        least = least if k else ordinary
-        for side, peaks in enumerate(sides):
+    wide = contrasts.shape[1] > 2 * SURROUNDINGS * GROUP**2
+    plan.ordinary[:] = plan.body[:] = np.inf
+    for k in np.flatnonzero((WIDTHS <= GROUP) | wide):
+        least = plan.body[0] / math.sqrt(WIDTHS[k]) if k else 0
+        norm = fit_fluctuation(contrasts[k], step, least)
+        plan.ordinary[k], plan.body[k] = norm.ordinary, norm.body
+        for side, (peaks, tail) in enumerate(zip(norm.peaks, norm.tails, strict=True)):
             rank = math.sqrt(max(len(peaks), LEAST_PEAKS))
-            heaviest = ordinary * (rank / count) ** (1 / HEAVIEST)
-            height = _pareto_height(peaks[: round(2 * rank)], math.ceil(rank / 3), count)
-            plan.limits[side, k] = max(min(height, heaviest), PROMINENCES[k] * ordinary)
-
-
-def _pareto_height(peaks: Floats, rank: int, count: float) -> float:
-    """The height that `count` peaks exceed, predicted from the `rank`-th tallest downwards."""
-    if (gaps := len(peaks) - rank) < 2:
-        return math.inf
-    spacings = -np.diff(np.log(peaks[rank - 1 :])) @ np.arange(rank, len(peaks))
-    return float(peaks[rank - 1] * math.exp(min(spacings * ((rank / count) ** (1 / gaps) - 1), 99)))
+            heaviest = norm.ordinary * (rank / count) ** (1 / HEAVIEST)
+            height = tail.height(count * LEVEL_SHARE) if tail else heaviest
+            plan.limits[side, k] = min(max(height, NOTABLE * norm.ordinary), heaviest)
 
 
 def set_bounds(plan: Plan, residual: Floats, step: float, budget: float) -> None:
@@ -119,36 +108,31 @@ def set_bounds(plan: Plan, residual: Floats, step: float, budget: float) -> None
         # The estimate is about as good as the mean of half as many gaps.
         worth = max(len(gaps) / 2, 1)
         margin = max(
-            scale * worth * (odds ** (1 / worth) - 1), RANGE_MARGIN * np.ptp(residual), 1.5 * step
+            scale * worth * (odds ** (1 / worth) - 1), RANGE_MARGIN * np.ptp(residual), NOTABLE * step
         )
         plan.bounds[side] = sign * (max((sign * residual).max(), 0) + margin)
 
 
-def has_heavy_tails(errors: Floats) -> bool:
-    squares = errors.clip(-CLIP, CLIP) ** 2
-    return bool(np.mean(squares**2) > HEAVY * np.mean(squares) ** 2)
-
-
-def overrun_gate(plan: Plan, scan: Floats, contrasts: Floats, budget: float) -> float:
-    """If the scan would have fired far too often, the model is at fault and size must decide.
-
-    The gate then rises until the past alarms fit the budget, but never above the level test's
-    limits. Otherwise it is 0.
-    """
+def keeps_budget(scan: Floats, budget: float) -> bool:
+    """Whether the scan's past alarms, but for two, are within a standard error of those due."""
     over = np.flatnonzero(np.abs(scan) >= 1)
-    firsts = np.flatnonzero(np.diff(over, prepend=-len(scan)) > 2 * BLOCK)
     due = len(scan) / budget
-    if len(firsts) <= max(due + OVERRUN * math.sqrt(due) + 0.5, 2):
-        return 0.0
-    limits = plan.limits[(scan[over] > 0).astype(int)].T
-    levels = (np.sign(scan[over]) * contrasts[:, over] / limits).max(axis=0)
-    sizes = np.sort(np.maximum.reduceat(levels, firsts))
-    return float(np.clip(sizes[-1 - int(0.75 * due)], 0, 1))
+    return np.count_nonzero(np.diff(over) > 2 * BLOCK) < due + math.sqrt(due) + 2
 
 
-def gate_relief(bins: int, budget: float) -> float:
-    """A strict budget raises the limits, and the gate, which is a share of them, must not follow.
+def set_streaks(plan: Plan, values: Floats, expected: Floats) -> None:
+    """What makes an incident plain, after these known `values` and what their cycles `expected`.
 
-    It stays where a budget of ten histories would put it, since the scan keeps the budget itself.
+    A trickle must lie well under the quietest hours, or a first weekend would be an outage.
     """
-    return float(min(10 * bins / budget, 1) ** (1 / HEAVIEST))
+    origin = median(values) * (values.min() < 0)
+    top = max(plain.highest(values - origin), expected.max() - origin)
+    plan.levels[-1], plan.edges[1] = origin + plain.FAR * top, origin + top
+    plan.lengths[-1] = plain.SHORTEST_BINS if top else np.inf
+    clipped, busy = plain.activity(values)
+    if values.min() >= 0 < busy:
+        quiet = quantiles(block_means(clipped, len(values) // LEAST_BINS + 1), 1 - BODY)
+        plan.levels[1] = plan.edges[0] = min(plain.TRICKLE * clipped.mean(), quiet / plain.FAR)
+        for k, level in enumerate(plan.levels[:-1]):
+            starts, ends = runs(values <= level)
+            plan.lengths[k] = plain.FAR * plain.longest(1.0 * ends - starts, busy)

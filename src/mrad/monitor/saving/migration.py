@@ -1,4 +1,4 @@
-"""A monitor's state of format 1, as format 2 has it.
+"""A monitor's state of an earlier format, as the current one has it.
 
 The paper's detector carries over as it was. The adaptive one is fitted again to the saved history,
 and takes up any open incident from its saved start and expected level.
@@ -12,10 +12,10 @@ from mrad.background.cycles.seasonality import Cycle
 from mrad.background.transform import Transform
 from mrad.background.trend import LEAST_BINS
 from mrad.monitor.adaptive import AdaptiveDetector
-from mrad.monitor.history import History, abnormal_spans
+from mrad.monitor.history import RECENT, History, abnormal_spans
 from mrad.monitor.learning.model import fit_model
 from mrad.monitor.learning.seasons import Seasons
-from mrad.monitor.onset import opening
+from mrad.monitor.opening import opening
 from mrad.monitor.paper_method import PaperDetector
 from mrad.monitor.saving import restoration
 from mrad.monitor.settings import HISTORY, NEVER, Settings
@@ -25,9 +25,23 @@ from mrad.series.clock import Clock
 # Where each field that is still needed lies among the twelve floats of the old state.
 PLACES = {"now": 0, "score": 4, "sign": 5, "onset": 6, "end": 10}
 STATE_SIZE = 12
+# Where the noise's sd lies among the floats of a plan of format 2.
+SD_PLACE = 22
 
 
-def from_version_1(old: dict[str, Any], clock: Clock | None, settings: Settings) -> dict[str, Any]:
+def up_to_date(stored: dict[str, Any], clock: Clock | None, settings: Settings) -> dict[str, Any]:
+    if "arrays" in stored:
+        return _from_version_1(stored, clock, settings)
+    if "graph" not in (old := stored["detector"] or {}):
+        return stored
+    history = restoration.restored_history(stored["history"])
+    mean, cycles, _ = old["seasons"]
+    model = old | {"mean": mean, "cycles": cycles, "sd": old["plan"].view("<f8")[SD_PLACE]}
+    detector = _adaptive(history, model, stored["open"], clock, settings)
+    return stored | {"history": vars(history), "detector": restoration.stored(detector)}
+
+
+def _from_version_1(old: dict[str, Any], clock: Clock | None, settings: Settings) -> dict[str, Any]:
     values, end, firing = old["history"]["values"], old["history"]["end"], old["firing"]
     history = settings.history_of(values, end, clock)
     history.limit = max(history.limit, old["history"]["limit"])
@@ -35,7 +49,8 @@ def from_version_1(old: dict[str, Any], clock: Clock | None, settings: Settings)
     history.incidents += [[firing["start_bin"], NEVER]] if firing else []
     detector: restoration.Detector | None = None
     if old["model"]:
-        detector = _adaptive(history, old, clock, settings)
+        model = old["model"] | {"sd": old["model"]["plan"][-1, 0]}
+        detector = _adaptive(history, model, firing, clock, settings)
     elif len(old["arrays"][0]):
         detector = _paper(*old["arrays"])
     due = int(old["schedule"][0])
@@ -60,21 +75,21 @@ def _paper(lengths: Any, constants: Any, rings: Any, state: Any) -> PaperDetecto
 
 
 def _adaptive(
-    history: History, old: dict[str, Any], clock: Clock | None, settings: Settings
+    history: History, old: dict[str, Any], firing: dict[str, Any] | None, clock: Clock | None, settings: Settings
 ) -> AdaptiveDetector:
     past = history.past(HISTORY)
     if np.count_nonzero(~np.isnan(past.normal)) < LEAST_BINS:
-        past = _stand_in(old, settings, clock).past(HISTORY)
-    model, firing = fit_model(past, clock, settings.budget), old["firing"]
+        past = _stand_in(old, history.end, settings, clock).past(HISTORY)
+    model = fit_model(past, clock, settings.budget)
     values = history.values(firing["start_bin"]) if firing else None
     history.compact()
     detector = AdaptiveDetector.of(model, history)
     if firing and values is not None:
         raised = model.seasons.at(
-            firing["start_bin"], firing["raised_bin"] + 1 - firing["start_bin"]
+            firing["start_bin"], max(firing["raised_bin"] - firing["start_bin"], 0) + 1
         )
         level = model.transform.forward(np.array([firing["expected"] - model.bias]))[0]
-        sign, baseline = 1 if firing["direction"] == "up" else -1, level - raised[:, 0].mean()
+        sign, baseline = 1 if firing["direction"] == "up" else -1, level - raised.mean()
         found = opening(model, values, history.end, sign, float(baseline))
         detector.begin(found, history.end, settings.accept_after)
         incident = detector.incident[0]
@@ -83,14 +98,12 @@ def _adaptive(
     return detector
 
 
-def _stand_in(old: dict[str, Any], settings: Settings, clock: Clock | None) -> History:
+def _stand_in(model: dict[str, Any], end: int, settings: Settings, clock: Clock | None) -> History:
     """After weeks of missing bins the history is empty, but the old model still knows its level.
 
     Noise of that model's mean, cycles and sd stands in for the history, until there is a new one.
     """
-    model, end = old["model"], old["history"]["end"]
-    cycles = [Cycle(**cycle) for cycle in model["cycles"]]
-    seasons, bins = Seasons(clock, model["mean"], cycles, model["spreads"]), 4096
-    noise = model["plan"][-1, 0] * np.random.default_rng(0).standard_normal(bins)
-    values = Transform(**model["transform"]).inverse(seasons.at(end - bins, bins)[:, 0] + noise)
+    seasons = Seasons(clock, model["mean"], [Cycle(**cycle) for cycle in model["cycles"]])
+    noise = model["sd"] * np.random.default_rng(0).standard_normal(RECENT)
+    values = Transform(**model["transform"]).inverse(seasons.at(end - RECENT, RECENT) + noise)
     return settings.history_of(values, end, clock)

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from mrad.background.cycles.seasonality import Cycle
 from mrad.background.transform import Transform
-from mrad.detection.events.visibility import Graph
 from mrad.monitor.adaptive import AdaptiveDetector
 from mrad.monitor.history import History
 from mrad.monitor.learning.model import Model
@@ -31,10 +30,11 @@ def stored(detector: Detector | None) -> dict[str, Any] | None:
     model, seasons = detector.model, detector.model.seasons
     return vars(model) | {
         "transform": vars(model.transform),
-        "seasons": [seasons.mean, list(map(vars, seasons.cycles)), seasons.spreads],
+        "seasons": [seasons.mean, list(map(vars, seasons.cycles))],
         "plan": _bytes(model.plan),
         "state": _bytes(detector.state),
         "incident": _bytes(detector.incident),
+        "judged": [detector.heights, detector.least],
     }
 
 
@@ -51,14 +51,13 @@ def restored(content: dict[str, Any] | None, clock: Clock | None) -> Detector | 
     parts = dict(content)
     state, incident = _record(parts.pop("state"), STATE), _record(parts.pop("incident"), INCIDENT)
     require(bool(np.all(incident[0].sums[:, 0] >= 0)))
-    mean, cycles, spreads = parts["seasons"]
+    (mean, cycles), (heights, least) = parts["seasons"], parts.pop("judged")
     parts |= {
         "transform": Transform(**parts["transform"]),
-        "seasons": Seasons(clock, mean, [Cycle(**cycle) for cycle in cycles], spreads),
-        "graph": Graph(*parts["graph"]),
+        "seasons": Seasons(clock, mean, [Cycle(**cycle) for cycle in cycles]),
         "plan": _record(parts["plan"], PLAN),
     }
-    return AdaptiveDetector(Model(**parts), state, incident)
+    return AdaptiveDetector(Model(**parts), state, incident, heights, least)
 
 
 def restored_history(content: dict[str, Any]) -> History:

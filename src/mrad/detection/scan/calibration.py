@@ -5,24 +5,14 @@ import math
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
-from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from mrad._base.arrays import Floats
 
-
-class Shares(NamedTuple):
-    """The shares of alpha. The scan has the most, since a faint shift needs all its power."""
-
-    scan: float = 0.55
-    level: float = 0.3
-    plateau: float = 0.05
-    surplus: float = 0.05
-    spread: float = 0.05
-
-
-SHARES = Shares()
+# The scan's share of alpha. It has the most, since a faint shift needs all its power.
+SCAN_SHARE = 0.65
 # Peaks of a two-parameter Gaussian field above s number about s^k exp(-s^2 / 2), with k from -1
 # for independent scores to 3 for Brownian ones.
 PEAK_POWER = 2
@@ -38,27 +28,26 @@ class Calibration:
     bins: int
     log_peaks: float
 
-    def exceedances(self, score: float) -> float:
+    def exceedances(self, scores: Floats) -> Floats:
         """How many windows as striking a clean series has on average, over the scan's share."""
-        return math.exp(self.log_peaks + peak_shape(max(abs(score), 2))) / SHARES.scan
+        return np.exp(self.log_peaks + peak_shape(np.maximum(scores, 2))) / SCAN_SHARE
 
     def critical(self, alpha: float) -> float:
         """The normal score whose p-value is `alpha`."""
-        score, depth = 5.0, self.log_peaks - math.log(-math.log1p(-alpha) * SHARES.scan)
-        for _ in range(12):
-            score = math.sqrt(max(2 * (depth + PEAK_POWER * math.log(score)), 4))
-        return score
+        depth = self.log_peaks - math.log(-math.log1p(-alpha) * SCAN_SHARE)
+        # With k = 2 the equation is x exp(-x) = exp(-depth) / 2 in x = s^2 / 2.
+        return math.sqrt(-2 * special.lambertw(-math.exp(-max(depth, 1)) / 2, -1).real)
 
 
-def peak_shape(score: float) -> float:
-    return PEAK_POWER * math.log(score) - score**2 / 2
+def peak_shape(scores: Floats) -> Floats:
+    return PEAK_POWER * np.log(scores) - scores**2 / 2
 
 
 def calibrate(bins: int, smoothness: float) -> Calibration:
     """Interpolate the table that benchmarks/critical_values.py simulates."""
     octaves, axes, log_peaks = _table()
     column = np.array([np.interp(smoothness, *row) for row in zip(axes, log_peaks, strict=True)])
-    slope = (column[-1] - column[-4]) / (octaves[-1] - octaves[-4])
+    slope = (column[-1] - column[len(column) // 2]) / (octaves[-1] - octaves[len(column) // 2])
     beyond = max(math.log2(bins) - octaves[-1], 0)
     return Calibration(
         bins, float(np.interp(math.log2(bins), octaves, column) + slope * beyond + REFIT)

@@ -1,0 +1,91 @@
+"""Everything that stands out in a series: could it be chance, and how much does it matter?
+
+No model of real traffic is exactly right, and frequent large events pass for a heavy tail. So the
+test of chance has two steps. The first asks, at the rate alpha, whether the series holds anything
+at all. If it does, each candidate is tested against the ordinary fluctuations alone. A clean series
+seldom passes the first step, so the second cannot raise its rate of false alarms.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mrad._base.arrays import Flags, Floats, Ints, runs, spanned
+from mrad.detection.features import measure
+from mrad.detection.fit import Evidence
+from mrad.detection.pyramid import Excursions
+from mrad.detection.scan.calibration import SCAN_SHARE
+from mrad.results.severity import CUT, USUAL_ALPHA, chance_score
+from mrad.scoring import curves
+
+# Where the spectrum is not fGn's, a p-value vouches only for a shift of this prominence.
+SHOWING = 1.3
+# What is vouched for scores above the cut by this share of its p-value's score.
+VOUCHED_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """Stretches from bin `start` up to `end`. The edges of a `sharp` one can be trusted.
+
+    A candidate scores at `least` this, whatever its `features`.
+    """
+
+    start: Ints
+    end: Ints
+    sign: Ints
+    sharp: Flags
+    p_value: Floats
+    least: Floats
+    features: dict[str, Floats]
+
+    def only(self, kept: Flags) -> "Candidates":
+        *columns, features = vars(self).values()
+        named = {name: values[kept] for name, values in features.items()}
+        return Candidates(*(column[kept] for column in columns), named)
+
+    def scores(self, fitted: curves.Curves) -> Floats:
+        return np.maximum(curves.scores(fitted, self.features), self.least)
+
+
+def find_candidates(evidence: Evidence, alpha: float, sides: int = 2) -> Candidates:
+    """The pyramid's excursions and the scan's shifts that are significant at `alpha`."""
+    pyramid, scan = evidence.pyramid, evidence.scan
+    *edges, sizes, shift_z = np.array(scan.shifts()).reshape(-1, 4).T
+    firsts, stops = np.searchsorted(pyramid.at, edges)
+    seen = firsts < stops
+    shifts = pyramid.around(firsts[seen], stops[seen], np.sign(sizes[seen]).astype(np.int64))
+    found = Excursions(*map(np.append, evidence.excursions, shifts))
+    scanned = np.arange(len(found.start)) >= len(evidence.excursions.start)
+    starts, ends = pyramid.at[found.start], pyramid.at[found.end - 1] + 1
+
+    z = scan.whitener.scores(scan.sums, starts, ends)
+    z[scanned] = shift_z[seen]
+    z = np.maximum(found.sign * z, 0) * (1 - evidence.leverage)
+    by_scan = scan.calibration.exceedances(scan.normal_scores(z, ends - starts)) * sides / 2
+    by_tail, by_body = pyramid.exceedances(found) / (1 - SCAN_SHARE) * sides / 2
+    alone = np.minimum(by_scan, by_tail)
+    anything = 0 if np.any(evidence.plain) else alone.min(initial=np.inf)
+    p_values = -np.expm1(-np.minimum(alone, np.maximum(anything, by_body)))
+
+    kept = p_values <= alpha
+    found = Excursions(*(column[kept] for column in found))
+    measured = measure(evidence, found).features()
+    least = _vouched(starts[kept], ends[kept], alone[kept], alpha)
+    if scan.spectrum.bent:
+        least *= measured["prominence"] > np.log(SHOWING)
+    sharp = scanned[kept] | (found.height > pyramid.tall)
+    extent = starts[kept], ends[kept], found.sign, sharp
+    return Candidates(*extent, p_values[kept], least, measured)
+
+
+def _vouched(starts: Ints, ends: Ints, counts: Floats, alpha: float) -> Floats:
+    """Where little else is significant the model is right, and even a faint shift passes the cut.
+
+    The more separate stretches pass a test, the less each one's evidence counts.
+    """
+    passed = counts < -np.log1p(-alpha)
+    crowd = len(runs(spanned(starts[passed], ends[passed], ends.max(initial=0)))[0])
+    evidence = chance_score((-np.expm1(-counts)) ** (1 / max(crowd - 1, 1)))
+    vouched = passed & (evidence >= chance_score(max(alpha, USUAL_ALPHA)))
+    return vouched * (CUT + evidence * VOUCHED_SHARE)

@@ -1,0 +1,38 @@
+"""The plain incidents of a series, as findings."""
+
+import numpy as np
+
+from mrad._base.arrays import Flags, runs
+from mrad.detection.events.merge import Finding
+from mrad.detection.fit import Evidence
+from mrad.detection.scan.pursuit import OPENING_SHARE
+from mrad.results.severity import PLAIN_SCORE
+
+
+def plain_findings(evidence: Evidence, alpha: float) -> list[Finding]:
+    """Their p-values are the scan's. They are reported whatever those are, so it is at most alpha."""
+    scan, (rises, falls) = evidence.scan, evidence.plain
+    known, findings = np.flatnonzero(~np.isnan(evidence.series.values)), []
+    if (silent := opening_silence(evidence)) is not None:
+        rises, falls = ~silent, falls & ~silent
+    for sign, flags in ((1, rises), (-1, falls)):
+        firsts, stops = runs(flags[known])
+        starts, ends = known[firsts], known[stops - 1] + 1
+        z = scan.normal_scores(scan.whitener.scores(scan.sums, starts, ends), ends - starts)
+        counts = np.minimum(scan.calibration.exceedances(z), alpha)
+        findings += [
+            Finding(int(start), int(end), sign, PLAIN_SCORE, float(count), plain=True)
+            for start, end, count in zip(starts, ends, counts, strict=True)
+        ]
+    return findings
+
+
+def opening_silence(evidence: Evidence) -> Flags | None:
+    """The bins in which a link is normally silent, if it opens so. Its traffic is then the event.
+
+    A later silence is an outage, unless the link is silent for most of the time.
+    """
+    missing, falls = np.isnan(evidence.series.values), evidence.plain.falls
+    opening = np.logical_and.accumulate(falls | missing) & ~missing
+    silent = falls if opening.any() and falls.mean() > 0.5 and len(runs(falls)[0]) > 1 else opening
+    return silent if silent.mean() >= OPENING_SHARE and not evidence.trained else None

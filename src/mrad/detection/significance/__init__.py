@@ -1,1 +1,0 @@
-"""How likely a clean series is to hold a candidate as strong."""

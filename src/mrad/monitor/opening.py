@@ -1,0 +1,102 @@
+"""When a test fires: where the change began, from what level, and the features of its score."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mrad._base.arrays import Floats, best_run, bridged, medians, prefix_sums
+from mrad._base.units import DAY
+from mrad.background.contrasts import RATIO, SURROUNDINGS
+from mrad.background.cycles.days import NEARBY, PARTS
+from mrad.monitor import kernels
+from mrad.monitor.history import History
+from mrad.monitor.learning.model import Model
+from mrad.monitor.learning.predictor import step_response
+from mrad.monitor.state import LAGS, MEMORIES, WIDTHS, State
+from mrad.scoring.features import Heights
+
+# This many bins before an onset settle the predictor.
+LEAD_IN = 256
+
+
+@dataclass(frozen=True)
+class Opening:
+    """The `values` since an onset, their `heights` over the `baseline`, and what was `expected`."""
+
+    sign: int
+    baseline: float
+    values: Floats
+    heights: Floats
+    expected: Floats
+
+
+def opening(model: Model, values: Floats, end: int, sign: int, baseline: float) -> Opening:
+    """Of the `values` that lead up to bin `end`."""
+    usual = model.seasons.at(end - len(values), len(values)) + baseline
+    heights = sign * (model.transform.forward(values) - usual)
+    return Opening(sign, baseline, values, heights, model.transform.inverse(usual))
+
+
+def find_opening(model: Model, history: History, state: State, since: int) -> Opening:
+    """The likeliest onset, within three times the length that fired and not before bin `since`."""
+    sign, plan = 1 if state.score > 0 else -1, model.plan[0]
+    longest = RATIO * state.length if state.length > 1 else 1
+    values = history.normal(history.end - 2 * longest - LEAD_IN)
+    seen = model.replayed(values, history.end - len(values))[0]
+    longest = max(min(longest, history.end - since, len(values) - 1), 1)
+    errors = np.nan_to_num(seen[kernels.ERROR, -longest:]).clip(-plan.cap, plan.cap)
+    response = step_response(plan, longest)
+    scores = np.convolve(errors[::-1], response)[:longest] / np.sqrt(np.cumsum(response**2))
+    length = 1 + int(np.argmax(np.where(np.isnan(values[::-1][:longest]), -np.inf, sign * scores)))
+    baseline = _baseline(model, bridged(seen[kernels.RESIDUAL, :-length]), length)
+    # A slow drift out of the past range draws the prediction along.
+    baseline = float(np.clip(baseline, *plan.bounds / 2)) if state.beyond else baseline
+    return opening(model, values[-length:], history.end, sign, baseline)
+
+
+def plain_opening(model: Model, history: History, sign: int, since: int) -> Opening:
+    """It may have built up slowly, so it goes back to the record, and is set against the mean."""
+    values = history.values(since)
+    beyond = sign * (values - model.plan[0].edges[int(sign > 0)]) >= 0
+    votes = np.where(np.isnan(values), 0, beyond - 0.5)
+    votes[-1] = len(values)
+    return opening(model, values[best_run(votes)[0] :], history.end, sign, 0.0)
+
+
+def measure(model: Model, history: History, state: State, found: Opening) -> Heights:
+    """The causal form of the offline detector's heights, at the change's most prominent width."""
+    plan, sign, length = model.plan[0], found.sign, len(found.values)
+    best = int(np.argmax(sign * state.contrasts / plan.ordinary))
+    height, width = max(sign * state.contrasts[best], 0), int(WIDTHS[best])
+    clock = model.seasons.clock
+    day = round(DAY / clock.bin_seconds) if clock else 0
+    hour = day // PARTS // width + 1
+
+    # A row for today and for each day before, in cells that reach to an hour from now.
+    cells = np.arange(-SURROUNDINGS - hour, hour) * width + history.end
+    places = cells[:, None] + np.arange(0, width, max(width // RATIO**2, 1))
+    lags = day * np.arange(NEARBY * (day > 1) or 1)
+    values = model.transform.forward(history.at(places - lags[:, None, None]))
+    rows = medians(values - model.seasons.at(cells[0], len(cells) * width)[places - cells[0]])
+    rows = sign * (rows - medians(rows)[:, None])
+    days = np.sort(np.fmax.reduce(rows[1:, -2 * hour - 1 :], axis=1))
+    days = days[~np.isnan(days)]
+    typical, rough = (np.median(days), days[-2]) if len(days) > 2 else (np.nan, np.nan)
+    nearby = np.fmax.reduce(np.abs(rows[0, cells + 2 * width < history.end - length]), initial=0)
+
+    reach = max(length, RATIO)
+    lately = model.transform.forward(history.at(np.arange(-length - reach, 0) + history.end))
+    unadjusted = sign * (medians(lately[reach:]) - medians(lately[:reach]))
+    level = model.transform.forward(found.expected[-1:])
+    change = np.ptp(model.transform.inverse(level + np.array([0, sign * height])))
+    yardsticks = plan.ordinary[best], plan.body[best], plan.ordinary[0], typical, rough, nearby
+    return Heights(*np.array([height, *yardsticks, unadjusted, change / model.span, length]))
+
+
+def _baseline(model: Model, before: Floats, length: int) -> float:
+    """What the bins `before` predict for a stretch. Each term reaches further back for it."""
+    if not len(before):
+        return 0.0
+    spans = np.append(np.arange(1, LAGS + 1), 2 * MEMORIES).astype(int) + 2 * length + kernels.HOLD
+    sums = prefix_sums(before[::-1])
+    return float(model.plan[0].weights @ (sums[np.minimum(spans, len(before))] / spans))
