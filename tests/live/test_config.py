@@ -46,6 +46,7 @@ def fired(cli, tmp_path):
         (SOURCE + '\n[[rule]]\n[[rule]]\ndirection = "sideways"', 6, "up"),
         (SOURCE + '[[rule]]\nceiling = "lots"', 4, "800 Mb/s"),
         (SOURCE + 'false_alarm_every = "weekly"', 3, "7d"),
+        (SOURCE + "[[rule]]\nmin_score = 120", 4, "from 0 to 100"),
         (SOURCE + 'listen = "2055"', 1, "exactly one of"),
         (SOURCE + SOURCE, 1, "a name of its own"),
         ('[source]\npath = "a"', 1, "two brackets"),
@@ -68,12 +69,20 @@ def test_a_rule_holds_for_the_series_that_it_matches(fired, limit):
     assert [alert["series"] for alert in alerts] == ["west"]
 
 
+def test_a_rule_s_cut_overrides_the_general_one(fired):
+    """The paper's method never scores 100."""
+    rule = '[[rule]]\nmatch = { series = "east" }\nmin_score = 0'
+    alerts = fired(f'method = "paper"\nmin_score = 100\n{SOURCE}{rule}')
+    assert {alert["series"] for alert in alerts} == {"east"}
+
+
 def test_a_ceiling_fires_whatever_was_learned(fired):
     [alert] = fired(
         f'warm_up = 5000\n{SOURCE}[[rule]]\nmatch = {{ series = "east" }}\nceiling = 1500'
     )
     assert (alert["series"], alert["start"]) == ("east", "2026-01-05T16:40:00Z")
     assert alert["diagnosis"]["kind"] == "over its ceiling"
+    assert alert["score"] == 100
 
 
 def test_a_weekly_window_mutes_its_series(fired):
@@ -111,3 +120,18 @@ def test_a_hangup_takes_new_rules_keeps_what_was_learned_and_survives_a_mistake(
     with data.open("a") as file:
         file.write(rows(990, 1100, header=False))
     assert [alert["series"] for alert in service.alerts(2)] == ["west", "west"]
+
+
+def test_a_hangup_takes_a_new_cut(watch, tmp_path):
+    config, data = tmp_path / "a.toml", tmp_path / "rows.csv"
+    silent = 'method = "paper"\nmin_score = 100\n[[source]]\npath="rows.csv"\n'
+    config.write_text(silent)
+    data.write_text(rows(0, 990))
+    service = watch("--config", config)
+    service.shows("mrad_observed{")
+    config.write_text(silent + '[[rule]]\nmatch = { series = "west" }\nmin_score = 50')
+    service.process.send_signal(signal.SIGHUP)
+    service.shows("mrad_reloads_total 1")
+    with data.open("a") as file:
+        file.write(rows(990, 1100, header=False))
+    assert {alert["series"] for alert in service.alerts(1)} == {"west"}

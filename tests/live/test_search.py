@@ -79,6 +79,18 @@ def test_the_least_duration_holds_for_the_search(cli, tmp_path):
     assert seconds(alert["raised"]) - seconds(alert["start"]) == 300
 
 
+def test_the_cut_holds_for_the_search_and_a_larger_flood_scores_more(cli, tmp_path):
+    def found(rate, *flags):
+        times = np.arange(600, 700, 1 / rate)
+        flood = flows(times, lambda i: f"198.18.0.{i % 250}", lambda _: "10.8.0.1", 1)
+        return fired(cli("watch", "--replay", log(tmp_path / "a", flood, span=1000), *flags))
+
+    [small], [large] = found(20), found(500)
+    assert 50 <= small["score"] < large["score"] < 100
+    between = (small["score"] + large["score"]) / 2
+    assert [len(found(rate, "--min-score", between)) for rate in (20, 500)] == [0, 1]
+
+
 def test_a_sweep_gives_its_places_back(cli, tmp_path):
     sweep = flows(np.linspace(100, 102, 250), lambda _: "10.0.0.1", lambda i: f"10.7.0.{i}")
     later = flows(np.arange(1000, 3000, 2), lambda _: "10.0.0.2", lambda _: "10.8.0.1")

@@ -23,8 +23,9 @@ from mrad.inputs.binning.axis import Axis
 from mrad.inputs.logs import Survey
 from mrad.inputs.options import Options
 from mrad.results.detection import Detection, Verdict
-from mrad.results.event import LEAST_P_VALUE, Event
+from mrad.results.event import Event
 from mrad.results.incident import group_incidents
+from mrad.results.severity import LEAST_P_VALUE, chance_score
 from mrad.series import Series
 
 # The search sees time in this many cells at most, and needs this many.
@@ -134,10 +135,12 @@ class _Scene:
                 max(abs(told.traced.total(m)) / (whole[m] or 1) for m in (FLOWS, PACKETS, BYTES))
                 / event.bins
             )
+            p_value = max(min(f.p_value for f in cause.findings), LEAST_P_VALUE)
             event = replace(
                 self._told(event, told),
                 severity=results.group_severity(told.kind, change, event.bins, seconds),
-                p_value=max(min(f.p_value for f in cause.findings), LEAST_P_VALUE),
+                p_value=p_value,
+                score=float(chance_score(p_value)),
                 cause=number,
                 hierarchy=told.hierarchy(),
             )

@@ -15,26 +15,27 @@ EVENTS_FOUND = 1
 @options.with_reading
 def run(
     inputs: options.Inputs = None,
-    alpha: Annotated[float, Option(help="The chance of any event in a clean input.")] = 0.05,
+    alpha: options.Alpha = 0.05,
     method: options.Method = "adaptive",
     direction: options.Direction = "both",
     min_duration: options.MinDuration = None,
     min_effect: options.MinEffect = None,
     min_severity: options.MinSeverity = "minor",
+    min_score: options.MinScore = None,
     train: options.Train = None,
     search: options.Search = True,
     network: options.Network = None,
     fdr: Annotated[
         bool, Option("--fdr", help="Make alpha the share of reported series that are clean.")
     ] = False,
-    jobs: Annotated[int | None, Option(min=1, help="Cores to use. Default: all.")] = None,
+    jobs: options.Jobs = None,
     scheduler: Annotated[
         str | None, Option(metavar="local|ADDRESS", help="Run on a Dask cluster.")
     ] = None,
     verbose: Annotated[
         bool, Option("--verbose", "-v", help="Also print every filter, and what was learned.")
     ] = False,
-    as_json: Annotated[bool, Option("--json", help="Print JSON instead of text.")] = False,
+    as_json: options.Json = False,
     csv: Annotated[Path | None, Option(metavar="FILE", help="Also write the events here.")] = None,
     report: Annotated[
         Path | None, Option(metavar="FILE.html", help="Also write an interactive report here.")
@@ -63,6 +64,7 @@ def run(
             min_duration=min_duration,
             min_effect=min_effect,
             min_severity=min_severity,
+            min_score=min_score,
             fdr=fdr,
             jobs=jobs,
             scheduler=scheduler,

@@ -19,6 +19,9 @@ def one_of(words: str, meaning: str) -> Any:
     return Option(metavar=words, help=meaning, autocompletion=complete)
 
 
+Alpha = Annotated[float, Option(help="The chance of any event in a clean input.")]
+Jobs = Annotated[int | None, Option(min=1, help="Cores to use. Default: all.")]
+Json = Annotated[bool, Option("--json", help="Print JSON instead of text.")]
 Method = Annotated[str, one_of("adaptive|paper", "The detector.")]
 Inputs = Annotated[
     list[str] | None,
@@ -39,6 +42,10 @@ MinEffect = Annotated[
     str | None, Option(metavar="SIZE", help="Drop smaller events: like 500, or 30%.")
 ]
 MinSeverity = Annotated[str, one_of("minor|major|critical", "Drop lesser events.")]
+MinScore = Annotated[
+    float | None,
+    Option(metavar="SCORE", help="Drop events that score less, from 0 to 100. Default: 50."),
+]
 Search = Annotated[
     bool,
     Option(

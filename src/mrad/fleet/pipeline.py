@@ -63,6 +63,7 @@ def detect_all(
     min_duration: int | str | timedelta | None = None,
     min_effect: float | str | None = None,
     min_severity: str = "minor",
+    min_score: float | None = None,
     fdr: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -96,6 +97,9 @@ def detect_all(
         level such as "30%".
     min_severity : {"minor", "major", "critical"}, default "minor"
         The lowest severity to report.
+    min_score : float, optional
+        The lowest score to report, from 0 to 100. At 0, every significant candidate is an event.
+        The default is 50, but the paper's method and the search have no cut unless one is given.
     fdr : bool, default False
         Whether to control the false discovery rate, by Benjamini and Hochberg's method. `alpha` is
         then the expected share of reported series that are clean. It needs the adaptive method.
@@ -143,6 +147,7 @@ def detect_all(
         "min_duration": min_duration,
         "min_effect": min_effect,
         "min_severity": min_severity,
+        "min_score": min_score,
     }
     with (
         collecting() as warned,

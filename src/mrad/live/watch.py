@@ -333,7 +333,8 @@ class Watch:
 
     def _admits(self, series: Series, alert: Alert) -> bool:
         settings = self.policy.settings_of(series.name, series.labels)
-        limits = {name: settings[name] for name in ("direction", "min_effect", "min_severity")}
+        names = "direction", "min_effect", "min_severity", "min_score"
+        limits = {name: settings[name] for name in names}
         return Filters.of(series.bin_seconds, min_duration=None, **limits).admit(alert, 1)
 
     def _is_muted(self, series: Series, at: int) -> bool:

@@ -45,7 +45,8 @@ def _card(incident: Incident, place: int, details: Mapping[str, Detection]) -> s
         f'data-severity="{severity}" data-titles="{titles}">'
         '<button class="head" title="Zoom to it">'
         f'<b><span class="badge {severity}">{severity}</span>{as_html(text.headline(incident))}</b>'
-        f"<span>{text.when(verdict, event.start_bin)}</span></button>"
+        f"<span>{text.when(verdict, event.start_bin)}, {text.scored(incident.score)}</span>"
+        "</button>"
         + "".join(f"<p>{as_html(line)}</p>" for line in lines)
         + f'<div class="more">{"".join(more)}</div></li>'
     )

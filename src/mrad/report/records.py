@@ -37,6 +37,7 @@ def _incident_record(incident: Incident, places: dict[int, int]) -> dict[str, An
         "end": incident.end,
         "p_value": incident.p_value,
         "severity": incident.severity,
+        "score": incident.score,
         "impact": incident.impact,
         "diagnosis": plain(incident.diagnosis),
         "scope": incident.scope,
@@ -105,6 +106,7 @@ def event_frame(findings: Findings) -> "pl.DataFrame":
         "repeats": pl.Int64,
         "diagnosis": pl.String,
         "scope": pl.String,
+        "score": pl.Float64,
     }
     rows: list[dict[str, Any]] = [
         vars(event)

@@ -1,5 +1,6 @@
 """Results as plain text."""
 
+import math
 import textwrap
 from collections.abc import Mapping, Sequence
 
@@ -36,6 +37,11 @@ def summary(findings: Findings, verbose: bool = False) -> str:
             f"Left out: {counted(len(findings.errors), 'file or series', 'files or series')} with "
             "an error."
         )
+    return laid_out(lines)
+
+
+def laid_out(lines: Sequence[str]) -> str:
+    """Wrapped, and safe to print on a terminal."""
     return "\n".join(_wrapped(printable(line)) for line in lines).rstrip()
 
 
@@ -48,7 +54,7 @@ def _paragraph(incident: Incident, with_filters: bool) -> list[str]:
         if with_filters:
             lines += [f"{TOOLS.get(name, name)}: {words}" for name, words in filters(found)]
             lines += [matched(found)] * (found.excess_matched is not None)
-    head = f"{incident.severity:8}  {start}  {headline(incident)}"
+    head = f"{incident.severity:8}  {start}  {headline(incident)} ({scored(incident.score)})"
     return [head, *(f"    {line}" for line in lines)]
 
 
@@ -70,6 +76,11 @@ def headline(incident: Incident) -> str:
     else:
         what = f"{verdict.title} {change(verdict, event)}"
     return f"{what} for {verdict.duration(event.bins)}"
+
+
+def scored(score: float) -> str:
+    """It is rounded down, so that the number shown is a cut that keeps the incident."""
+    return f"score {math.floor(score)}"
 
 
 def named(kind: str, scope: str | None, labels: Mapping[str, str], title: str) -> str:
@@ -139,8 +150,6 @@ def pattern(incident: Incident) -> list[str]:
         lines.append(f"The traffic was {incident.scope}.")
     if moved := incident.reroute:
         lines.append(f"This is a reroute: traffic moved from {moved[0].title} to {moved[1].title}.")
-    if repeats := incident.lead.repeats:
-        lines.append(f"It is recurring: the largest of {repeats + 1:,} small events like it.")
     return lines
 
 

@@ -82,6 +82,11 @@ class Incident:
         return min(event.p_value for _, event in self.events)
 
     @property
+    def score(self) -> float:
+        """The greatest score among the events, from 0 to 100."""
+        return max(event.score for _, event in self.events)
+
+    @property
     def attribution(self) -> Attribution | None:
         """Who caused the leading event, or None if that is not known."""
         return self.lead.attribution

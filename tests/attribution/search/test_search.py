@@ -41,6 +41,18 @@ def test_each_kind_is_one_incident_at_its_address_with_its_diagnosis(attacked):
     assert scopes["scan"] == "outbound"
 
 
+def test_the_cut_holds_for_the_search(attacked):
+    def scores(findings):
+        groups = (verdict for verdict in findings.series if verdict.method == "search")
+        return sorted(event.score for verdict in groups for event in verdict.events)
+
+    path, _, findings = attacked
+    every = scores(findings)
+    assert 50 <= every[0] < every[-1] < 100
+    cut = (every[0] + every[-1]) / 2
+    assert scores(mrad.detect_all(path, min_score=cut)) == [s for s in every if s >= cut]
+
+
 def test_the_totals_come_first_and_no_search_gives_them_alone(attacked, cli):
     path, _, findings = attacked
     shown = findings.to_dict()

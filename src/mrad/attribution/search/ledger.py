@@ -24,6 +24,7 @@ from mrad.attribution.search.scan import (
 from mrad.attribution.search.scores import KINDS, SEARCHED, Link, Table
 from mrad.inputs.binning.fingerprints import numbered
 from mrad.inputs.records import WIDEST_KEY
+from mrad.results.severity import LEAST_P_VALUE, USUAL_ALPHA
 
 # Each scale has this many cells, of so many bins each. They take 50 MB for this many groups.
 CELLS, SCALES, GROUPS = 64, (1, 6, 36), 8192
@@ -128,7 +129,8 @@ class Ledger:
         found, places = peaks[at, measures, sides], places[1:][at]
         kinds, seen, tiers = found[:, scores.KIND].astype(int), heights(found), self.tier_of[places]
         allowed = min(scale.scored * scale.bins / self.budget, 1) / POPULATIONS / len(SCALES)
-        bars = scale.tails.threshold(max(allowed, 1e-300))
+        allowed = max(allowed, LEAST_P_VALUE)
+        bars = scale.tails.threshold(allowed)
         bars = np.maximum(bars, bars[self._hosts])[tiers, measures, kinds]
         usual = np.median(table[0], axis=1)[list(BASES)][measures] * (
             found[:, scores.END] - found[:, scores.START]
@@ -149,11 +151,24 @@ class Ledger:
                 _, _, start, _, observed, expected = found[row].tolist()
                 begins = int(scale.ends[order[int(start)]]) - scale.bins * self.step
                 group = Group.of(tier, self.examples[places[row]])
-                yield Finding(
-                    group, measure, begins, int(scale.ends[order[-1]]), observed, expected, 0.0
-                )
+                ends = int(scale.ends[order[-1]])
+                place = int(tiers[row]), measure, int(kinds[row])
+                p_value = self._p_value(scale.tails, place, seen[row], allowed)
+                yield Finding(group, measure, begins, ends, observed, expected, p_value)
         if not scale.count % EPOCH:
             scale.learn(self.tier_of, self.budget)
+
+    def _p_value(
+        self, tails: Tail, place: tuple[int, int, int], height: float, allowed: float
+    ) -> float:
+        """A stream has a budget in place of an alpha, so its threshold stands for the usual alpha.
+
+        A height that is ten times rarer than the budget allows has a tenth of that p-value.
+        """
+        tier, measure, kind = place
+        rivals = tier, int(self._hosts[tier])
+        expected = max(tails.at((rival, measure, kind)).exceedances(height) for rival in rivals)
+        return USUAL_ALPHA * min(expected / allowed, 1)
 
     def stored(self) -> dict[str, Any]:
         own = {name: getattr(self, name) for name in ("prints", "tier_of", "examples", "claims")}

@@ -165,6 +165,7 @@ class Lookout:
 
     def _opened(self, cause: Cause) -> Episode | None:
         lead, told, claims = self._sharpened(cause), cause.explanation, []
+        lead = replace(lead, p_value=min(finding.p_value for finding in cause.findings))
         if told.kind in ATTACKS - {MANY_CONNECTIONS}:
             # An attack moves from port to port and host to host, but a second attacker is news.
             single = not any("/" in source for source in told.claim.sources)

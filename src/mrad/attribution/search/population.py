@@ -72,6 +72,11 @@ class Tail:
                 return tail
         return cls.of(ranked, prior)
 
+    def at(self, place: tuple[int, ...]) -> "Tail":
+        """One tail from arrays of them."""
+        prior = np.broadcast_to(self.prior, self.base.shape)
+        return Tail(self.base[place], self.count[place], self.excess[place], prior[place])
+
     def exceedances(self, height: float) -> float:
         """How many heights as great an ordinary population of this size is expected to have."""
         count, excess = self._posterior

@@ -12,13 +12,14 @@ from mrad._base.http import shown
 Length = str | int | None
 Words = list[str] | str | None
 
-# The settings of a monitor. The first five may differ from series to series.
+# The settings of a monitor. The first six may differ from series to series.
 MONITOR = (
     "false_alarm_every",
     "direction",
     "min_duration",
     "min_effect",
     "min_severity",
+    "min_score",
     "method",
     "warm_up",
     "accept_after",
@@ -58,6 +59,7 @@ class Limits:
     min_duration: Length = None
     min_effect: str | float | None = None
     min_severity: str | None = None
+    min_score: float | None = None
 
     def chosen(self) -> dict[str, Any]:
         return {name: value for name in MONITOR if (value := getattr(self, name, None)) is not None}

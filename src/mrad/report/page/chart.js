@@ -22,8 +22,7 @@ const marks = (ticks) => ({ tickvals: ticks.map(([place]) => place), ticktext: t
 // Red is kept for incidents. Any other window is at most this warm, and says why it is none.
 const [WARMEST, INCIDENT] = [heat(1e-4), heat(1e-9)];
 const REASONS = {
-  small: "significant, but too small to matter",
-  routine: "significant, but routine: one of many like it",
+  small: "significant, but its score is under the cut",
   elsewhere: "at the time of an incident that is listed under another series",
   filtered: "significant, but left out by your filters",
 };

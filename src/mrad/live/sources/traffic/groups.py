@@ -21,7 +21,7 @@ from mrad.live.sources.feed import Account, Context, Sighting
 from mrad.live.sources.memory import TrafficMemory
 from mrad.monitor.trace import Trace
 from mrad.results.alert import Alert
-from mrad.results.severity import SPIKE_BINS
+from mrad.results.severity import SPIKE_BINS, chance_score
 from mrad.series import Series
 from mrad.series.clock import Clock
 
@@ -135,6 +135,7 @@ class Groups:
             group_severity(
                 kind, change, bins if episode.ended else max(bins, SPIKE_BINS + 1), now.bin_seconds
             ),
+            score=float(chance_score(finding.p_value)),
         )
         return Sighting(
             Series(
