@@ -11,7 +11,7 @@ import typer
 
 from mrad import __version__
 from mrad._base.errors import MradError
-from mrad.cli import bin, demo, detect, map, simulate, watch
+from mrad.cli import bin, demo, detect, map, simulate, tune, watch
 from mrad.cli.help import Command
 from mrad.cli.messages import BAD_INPUT, LogLines, say
 
@@ -23,7 +23,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for module in (detect, bin, map, watch, simulate, demo):
+for module in (detect, tune, bin, map, watch, simulate, demo):
     app.command(module.__name__.rpartition(".")[2], cls=Command)(module.run)
 
 

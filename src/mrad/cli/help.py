@@ -7,9 +7,10 @@ from typer.core import TyperCommand
 
 # An option goes in the first group that names it, and else in the command's own.
 GROUPS = {
+    "What you know": "known",
     "Sources": "replay speed listen exporter sampling late config check",
     "What counts as an incident": "alpha fdr false_alarm_every total_false_alarm_every direction "
-    "min_duration min_effect min_severity search network method",
+    "min_duration min_effect min_severity min_score search network method",
     "Learning what is normal": "train warm_up accept_after refit_every max_series",
     "Output": "output verbose as_json csv report fail_on_event",
     "Notifications": "notify alertmanager webhook label test_alert",
@@ -28,6 +29,7 @@ EXAMPLES = {
         "--replay conn.log.gz --false-alarm-every 30d",
         "--config mrad.toml --check",
     ),
+    "tune": ("link.csv --known incidents.csv",),
     "bin": ("capture.pcap --bin 1s --by proto -o protocols.csv",),
     "map": ("capture.pcap --column packets --aggregation swa -o map.png",),
     "simulate": ("-o traffic.pcap --attack syn-flood:20m:2m:50%", "-o series.csv --shift 2"),

@@ -27,7 +27,7 @@ TOTAL = re.compile(r"\s*((grand )?totals?|sum|summe|average):?\s*$", re.IGNORECA
 
 
 def read_table(table: Table, name: str, options: Options) -> Sheet:
-    table = _without_blank_rows(table, name)
+    table = without_blank_rows(table, name)
     by = [columns.find(table, wanted, "--by") for wanted in _listed(options.by, table)]
     clock = columns.time_columns(table, options)
     asked = [wanted for wanted in options.columns if wanted != EVENTS or EVENTS in table.names]
@@ -91,7 +91,7 @@ def _listed(names: tuple[str, ...], table: Table) -> list[str]:
     return [part for name in names for part in ([name] if name in table.names else name.split(","))]
 
 
-def _without_blank_rows(table: Table, name: str) -> Table:
+def without_blank_rows(table: Table, name: str) -> Table:
     frame = table.frame
     if not table.names:
         raise UnnamedInputError("has no rows")

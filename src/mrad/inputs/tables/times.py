@@ -64,21 +64,25 @@ def parse_times(cells: pl.Series, options: Options, groups: pl.Series | None = N
 
 def bounds(options: Options, zone: str | None, relative: bool) -> tuple[int, int]:
     """`--from` and `--to` on an input's clock."""
-    start = -FARTHEST if options.start is None else _moment(options.start, options, zone, relative)
-    end = FARTHEST if options.end is None else _moment(options.end, options, zone, relative)
+    start, end = (
+        farthest if moment is None else parse_moment(moment, options, zone, relative)
+        for moment, farthest in ((options.start, -FARTHEST), (options.end, FARTHEST))
+    )
     if start >= end:
         raise ParameterError(f"--from {options.start} is not before --to {options.end}")
     return start, end
 
 
-def _moment(moment: Moment, options: Options, zone: str | None, relative: bool) -> int:
+def parse_moment(moment: Moment, options: Options, zone: str | None, relative: bool) -> int:
+    """One time that a user wrote, in nanoseconds on an input's clock."""
     text = moment.isoformat() if isinstance(moment, datetime) else str(moment).strip()
     if not relative and (ago := re.fullmatch(r"now|(?:now)?-(\d.*[a-z])", text)):
         now = time.time() if zone else datetime.now().replace(tzinfo=UTC).timestamp()
         return int(now - (parse_duration(ago[1]) if ago[1] else 0)) * NANOSECONDS
     if relative and re.fullmatch(r"[\d.]+[a-z]+[\d.a-z]*", text):
         return round(parse_duration(text) * NANOSECONDS) if text.strip("0.smh") else 0
-    times = parse_times(pl.Series([text]), Options(timezone=zone, dates=options.dates))
+    spelling = Options(timezone=zone, dates=options.dates, decimal=options.decimal)
+    times = parse_times(pl.Series([text]), spelling)
     if times.values[0] is None or (
         times.relative != relative and not text.replace(".", "").isdigit()
     ):
