@@ -26,7 +26,7 @@ from mrad.detection.candidates import Candidates, find_candidates
 from mrad.detection.events.merge import Finding, merge
 from mrad.detection.events.plain import plain_findings
 from mrad.detection.pipeline import examine
-from mrad.monitor.opening import measure
+from mrad.monitor.opening import is_cyclic, measure
 from mrad.results.severity import CUT, USUAL_ALPHA
 from mrad.scoring.curves import fitted
 from mrad.scoring.features import Heights
@@ -147,8 +147,10 @@ def live_case(family, index):
     _, series, labels = backgrounds.labelled(family)[index]
     first, judged = backgrounds.training_bins(series), []
 
-    def recorded(model, history, *more):
-        judged.append((history.end - 1, *(heights := measure(model, history, *more))))
+    def recorded(model, history, state, found):
+        heights = measure(model, history, state, found)
+        if not is_cyclic(model, history, found, heights):
+            judged.append((history.end - 1, *heights))
         return heights
 
     monitor = mrad.Monitor.fit(mrad.Series(series.values[:first], series.clock))
@@ -158,7 +160,7 @@ def live_case(family, index):
     at, *heights = np.reshape(judged, (-1, 1 + len(Heights._fields))).T
     least = CUT * np.isin(at, [alert.raised_bin for alert in alerts if alert.status == "firing"])
     at, ones = at.astype(int), np.ones(len(at), int)
-    found = Candidates(at, at + 1, ones, ones > 0, 0 * least, least, Heights(*heights).features())
+    found = Candidates(at, at + 1, ones, ones > 0, 0 * least, 0 * least, least, Heights(*heights).features())
     return LiveCase(found, [], labels[first:])
 
 

@@ -18,6 +18,8 @@ RATIO = 3
 SURROUNDINGS = 49
 # Cells stop growing while there are still this many, so that their peaks can be counted.
 LEAST_CELLS = 64
+# The square of this still fits single precision.
+LARGEST = float(np.finfo(np.float32).max) ** 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,16 +35,20 @@ class Contrast:
     usual: Floats
 
 
-def contrasts(values: Floats, centre: float) -> Iterator[Contrast]:
-    """The scales of `values`, which have no gaps. The last sets them against `centre`."""
-    cells, cell = values, 1
+def contrasts(values: Floats) -> Iterator[Contrast]:
+    """The scales of `values`, which have no gaps. The last sets them against zero.
+
+    They have single precision, which halves the memory that a long series needs.
+    """
+    cells: Floats = values.clip(-LARGEST, LARGEST).astype(np.float32)  # type: ignore[assignment]
+    cell = 1
     usual = _median(cells, SURROUNDINGS)
     yield Contrast(1, 1, cells - usual, usual)
     while True:
         smooth = _median_of_three(cells)
         yield Contrast(RATIO * cell, cell, smooth - usual, usual)
         if len(cells) < RATIO * LEAST_CELLS:
-            yield Contrast(RATIO * cell, cell, smooth - centre, np.full(len(cells), centre))
+            yield Contrast(RATIO * cell, cell, smooth, 0 * smooth)
             return
         cells, cell = (
             smooth[np.minimum(np.arange(1, len(cells) + 1, RATIO), len(cells) - 1)],
@@ -53,14 +59,14 @@ def contrasts(values: Floats, centre: float) -> Iterator[Contrast]:
 
 def _median(values: Floats, width: int) -> Floats:
     if len(values) <= width:
-        return np.full(len(values), np.median(values))
+        return np.full_like(values, np.median(values))
     return ndimage.median_filter(values, width, mode="mirror")
 
 
 def _median_of_three(values: Floats) -> Floats:
     """At either end the three slide inwards, so that a last spike is still a spike."""
     if len(values) < RATIO:
-        return np.full(len(values), np.median(values))
+        return np.full_like(values, np.median(values))
     before, after = values[:-2], values[2:]
     inner = np.clip(values[1:-1], np.minimum(before, after), np.maximum(before, after))
     return np.pad(inner, 1, "edge")

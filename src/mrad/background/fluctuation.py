@@ -7,7 +7,7 @@ import numpy as np
 
 from mrad._base.arrays import Floats, Ints, quantiles
 from mrad._base.kernels import kernel
-from mrad.background.tails import Tail, fit_tail
+from mrad.background.tails import LIGHT, Tail, fit_tail
 
 # The ordinary height rests on the spread of all values too, which is worth this many peaks.
 LEAST_PEAKS = 32
@@ -17,6 +17,8 @@ BODY = 0.9
 ALWAYS_ORDINARY = 3
 # An excursion is no part of the noise from this many times the ordinary height of its scale.
 NOTABLE = 1.5
+# Of a scale's share of alpha, the test against like spikes has this part.
+HABIT_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -36,9 +38,21 @@ class Fluctuation:
     typical: float
 
     def by_tail(self, heights: Floats, side: int) -> Floats:
-        """How many of as many clean values exceed each height, on average."""
-        tail = self.tails[side]
-        return tail.exceedances(heights) if tail else np.full(len(heights), np.inf)
+        """How many of as many clean values exceed each height, on average.
+
+        Spikes that are many and all alike pass for a heavy tail, which would hide a giant. But
+        under a Pareto tail the logarithms of the peaks have exponential spacings (Rényi, 1953).
+        Those of like spikes are narrow, and predict how rare a taller one is.
+        """
+        tail, peaks = self.tails[side], self.peaks[side][::-1]
+        if not tail:
+            return np.full(len(heights), np.inf)
+        rank = math.ceil(math.sqrt(len(peaks)) / ALWAYS_ORDINARY)
+        logs = np.log(peaks[rank - 1 : 2 * rank], dtype=float)
+        spacings = max(-np.diff(logs) @ np.arange(rank, 2 * rank), LIGHT * rank)
+        beyond = np.log(np.maximum(heights / float(peaks[rank - 1]), 1))
+        by_habit = rank * (1 + beyond / spacings) ** -rank
+        return np.minimum(tail.exceedances(heights) / (1 - HABIT_SHARE), by_habit / HABIT_SHARE)
 
     def by_body(self, heights: Floats, side: int) -> Floats:
         """The same for a Gaussian series with these ordinary peaks, whose squares are exponential.

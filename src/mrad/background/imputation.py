@@ -9,7 +9,7 @@ from mrad.background.precision import Whitener
 # The fill stops when what is left could add no more than about this to any z squared.
 TOLERANCE = 0.5
 # A straight line is a good start, and the first few steps remove what a window could notice.
-MOST_STEPS = 12
+MOST_STEPS = 6
 
 
 def predicted(values: Floats, whitener: Whitener) -> Floats:
@@ -25,7 +25,7 @@ def predicted(values: Floats, whitener: Whitener) -> Floats:
     factors = lapack.dpttrf(*_likeness(missing, at, whitener))[:2]
     residual = -whitener.precision(filled)[at]
     direction = lapack.dpttrs(*factors, residual)[0]
-    left, probe = residual @ direction, np.zeros(len(values))
+    left, probe = residual @ direction, np.zeros(len(values), np.float32)
     for _ in range(MOST_STEPS):
         if left < TOLERANCE:
             break

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from mrad._base.arrays import Floats, dithered, prefix_sums, quantiles, thinned
+from mrad.background.transform import MOST_LOG
 
 # The normal scores at which quantiles are read. Beyond them too few bins remain to read any.
 KNOTS = np.linspace(-2.5, 2.5, 11)
@@ -36,7 +37,7 @@ class Marginal:
     def inverse(self, scores: Floats) -> Floats:
         values = np.interp(scores, KNOTS, self.quantiles)
         for sign, edge, slope in zip((-1, 1), KNOTS[[0, -1]], self.slopes, strict=True):
-            beyond = np.clip(sign * (scores - edge) / GROWTH, 0, 300)
+            beyond = np.clip(sign * (scores - edge) / GROWTH, 0, MOST_LOG)
             values += sign * GROWTH * np.expm1(beyond) / slope
         return values
 

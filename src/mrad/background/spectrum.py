@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 from scipy import fft
 
-from mrad._base.arrays import Floats, Ints
-from mrad._base.kernels import kernel
+from mrad._base.arrays import Floats
+from mrad.background.transform import MOST_LOG
 from mrad.noise.fractional import spectral_density
 from mrad.noise.whittle import fit_bands
 
@@ -16,7 +16,7 @@ from mrad.noise.whittle import fit_bands
 BAND_RATIO = 1.1
 HURST_RANGE = (0.05, 0.995)
 # Prior sd of the change in log-log slope from one octave to the next. Each is tried.
-BENDS = (0.03, 0.1, 0.3, 1.0)
+BENDS = (0.04, 0.2, 1.0)
 # Log odds that a bent spectrum must win by. Freedom costs power, and fGn rarely loses by chance.
 FGN_ADVANTAGE = 3.0
 # Over its lowest coefficients a spectrum may not fall: too few data would vouch for the dip.
@@ -24,6 +24,8 @@ RISING_COEFFICIENTS = 32
 # Traffic's fine scales are the best measured and the least regular, so the top octave has a knot.
 TOP_KNOT = 0.35
 NEWTON_STEPS = 40
+# The weights of a series are interpolated between this many frequencies.
+NODES = 2048
 
 
 @dataclass(frozen=True)
@@ -87,8 +89,8 @@ class Spectrum:
 
     def cosine_weights(self, bins: int) -> Floats:
         """One over the variance of each cosine coefficient of `bins` bins; 0 for the mean."""
-        nodes = np.unique(np.geomspace(1, max(bins - 1, 1), 2048).round().astype(np.int64))
-        return _between(nodes, 1 / self.at(nodes / (2 * bins)), bins)
+        nodes = np.unique(np.geomspace(1, max(bins - 1, 1), NODES).round())
+        return np.interp(np.arange(bins), nodes, 1 / self.at(nodes / (2 * bins)), left=0)
 
     def freedom(self, lengths: Floats) -> Floats:
         """Degrees of freedom of the variance that this fit gives a window of each length."""
@@ -97,18 +99,6 @@ class Spectrum:
         shares = gain * self.counts / (self.density * np.sin(np.pi * self.frequencies) ** 2)
         relative = shares @ self.errors / shares.sum(axis=1, keepdims=True)
         return 2 / (relative**2).sum(axis=1)
-
-
-@kernel
-def _between(nodes: Ints, heights: Floats, size: int) -> Floats:
-    """`np.interp` at 0, 1, 2, ..., in a tenth of the time; 0 before the first node."""
-    result = np.zeros(size)
-    for node in range(len(nodes) - 1):
-        slope = (heights[node + 1] - heights[node]) / (nodes[node + 1] - nodes[node])
-        for at in range(nodes[node], nodes[node + 1]):
-            result[at] = heights[node] + slope * (at - nodes[node])
-    result[nodes[-1] :] = heights[-1]
-    return result
 
 
 def fit_spectrum(values: Floats, floor: float = 0.0) -> Spectrum:
@@ -174,14 +164,14 @@ def _fit(
 
     def loss(terms: Floats) -> float:
         logs = shape + basis @ terms
-        misfit = power * np.exp(np.minimum(-logs, 300))
+        misfit = power * np.exp(np.minimum(-logs, MOST_LOG))
         return float(counts @ (logs + misfit) + stiffness @ terms**2) / 2
 
     information = (basis.T * counts) @ basis / 2 + np.diag(stiffness)
     terms = np.linalg.solve(information, basis.T @ (counts * (start - shape)) / 2).astype(float)
     current = loss(terms)
     for _ in range(NEWTON_STEPS):
-        ratios = power * np.exp(np.minimum(-shape - basis @ terms, 300))
+        ratios = power * np.exp(np.minimum(-shape - basis @ terms, MOST_LOG))
         gradient = basis.T @ (counts * (ratios - 1)) / 2 - stiffness * terms
         curvature = (basis.T * (counts * np.clip(ratios, 0.5, 1e6))) @ basis / 2
         step = np.linalg.solve(curvature + np.diag(stiffness), gradient)

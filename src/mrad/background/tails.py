@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from mrad._base.arrays import Floats, evenly, quantiles, thinned
+from mrad._base.arrays import Floats, dithered, quantiles, thinned
+from mrad.background.transform import MOST_LOG
 
 # Of n independent values, this times sqrt(n) are censored.
 CENSORED = 0.5
@@ -19,8 +20,10 @@ CENSORED = 0.5
 OUTER = 0.2
 # With fewer independent values than this there is no tail to fit.
 LEAST_VALUES = 12
+# A quantile is read from a sample that has about this many values beyond it.
+SAMPLED = 64
 # One over the degrees of freedom, from Gaussian to Cauchy.
-INDICES = np.geomspace(1, 6, 13) / 5 - 0.1999
+INDICES = np.linspace(0.01, 1, 16) ** 2
 # A tail is light below this index. A contrast with a median looks a little heavier than it is.
 LIGHT = 0.1
 # The Gaussian's prior odds against each of the others. They keep its power in a short series.
@@ -63,7 +66,7 @@ def normal_score(height: Floats, freedom: Floats | float) -> Floats:
 
 def student_height(score: Floats | float, freedom: Floats | float) -> Floats:
     """The inverse of `normal_score`."""
-    return np.sqrt(freedom * np.expm1(np.minimum(score**2 / freedom, 300)))
+    return np.sqrt(freedom * np.expm1(np.minimum(score**2 / freedom, MOST_LOG)))
 
 
 def fit_tail(positive: Floats, independent: float, step: float) -> Tail | None:
@@ -72,10 +75,9 @@ def fit_tail(positive: Floats, independent: float, step: float) -> Tail | None:
         return None
     rarest = CENSORED / math.sqrt(independent)
     shares = np.geomspace(min(max(OUTER, 8 * rarest), 0.6), rarest, 5)
-    sample = thinned(positive)
     # Spread over their step, tied counts show the slope of their tail.
-    sample = sample + step * evenly(len(sample))
-    heights = quantiles(sample, 1 - shares)
+    sample = thinned(positive, round(SAMPLED / rarest))
+    heights = quantiles(dithered(sample, step) + step / 2, 1 - shares)
     counts = -np.diff([1, *shares, 0]) * independent
 
     freedom = 1 / INDICES[:, None]

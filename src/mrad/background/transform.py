@@ -5,21 +5,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mrad._base.arrays import Floats, thinned
+from mrad._base.arrays import Floats, dithered, thinned
 
 # The likelihood is read from at most this many stretches of this many bins.
-STRETCHES, STRETCH = 128, 128
+STRETCHES = 64
+STRETCH = 2 * STRETCHES
 # A bin is predicted from the means of this many bins before it.
 MEMORIES = (1, 2, 4, 16)
 # Errors are Student's t with these degrees of freedom, so that a few events have little say.
 FREEDOM = 8
-POWERS = (0.0, 0.25, 0.5, 0.75)
+POWERS = np.arange(0, 1, 0.25).tolist()
 # Of n values, this times sqrt(n) at each extreme are left out: no curve is chosen to hide events.
 LEFT_OUT = 0.3
 # A curve must gain this much log-likelihood, and this much more for each bin.
-CURVE_COST, CURVE_COST_A_BIN = 4.0, 0.001
+CURVE_COST = 4.0
+CURVE_COST_A_BIN = 0.001
 # Counts with a median this low, or values this often at their least, are too coarse to judge.
-SMALL_COUNT, SPARSE_SHARE = 4, 0.25
+SMALL_COUNT = 4
+SPARSE_SHARE = 0.25
 # This share of the median is added first. Without it the logarithm would make a small dip at a
 # quiet hour look like a great one. Milder curves need less.
 OFFSET_SHARE = 0.15
@@ -132,7 +135,7 @@ def _stretches(values: Floats, step: float) -> Floats:
     width = min(STRETCH, len(known))
     rows = known[: len(known) // width * width].reshape(-1, width)
     rows = rows[:: -(-len(rows) // STRETCHES)]
-    rows = rows + step * np.random.default_rng(0).uniform(-0.5, 0.5, rows.shape)
+    rows = dithered(rows, step)
     extreme = LEFT_OUT / math.sqrt(rows.size)
     low, high = np.quantile(rows, [extreme, 1 - extreme])
     return np.clip(rows, low, high)

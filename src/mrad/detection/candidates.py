@@ -15,11 +15,14 @@ from mrad.detection.features import measure
 from mrad.detection.fit import Evidence
 from mrad.detection.pyramid import Excursions
 from mrad.detection.scan.calibration import SCAN_SHARE
+from mrad.detection.scan.shifts import SHORT_OCTAVES
 from mrad.results.severity import CUT, USUAL_ALPHA, chance_score
 from mrad.scoring import curves
 
 # Where the spectrum is not fGn's, a p-value vouches only for a shift of this prominence.
 SHOWING = 1.3
+# A series is bursty if its ordinary peaks reach this many times its median level.
+BURSTY = 5.0
 # What is vouched for scores above the cut by this share of its p-value's score.
 VOUCHED_SHARE = 0.1
 
@@ -28,13 +31,14 @@ VOUCHED_SHARE = 0.1
 class Candidates:
     """Stretches from bin `start` up to `end`. The edges of a `sharp` one can be trusted.
 
-    A candidate scores at `least` this, whatever its `features`.
+    An excursion's surroundings have a `usual` level, and a shift's is NaN. A candidate scores at `least` this, whatever its `features`.
     """
 
     start: Ints
     end: Ints
     sign: Ints
     sharp: Flags
+    usual: Floats
     p_value: Floats
     least: Floats
     features: dict[str, Floats]
@@ -57,14 +61,17 @@ def find_candidates(evidence: Evidence, alpha: float, sides: int = 2) -> Candida
     shifts = pyramid.around(firsts[seen], stops[seen], np.sign(sizes[seen]).astype(np.int64))
     found = Excursions(*map(np.append, evidence.excursions, shifts))
     scanned = np.arange(len(found.start)) >= len(evidence.excursions.start)
-    starts, ends = pyramid.at[found.start], pyramid.at[found.end - 1] + 1
+    starts, lasts = pyramid.at[[found.start, found.end - 1]].astype(np.int64)
+    ends = lasts + 1
 
-    z = scan.whitener.scores(scan.sums, starts, ends)
+    z = scan.scores(starts, ends)
     z[scanned] = shift_z[seen]
     z = np.maximum(found.sign * z, 0) * (1 - evidence.leverage)
     by_scan = scan.calibration.exceedances(scan.normal_scores(z, ends - starts)) * sides / 2
     by_tail, by_body = pyramid.exceedances(found) / (1 - SCAN_SHARE) * sides / 2
     alone = np.minimum(by_scan, by_tail)
+    if _is_bursty(evidence):
+        by_body[(found.sign > 0) & (ends - starts < 2**SHORT_OCTAVES)] = np.inf
     anything = 0 if np.any(evidence.plain) else alone.min(initial=np.inf)
     p_values = -np.expm1(-np.minimum(alone, np.maximum(anything, by_body)))
 
@@ -75,8 +82,15 @@ def find_candidates(evidence: Evidence, alpha: float, sides: int = 2) -> Candida
     if scan.spectrum.bent:
         least *= measured["prominence"] > np.log(SHOWING)
     sharp = scanned[kept] | (found.height > pyramid.tall)
-    extent = starts[kept], ends[kept], found.sign, sharp
+    extent = starts[kept], ends[kept], found.sign, sharp, np.where(scanned[kept], np.nan, found.usual)
     return Candidates(*extent, p_values[kept], least, measured)
+
+
+def _is_bursty(evidence: Evidence) -> bool:
+    """Whether short bursts of many times the level are routine. A Gaussian is then no measure."""
+    transform, single = evidence.background.transform, evidence.pyramid.norms[0]
+    level, peak = transform.inverse(evidence.baseline.mean + np.array([0, single.ordinary]))
+    return bool(transform.least == 0 and peak > BURSTY * level)
 
 
 def _vouched(starts: Ints, ends: Ints, counts: Floats, alpha: float) -> Floats:

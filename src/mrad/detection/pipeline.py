@@ -22,7 +22,7 @@ from mrad.detection.preparation import daylight_saving_zone, in_zone, without_in
 from mrad.detection.score_map import AdaptiveMap, BlankMap
 from mrad.results.detection import Detection
 from mrad.results.event import Event
-from mrad.results.severity import CUT, MOST_SCORE, USUAL_ALPHA, severity
+from mrad.results.severity import CUT, USUAL_ALPHA, severity
 from mrad.scoring import curves
 from mrad.series import Series, as_given, as_series, check_alike
 
@@ -162,7 +162,7 @@ def _rated(events: list[Event], series: Series, expected: Floats, scored: bool) 
 
     def rated(event: Event) -> Event:
         change = abs(event.observed - event.expected) / usual if usual else np.inf
-        score = event.score if scored else MOST_SCORE
+        score = event.score if scored else None
         level = severity(event.kind, change, event.bins, series.bin_seconds, score)
         return replace(event, severity=level)
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mrad._base.arrays import Floats, Ints
 from mrad._base.kernels import kernel
@@ -43,7 +44,7 @@ class Pyramid:
     """The known `values` of a series, the bin that each is `at`, and their scales."""
 
     values: Floats
-    at: Ints
+    at: NDArray[np.int32]
     scales: list[Contrast]
     norms: list[Fluctuation]
 
@@ -53,9 +54,9 @@ class Pyramid:
 
         A scale's ordinary height is at least what averaging single bins would leave.
         """
-        at = np.flatnonzero(~np.isnan(values))
+        at = np.flatnonzero(~np.isnan(values)).astype(np.int32)
         values = values if len(at) == len(values) else values[at]
-        scales = list(contrasts(values, 0))
+        scales = list(contrasts(values))
         if not norms:
             norms = [fit_fluctuation(scales[0].values, step)]
             for scale in scales[1:]:

@@ -10,16 +10,13 @@ from mrad.monitor import kernels
 from mrad.monitor.history import CHUNK, RECENT, History
 from mrad.monitor.kernels import BLOCK, COUNT, EXPECTED, HEIGHT, OBSERVED
 from mrad.monitor.learning.model import Model
-from mrad.monitor.opening import Opening, find_opening, measure, opening, plain_opening
+from mrad.monitor.opening import Opening, find_opening, is_cyclic, measure, opening, plain_opening
 from mrad.monitor.settings import NEVER, Settings
 from mrad.monitor.state import INCIDENT, Incident, One, State, one
-from mrad.results.severity import CUT, OUTAGE_SHARE, PLAIN_SCORE, SPIKE_BINS
+from mrad.results.severity import CUT, OUTAGE_SHARE, MOST_SCORE, SPIKE_BINS
 from mrad.scoring import curves
 from mrad.scoring.features import Heights
 
-
-# A change with under this share of its height in the traffic itself is a cycle that stayed away.
-SHOWS = 0.25
 
 
 @dataclass
@@ -92,9 +89,8 @@ class AdaptiveDetector:
         else:
             found = find_opening(model, history, state, last_end)
         heights = measure(model, history, state, found)
-        # A model that fits vouches for what is significant, but not for a cycle that stayed away.
-        vouched = (plan.trusted or state.beyond) and not heights.unadjusted < heights.height * SHOWS
-        self.heights, self.least = list(heights), CUT * bool(vouched)
+        # A model that fits vouches for whatever is significant.
+        self.heights, self.least = list(heights), CUT * bool(plan.trusted or state.beyond)
         self.begin(found, history.end, settings.accept_after)
         incident = self.incident[0]
         if plain:
@@ -104,7 +100,7 @@ class AdaptiveDetector:
         if pause <= BLOCK * (2 if last_end - last_start <= BLOCK else 1):
             incident.hold = max(2 * pause, incident.hold)
         observed, expected = self.figures(history)
-        if found.sign * (observed - expected) > 0 and self.standing(1) >= cut:
+        if found.sign * (observed - expected) > 0 and self.standing(1) >= cut and (plain or not is_cyclic(model, history, found, heights)):
             return True
         incident.sign, self._following, state.judged = 0, False, state.score
         state.streaks[:] *= not plain
@@ -114,7 +110,7 @@ class AdaptiveDetector:
         return False
 
     def make_plain(self, settings: Settings) -> None:
-        incident, self.least = self.incident[0], PLAIN_SCORE
+        incident, self.least = self.incident[0], MOST_SCORE
         incident.plain = True
         incident.accept_at = max(incident.accept_at, incident.onset + settings.accept_plain)
 

@@ -268,7 +268,7 @@ def follow(
             # The bin is far on the other side. It is not taken, and comes again to be tested.
             incident.now -= 1
             return i, REVERSED
-        if _is_worse(height, usual, scale, plan, incident):
+        if not (held and incident.sign < 0) and _is_worse(height, usual, scale, plan, incident):
             return i + 1, WORSENED
         if _is_over(height, values[i], _unstabilised(usual, plan), held, plan, incident):
             return i + 1, RESOLVED

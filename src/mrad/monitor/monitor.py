@@ -28,7 +28,7 @@ from mrad.monitor.schedule import Schedule
 from mrad.monitor.settings import HISTORY, MOST_HISTORY, NEVER, Length, Settings
 from mrad.results.alert import Alert
 from mrad.results.event import Time
-from mrad.results.severity import CUT, MOST_SCORE, OUTAGE_SHARE, SPIKE_BINS, severity
+from mrad.results.severity import CUT, OUTAGE_SHARE, SPIKE_BINS, severity
 from mrad.series import LARGEST_VALUE, as_series
 from mrad.series.clock import Clock
 
@@ -352,7 +352,7 @@ class Monitor:
         kind = "outage" if 0 <= observed < OUTAGE_SHARE * expected else "shift"
         change = abs(observed - expected) / usual if (usual := self._detector.usual) else math.inf
         score = self._detector.standing(self.bins - alert.start_bin)
-        weight = MOST_SCORE if self._settings.method == "paper" else score
+        weight = None if self._settings.method == "paper" else score
         return replace(
             alert,
             raised_bin=raised,

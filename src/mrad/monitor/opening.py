@@ -12,7 +12,9 @@ from mrad.monitor import kernels
 from mrad.monitor.history import History
 from mrad.monitor.learning.model import Model
 from mrad.monitor.learning.predictor import step_response
-from mrad.monitor.state import LAGS, MEMORIES, WIDTHS, State
+from mrad.monitor.routine import AS_HIGH, PUNCTUAL
+from mrad.monitor.settings import MOST_HISTORY
+from mrad.monitor.state import GROUP, LAGS, MEMORIES, WIDTHS, State
 from mrad.scoring.features import Heights
 
 # This many bins before an onset settle the predictor.
@@ -84,13 +86,37 @@ def measure(model: Model, history: History, state: State, found: Opening) -> Hei
     typical, rough = (np.median(days), days[-2]) if len(days) > 2 else (np.nan, np.nan)
     nearby = np.fmax.reduce(np.abs(rows[0, cells + 2 * width < history.end - length]), initial=0)
 
-    reach = max(length, RATIO)
-    lately = model.transform.forward(history.at(np.arange(-length - reach, 0) + history.end))
-    unadjusted = sign * (medians(lately[reach:]) - medians(lately[:reach]))
+    unadjusted = sign * _step(model, history, history.end - length, max(length, RATIO))
     level = model.transform.forward(found.expected[-1:])
     change = np.ptp(model.transform.inverse(level + np.array([0, sign * height])))
     yardsticks = plan.ordinary[best], plan.body[best], plan.ordinary[0], typical, rough, nearby
     return Heights(*np.array([height, *yardsticks, unadjusted, change / model.span, length]))
+
+
+def is_cyclic(model: Model, history: History, found: Opening, heights: Heights) -> bool:
+    """Whether a change is a fault of the daily cycle: one that came at another time, or not at all.
+
+    A job may start some minutes late, and be as high as on other days. A weekend is far from its
+    cycle without any step in the traffic, but it stays within the cycle's range.
+    """
+    if not (clock := model.seasons.clock) or clock.bin_seconds * MOST_HISTORY < DAY:
+        return False
+    day, slack = round(DAY / clock.bin_seconds), round(PUNCTUAL / clock.bin_seconds)
+    cycle = model.seasons.at(history.end - day, day + slack)
+    height, value = heights.height, model.transform.forward(found.values[-1:])[0]
+    leap = np.ptp(cycle[-2 * slack - 1 :])
+    if AS_HIGH * height < np.fmax(heights.typical_day, leap):
+        return True
+    step = found.sign * _step(model, history, history.end - len(found.values), GROUP)
+    within = cycle.min() - kernels.FAR * model.plan[0].sds[0] < value
+    within &= found.values[-1] < model.plan[0].edges[1]
+    return bool(within and 2 * step < height < np.ptp(cycle))
+
+
+def _step(model: Model, history: History, onset: int, reach: int) -> float:
+    """The median of up to `reach` bins from an onset, less that of as many before."""
+    values = model.transform.forward(history.at(onset + np.arange(-reach, reach)))
+    return np.diff(medians(values.reshape(2, -1)))[0]
 
 
 def _baseline(model: Model, before: Floats, length: int) -> float:

@@ -61,7 +61,7 @@ class Plan(Protocol):
     limits: Annotated[Floats, (2, len(WIDTHS))]
     ordinary: Annotated[Floats, (len(WIDTHS),)]
     body: Annotated[Floats, (len(WIDTHS),)]
-    # Whether the scan has kept its budget, so that the model can vouch for a faint change.
+    # Whether the model fits well enough to vouch for a faint change.
     trusted: int
     # A bin beyond these has left the past range.
     bounds: Annotated[Floats, (2,)]

@@ -7,11 +7,9 @@ from mrad._base.arrays import Floats
 from mrad._base.units import DAY
 
 SEVERITIES = ("minor", "major", "critical")
-# Scores run up to MOST_SCORE. By default an event is reported from CUT on, and a plain incident
-# scores at least PLAIN_SCORE.
+# Only a plain incident has the full score. By default an event is reported from CUT on.
 MOST_SCORE = 100.0
 CUT = MOST_SCORE / 2
-PLAIN_SCORE = 90.0
 USUAL_ALPHA = 0.05
 # A p-value is never reported as exactly zero, so its logarithm always exists.
 LEAST_P_VALUE = 1e-300
@@ -33,15 +31,16 @@ def chance_score(p_value: ArrayLike) -> Floats:
 
 
 def severity(
-    kind: str, change: float, bins: int, bin_seconds: float | None, score: float = MOST_SCORE
+    kind: str, change: float, bins: int, bin_seconds: float | None, score: float | None = None
 ) -> str:
     """`change` is |observed - expected| over the series' usual level.
 
-    It counts in full only with a full score, and a quarter at the cut. More of any input never
+    It counts a quarter at the cut, and in full with a full `score` or none. More of any input never
     lowers the result.
     """
-    weight, outage = change * (score / MOST_SCORE) ** 2, kind == "outage"
+    weight = change if score is None else change * (score / MOST_SCORE) ** 2
+    outage = kind == "outage"
     if weight < LARGE:
-        return "major" if outage else "minor"
+        return "major" if outage or score == MOST_SCORE else "minor"
     swamping = bins > SPIKE_BINS and (outage or weight >= HUGE)
     return "critical" if swamping or weight * bins * (bin_seconds or 0) >= LONG_VOLUME else "major"

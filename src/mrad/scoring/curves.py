@@ -26,4 +26,4 @@ def fitted(name: str) -> Curves:
 def scores(curves: Curves, features: Mapping[str, Floats]) -> Floats:
     """The points are log odds, placed so that the cut is at none."""
     points = (np.interp(features[name], own["at"], own["points"]) for name, own in curves.items())
-    return MOST_SCORE * special.expit(sum(points))
+    return np.minimum(MOST_SCORE * special.expit(sum(points)), MOST_SCORE - 1)

@@ -13,12 +13,14 @@ from mrad._base.arrays import (
     Flags,
     Floats,
     best_run,
+    block_means,
     median,
     moving_mean,
     prefix_sums,
     runs,
     spanned,
 )
+from mrad.background.cycles.days import PARTS
 from mrad.background.fluctuation import find_peaks
 
 # A plain incident is this many times the record. The promise is three, and noise needs a margin.
@@ -65,9 +67,14 @@ def highest(values: Floats) -> float:
 
 
 def activity(values: Floats) -> tuple[Floats, float]:
-    """Known `values`, cut down so that no flood counts, and the share of them with traffic."""
-    busy = values[values > 0]
-    return np.minimum(values, max(median(busy) if len(busy) else 0, highest(values))), len(busy) / len(values)
+    """Known `values`, cut down so that no flood counts, and the share of them with traffic.
+
+    That share leaves out any long silence.
+    """
+    if not (busy := values > 0).any():
+        return values, 0.0
+    parts = block_means(busy.astype(float), len(values) // PARTS + 1)
+    return np.minimum(values, max(median(values[busy]), highest(values))), parts[parts > 0].mean()
 
 
 def longest(lengths: Floats, busy: float) -> float:

@@ -10,11 +10,11 @@ from mrad.background.contrasts import RATIO
 from mrad.background.cycles.seasonality import Cycle
 from mrad.series.clock import Clock
 
-# A day's swing is one of these multiples of the usual one. A greater swing may be a flood.
-SWINGS = np.linspace(0, 1.5, 61)
+# A day's swing is one of these multiples of the mean one. A greater swing may be a flood.
+SWINGS = np.linspace(0, 2, 81)
 # Its own swing is used if it leaves at most this share of the day's deviations. An event, with
 # its edges, leaves more.
-UNEXPLAINED = 0.6
+UNEXPLAINED = 0.75
 # A day's swing is read from this many parts of it.
 PARTS = 48
 # A day is compared with this many others, which is over a week.
@@ -52,9 +52,10 @@ def day_swings(rest: Floats, cycle: Floats, daily: Cycle, clock: Clock) -> tuple
     left = by_part(rest) - (SWINGS[:, None] - 1) * by_part(cycle)
     costs = np.nansum(np.abs(left - medians(left)[..., None]), axis=-1)
     seen = np.count_nonzero(counts.reshape(-1, PARTS), axis=1)
-    usual = costs[:, np.argmin(np.abs(SWINGS - 1))]
-    believed = (costs.min(axis=1) < UNEXPLAINED * usual) & (RATIO * seen >= seen.max())
-    swings = np.where(believed, SWINGS[costs.argmin(axis=1)], 1)[days]
+    best = costs.argmin(axis=1)
+    typical = np.sort(best)[len(best) // 2]
+    believed = (costs.min(axis=1) < UNEXPLAINED * costs[:, typical]) & (RATIO * seen >= seen.max())
+    swings = SWINGS[np.where(believed, best, typical)][days]
     night = quantiles(cycle, 0.1)
     return (swings - 1) * (cycle - night), swings
 

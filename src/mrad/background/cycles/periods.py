@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import fft
 
-from mrad._base.arrays import Floats, block_means, thinned
+from mrad._base.arrays import Floats, block_means, median, quantiles, thinned
 from mrad._base.kernels import kernel
 
 LEAST_PERIODS = 4
@@ -21,24 +21,27 @@ MOST_MULTIPLES = 12
 # A cycle with less whitened power than this in each period moves no score enough to matter.
 LEAST_GAIN = 0.5
 # The continuum is a median over bands this wide, so that lines do not lift it.
-BAND_RATIO, LEAST_BAND = 1.5, 24
-# One huge event would drown every line, so values count only up to this many robust sd.
-CLIP = 12.0
+BAND_RATIO = 1.5
+LEAST_BAND = 24
+# One huge event would drown every line, so values count only up to this many times a large deviation.
+CLIP = 6.0
+# A period is sharpened until its last harmonic drifts by one part in this many over the series.
+FINENESS = 64
 
 
-def strongest_period(values: Floats, floor: float) -> float | None:
+def strongest_period(values: Floats, floor: float, known: list[float]) -> float | None:
     """The period, in bins, whose harmonics stand highest over the spectrum's continuum, if any.
 
     A smooth cycle shows as one line. A train of pulses spreads over many weak lines, and shows
-    in the autocorrelation instead.
+    in the autocorrelation instead. What lies beside a harmonic of a `known` period does not count.
     """
     bins = len(values)
     if bins > LONG:  # Short periods show in a part of the series, and long ones in its outline.
         parts = values[: LONG // 2], block_means(values, bins // (LONG // 4) + 1)
-        if not any(strongest_period(part, 0) for part in parts if not np.isnan(part).all()):
+        if not any(strongest_period(part, 0, []) for part in parts if not np.isnan(part).all()):
             return None
-    low, middle, high = np.quantile(thinned(values), [0.02, 0.5, 0.98])
-    limit = CLIP * max((high - low) / 4, math.sqrt(floor))
+    middle = median(values)
+    limit = CLIP * max(quantiles(np.abs(thinned(values) - middle), 1 - 1 / CLIP**2), math.sqrt(floor))
     # In units of the limit, the squares fit single precision.
     centred = np.clip((values - middle) / limit, -1, 1) if limit else 0 * values
     centred -= np.nanmean(centred)
@@ -58,6 +61,7 @@ def strongest_period(values: Floats, floor: float) -> float | None:
     if len(lags) and lags.max() > LAG_SD:
         lag = 8 + int(np.argmax(lags > 0.7 * lags.max()))
         guesses.append((float(lag), 1.5, lag // 2))
+    guesses = [guess for guess in guesses if not _is_sideband(guess[0], known, bins)]
     if not guesses:
         return None
     white = fft.irfft(terms * np.sqrt(gains), size)[:bins].astype(float)
@@ -67,7 +71,15 @@ def strongest_period(values: Floats, floor: float) -> float | None:
     exact = _powers(white, period)[:harmonics].sum()
     if _powers(white, round(period))[:harmonics].sum() > 0.999 * exact - 4:
         period = float(round(period))
-    return period if gain > max(math.log(bins), LEAST_GAIN * bins / period) else None
+    strong = gain > max(math.log(bins), LEAST_GAIN * bins / period)
+    return period if strong and not _is_sideband(period, known, bins) else None
+
+
+def _is_sideband(found: float, known: list[float], bins: int) -> bool:
+    """A cycle whose size varies leaves power just beside its own harmonics."""
+    multiples = np.divide(known, found)
+    near = np.abs(multiples - multiples.round()) < LEAST_PERIODS * np.divide(known, bins)
+    return bool(np.any(near & (multiples > 0.5)))
 
 
 def _flattening(power: Floats, least: float) -> Floats:
@@ -76,7 +88,7 @@ def _flattening(power: Floats, least: float) -> Floats:
     while (stop := max(edges[-1] + LEAST_BAND, int(edges[-1] * BAND_RATIO))) < 0.85 * len(power):
         edges.append(stop)
     bands = list(zip(edges, [*edges[1:], len(power)], strict=True))
-    medians = [np.median(power[a : b : (b - a) // 4096 | 1]) / math.log(2) for a, b in bands]
+    medians = [median(power[a:b]) / math.log(2) for a, b in bands]
     centres = np.log([(a + b) / 2 for a, b in bands])
     nodes = np.unique(np.geomspace(1, len(power), 256).round())
     logs = np.log(np.maximum(medians, max(least, 1e-30)))
@@ -107,10 +119,10 @@ def _sharpened(white: Floats, period: float, reach: float, harmonics: int) -> fl
     """The best period within `reach`, on ever longer stretches so that no peak is missed."""
     while True:
         span = int(min(len(white), max(period**2 / (reach * harmonics), LEAST_PERIODS * period)))
-        tried = np.maximum(period + reach * np.linspace(-1, 1, 9), 2)
+        tried = np.maximum(period + reach * np.linspace(-1, 1, 7), 2)
         period = float(max(tried, key=lambda p: _powers(white[:span], p)[:harmonics].sum()))
         reach /= 3
-        if reach < period**2 / (200 * len(white) * harmonics):
+        if reach < period**2 / (FINENESS * len(white) * harmonics):
             return period
 
 

@@ -108,8 +108,8 @@ def other_cycles(
     """The cycles that the calendar does not suggest, in `values` without the `known` ones."""
     cycles: list[Cycle] = []
     for _ in range(MOST_OTHER_PERIODS):
-        found = strongest_period(values, floor)
-        if found is None or any(_is_sideband(found, c.period, len(values)) for c in known + cycles):
+        found = strongest_period(values, floor, [cycle.period for cycle in known + cycles])
+        if found is None:
             break
         cycle = fit_cycle(_blank(found, False, 0.0), values, clock, floor)
         if cycle is None or _may_be_events(cycle, clock, len(values)):
@@ -126,12 +126,6 @@ def _may_be_events(cycle: Cycle, clock: Clock | None, bins: int) -> bool:
     heights = np.abs(cycle.profile - np.median(cycle.profile))
     pulses = np.mean(heights > heights.max() * PULSE_SHARE) < PULSE_SHARE
     return bool(pulses and not scheduled and bins < PULSE_PERIODS * cycle.period)
-
-
-def _is_sideband(found: float, period: float, bins: int) -> bool:
-    """A cycle whose size varies leaves power just beside its own harmonics."""
-    multiple = period / found
-    return abs(multiple - round(multiple)) < 4 * period / bins and multiple > 0.5
 
 
 def _blank(period: float, calendar: bool, lead: float) -> Cycle:

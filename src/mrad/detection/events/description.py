@@ -10,6 +10,7 @@ from mrad._base.arrays import (
     best_run,
     block_means,
     bridged,
+    median,
     moving_mean,
     quantiles,
     spanned,
@@ -39,17 +40,15 @@ class _Expectation:
     deviations: Floats
 
     def between_flanks(self, finding: Finding) -> Floats:
-        """The level of each bin. A finding that is nested is set against its host."""
-        evidence, start, end = self.evidence, finding.start, finding.end
-        bins = evidence.pyramid.at if finding.nested else self.normal
-        first, last = np.searchsorted(bins, [start, end])
+        """The residual's line across a finding. One that is nested is set against its host."""
+        bins = self.evidence.pyramid.at if finding.nested else self.normal
+        first, last = np.searchsorted(bins, [finding.start, finding.end])
         reach = max(finding.bins // 2, SHORTEST_BINS)
         flanks = bins[max(first - reach, 0) : first], bins[last : last + reach]
-        levels = [float(np.median(evidence.residual[f])) for f in flanks if len(f)] or [0.0]
-        line = np.linspace(levels[0], levels[-1], end - start)
-        # The flanks of a long outage may be quiet, and say little of what was lost.
-        lost = finding.plain and finding.sign < 0
-        return self.mean(evidence.baseline.values[start:end] + (line.clip(0) if lost else line))
+        levels = [median(self.evidence.residual[f]) for f in flanks if len(f)] or [0.0]
+        line = np.linspace(levels[0], levels[-1], finding.bins)
+        # The flanks of an outage may be quiet, and say little of what was lost.
+        return line.clip(0) if finding.plain and finding.sign < 0 else line
 
     def mean(self, stabilised: Floats) -> Floats:
         """Back in the input's unit a level is a median, so noise is added first (Duan, 1983)."""
@@ -66,7 +65,7 @@ def describe(evidence: Evidence, findings: list[Finding]) -> tuple[list[Event], 
     values, silent = evidence.series.values, opening_silence(evidence)
     odd = [f for f in findings if f.score >= CUT and (silent is None or not f.plain)]
     abnormal = spanned([f.start for f in odd], [f.end for f in odd], len(values))
-    residual = np.where(abnormal | np.any(evidence.plain, axis=0), np.nan, evidence.residual)
+    residual = np.where(abnormal | evidence.plain.rises | evidence.plain.falls, np.nan, evidence.residual)
     block = len(values) // (POINTS * SURROUNDINGS) + 1
     width = max(len(values) // SURROUNDINGS, SHORTEST_BINS) // block
     wander = np.repeat(bridged(moving_mean(block_means(residual, block), width)), block)[: len(values)]
@@ -78,13 +77,18 @@ def describe(evidence: Evidence, findings: list[Finding]) -> tuple[list[Event], 
     wander += evidence.baseline.values
     level, events = expectation.mean(wander), []
     for finding in sorted(findings, key=lambda finding: -finding.bins):
-        expected = expectation.between_flanks(finding)
+        span, line = slice(finding.start, finding.end), expectation.between_flanks(finding)
+        # A long event draws the pyramid's medians along, and normal bins beside it seem to differ.
+        own = np.nanmean(evidence.residual[span])
+        if 2 * finding.sign * (own - line.mean()) < finding.sign * (own - finding.usual):
+            continue
+        expected = expectation.mean(evidence.baseline.values[span] + line)
         if silent is not None and finding.plain and finding.sign > 0:
             level[silent] = expected[:] = values[silent].mean()
         if event := _event(evidence, finding, expected):
             events.append(event)
             if finding.score >= CUT and not finding.nested:
-                level[finding.start : finding.end] = expected
+                level[span] = expected
     return events, level
 
 

@@ -18,13 +18,17 @@ TOWERING = 2.0
 
 @dataclass
 class Finding:
-    """A stretch that will be an event. It is `nested` if it lies within another."""
+    """A stretch that will be an event. It is `nested` if it lies within another.
+
+    If the pyramid found it, that was against surroundings at a `usual` level.
+    """
 
     start: int
     end: int
     sign: int
     score: float
     p_value: float
+    usual: float = math.nan
     plain: bool = False
     nested: bool = False
 
@@ -42,7 +46,7 @@ def merge(plain: list[Finding], candidates: Candidates, scores: Floats) -> list[
     lengths = candidates.end - candidates.start
     order = np.lexsort((-np.where(passing, lengths, scores), ~(passing & candidates.sharp), ~passing))
     towering = passing & (candidates.features["isolation"] > math.log(TOWERING))
-    columns = candidates.start, candidates.end, candidates.sign, scores, candidates.p_value
+    columns = candidates.start, candidates.end, candidates.sign, scores, candidates.p_value, candidates.usual
     spans = np.zeros((2, len(plain) + len(order)), np.int64)
     spans[:, : len(plain)] = [[f.start for f in plain], [f.end for f in plain]]
     for index in order:
@@ -69,8 +73,8 @@ def _is_within(guest: Finding, host: Finding) -> bool:
 
 
 def _is_part(guest: Finding, host: Finding, shared: int) -> bool:
-    """A plain incident keeps to itself, so that no longer and fainter change can dilute it."""
-    if guest.sign != host.sign or (host.plain and guest.bins > host.bins):
+    """A plain incident keeps to itself, so that no far longer and fainter change can dilute it."""
+    if guest.sign != host.sign or (host.plain and guest.bins > 2 * host.bins):
         return 2 * shared > guest.bins or (host.plain and shared > 0)
     return -shared <= (guest.bins if NESTING * guest.bins <= host.bins else FOOT * guest.bins)
 
@@ -79,5 +83,5 @@ def _take_in(host: Finding, guest: Finding, grows: bool) -> None:
     if guest.sign == host.sign:
         host.score = max(host.score, guest.score)
         host.p_value = min(host.p_value, guest.p_value)
-        if grows and not (host.plain and (host.sign < 0 or guest.bins > host.bins)):
+        if grows and not (host.plain and (host.sign < 0 or guest.bins > 2 * host.bins)):
             host.start, host.end = min(host.start, guest.start), max(host.end, guest.end)

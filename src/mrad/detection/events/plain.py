@@ -6,7 +6,7 @@ from mrad._base.arrays import Flags, runs
 from mrad.detection.events.merge import Finding
 from mrad.detection.fit import Evidence
 from mrad.detection.scan.pursuit import OPENING_SHARE
-from mrad.results.severity import PLAIN_SCORE
+from mrad.results.severity import MOST_SCORE
 
 
 def plain_findings(evidence: Evidence, alpha: float) -> list[Finding]:
@@ -21,7 +21,7 @@ def plain_findings(evidence: Evidence, alpha: float) -> list[Finding]:
         z = scan.normal_scores(scan.whitener.scores(scan.sums, starts, ends), ends - starts)
         counts = np.minimum(scan.calibration.exceedances(z), alpha)
         findings += [
-            Finding(int(start), int(end), sign, PLAIN_SCORE, float(count), plain=True)
+            Finding(int(start), int(end), sign, MOST_SCORE, float(count), plain=True)
             for start, end, count in zip(starts, ends, counts, strict=True)
         ]
     return findings
@@ -32,7 +32,8 @@ def opening_silence(evidence: Evidence) -> Flags | None:
 
     A later silence is an outage, unless the link is silent for most of the time.
     """
-    missing, falls = np.isnan(evidence.series.values), evidence.plain.falls
-    opening = np.logical_and.accumulate(falls | missing) & ~missing
-    silent = falls if opening.any() and falls.mean() > 0.5 and len(runs(falls)[0]) > 1 else opening
-    return silent if silent.mean() >= OPENING_SHARE and not evidence.trained else None
+    values, falls = evidence.series.values, evidence.plain.falls
+    opening = np.logical_and.accumulate(falls | (values == 0) | np.isnan(values)) & ~np.isnan(values)
+    silent = opening | falls if opening.any() and falls.mean() > 0.5 else opening
+    lasting = silent.mean() >= OPENING_SHARE and (silent & falls).any()
+    return silent if lasting and not evidence.trained else None

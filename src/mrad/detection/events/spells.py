@@ -10,7 +10,7 @@ from mrad._base.arrays import Floats, median, runs
 from mrad.detection.events.merge import NESTING
 from mrad.detection.fit import Evidence
 from mrad.results.event import Event, Extent, make_event
-from mrad.results.severity import CUT, PLAIN_SCORE, SEVERITIES, SPIKE_BINS
+from mrad.results.severity import CUT, MOST_SCORE, SEVERITIES, SPIKE_BINS
 from mrad.scoring.plain import FAR, SHORTEST_BINS, floods
 
 # This many events are a pattern, and no longer several.
@@ -27,13 +27,17 @@ def with_spells(evidence: Evidence, expected: Floats, events: list[Event], alpha
 
     No spell takes in a plain incident.
     """
-    series, plain = evidence.series, np.any(evidence.plain, axis=0)
+    series = evidence.series
     events = sorted(events, key=lambda event: event.start_bin)
     for start, end, kind in [*_swings(evidence.residual), *_trains(events, len(series))]:
-        shared = [min(e.end_bin, end) - max(e.start_bin, start) for e in events]
-        if 2 * max(shared, default=0) > end - start or plain[start:end].any():
+        inside = [e for e in events if start - NESTING < e.end_bin and e.start_bin < end + NESTING]
+        swing = np.nanstd(series.values[start:end])
+        # A change of level brings its own spread.
+        hosts = [e for e in inside if 2 * e.bins > end - start]
+        if any(e.score == MOST_SCORE for e in inside) or any(abs(e.observed - e.expected) > swing for e in hosts):
             continue
-        inside = [e for e, bins in zip(events, shared, strict=True) if 2 * bins > e.bins]
+        inside = [e for e in inside if e.bins < 2 * (end - start)]
+        start, end = min([start, *(e.start_bin for e in inside)]), max([end, *(e.end_bin for e in inside)])
         excess = sum(event.impact for event in inside)
         level = np.nanmean(series.values[start:end]) - excess / (end - start)
         one_way = kind == "pulses" and 2 * abs(excess) > sum(abs(e.impact) for e in inside)
@@ -46,7 +50,7 @@ def with_spells(evidence: Evidence, expected: Floats, events: list[Event], alpha
             p_value=min([alpha, *(event.p_value for event in inside)]),
         )
         if spell.impact:
-            score = max([PLAIN_SCORE * (kind == "spread"), *(event.score for event in inside)])
+            score = max([MOST_SCORE * (kind == "spread"), *(event.score for event in inside)])
             severity = max(["major", *(e.severity for e in inside)], key=SEVERITIES.index)
             direction = "up" if spell.impact > 0 else "down"
             events = [event for event in events if event not in inside]

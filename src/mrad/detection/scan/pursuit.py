@@ -13,7 +13,7 @@ from mrad.detection.scan.search import best_windows
 MOST_ROUNDS = 3
 # One edge is a step that lasts to the end, unless it comes within this share of the start.
 OPENING_SHARE = 1 / 8
-# An edge just short of either end of the series must add this much to z squared.
+# A window's second edge must add this much to z squared. Otherwise it runs to an end of the series.
 EDGE_COST = 10.0
 
 
@@ -51,12 +51,11 @@ def pursue(values: Floats, sums: Floats, whitener: Whitener, floors: Floats) -> 
 
 
 def _window(sums: Floats, whitener: Whitener, start: int, end: int) -> Window:
-    bins, near = whitener.bins, OPENING_SHARE * (end - start)
-    wider = 0 if start <= near else start, bins if bins - end <= near else end
-    if wider != (start, end):
-        wide, narrow = whitener.scores(sums, *np.array([[wider[0], start], [wider[1], end]])) ** 2
-        if wide and wide + EDGE_COST > narrow:
-            start, end = wider
+    bins = whitener.bins
+    starts, ends = np.array([[start, start, 0], [end, bins, end]])
+    fits = whitener.scores(sums, starts, ends) ** 2
+    best = np.argmax(fits + EDGE_COST * ((starts == 0) | (ends == bins)))
+    start, end = int(starts[best]), int(ends[best])
     if not whitener.weights[0] and (start == 0 or end == bins):
         # With the mean unknown, a rise from some bin on is the same as a fall up to it.
         edge = min(start or end, bins - 1)

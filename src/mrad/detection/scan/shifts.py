@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrad._base.arrays import Flags, Floats, Ints, runs
+from mrad._base.arrays import Flags, Floats, Ints, prefix_sums, runs
 from mrad.background.imputation import predicted
 from mrad.background.precision import Whitener
 from mrad.background.spectrum import Spectrum, fit_spectrum
@@ -30,8 +30,9 @@ MEAN_PERIOD = 16
 
 @dataclass(frozen=True)
 class Scan:
-    """`sums` are those of the normal scores, and `windows` stand out among the faint ones.
+    """`sums` are those of the normal scores, and `faint` those without the tall excursions.
 
+    Among the faint ones the `windows` stand out. `excess` has the plain prefix sums of the rest.
     z has Student's t law, with the `freedom` that the spectrum's error leaves it in each octave.
     """
 
@@ -39,8 +40,20 @@ class Scan:
     whitener: Whitener
     calibration: Calibration
     sums: Floats
+    faint: Floats
+    excess: Floats | None
     freedom: Floats
     windows: list[Window]
+
+    def scores(self, starts: Ints, ends: Ints) -> Floats:
+        """z of each window, without the echo of any tall excursion outside it."""
+        z = self.whitener.scores(self.sums, starts, ends)
+        if self.excess is None:
+            return z
+        gain = np.sqrt(self.whitener.energies[ends - starts]) / (ends - starts)
+        alone = self.whitener.scores(self.faint, starts, ends)
+        alone += gain * (self.excess[ends] - self.excess[starts])
+        return np.clip(alone, np.minimum(z, 0), np.maximum(z, 0))
 
     def normal_scores(self, z: Floats, lengths: Ints) -> Floats:
         """The normal score that is as rare as each z. A short window has none."""
@@ -66,12 +79,12 @@ def scan_alone(scores: Floats, normal: Flags, tall: Flags, floor: float, alpha: 
     """Fit the spectrum to the `normal` bins, search, and fit again without the long shifts."""
     aside = list[Window]()
     for _ in range(MOST_FITS):
-        clean = removed(scores, aside)
-        spectrum = fit_spectrum(clean if normal.all() else clean[normal], floor)
+        spectrum = fit_spectrum(removed(scores, aside)[normal], floor)
         scan = scan_with(scores, tall, spectrum, 0, alpha)
         before = {window[:2] for window in aside}
         aside = [w for w in scan.windows if w.end - w.start > HIDING_SHARE * len(scores)]
-        if before == {window[:2] for window in aside}:
+        # Among many windows the fit has other faults than a hidden shift.
+        if before == {window[:2] for window in aside} or len(scan.windows) > MOST_FITS:
             break
     return scan
 
@@ -92,9 +105,7 @@ def scan_with(scores: Floats, tall: Flags, spectrum: Spectrum, weight: float, al
     weights[0] = weight
     whitener = Whitener(weights)
     faint = predicted(np.where(tall, np.nan, scores) if tall.any() else scores, whitener)
-    sums = whole = whitener.sums(faint)
-    if tall.any():
-        whole = whitener.sums(np.where(known, scores, faint))
+    sums = whitener.sums(faint)
     octaves = np.arange(bins.bit_length())
     freedom = np.maximum(spectrum.freedom(2.0 ** (octaves + 0.5)), 1)
     calibration = calibrate(int(np.count_nonzero(known)), whitener.smoothness)
@@ -102,4 +113,8 @@ def scan_with(scores: Floats, tall: Flags, spectrum: Spectrum, weight: float, al
     floors = student_height(least, freedom)
     floors[:SHORT_OCTAVES] = math.inf
     windows = pursue(faint, sums, whitener, floors)
-    return Scan(spectrum, whitener, calibration, whole, freedom, windows)
+    whole, excess = sums, None
+    if tall.any():
+        faint = np.where(known, scores - faint, 0)
+        whole, excess = sums + whitener.sums(faint), prefix_sums(faint)
+    return Scan(spectrum, whitener, calibration, whole, sums, excess, freedom, windows)

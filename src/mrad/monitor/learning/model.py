@@ -78,7 +78,12 @@ def fit_model(past: Past, clock: Clock | None, budget: float, like: Model | None
 
     seen = _replayed(fitted, past.brief, seasonal, past.first)[0][:, ~np.isnan(past.brief)]
     thresholds.set_limits(plan, seen[kernels.CONTRASTS :], transform.step, budget)
-    plan.trusted = thresholds.keeps_budget(seen[kernels.SCAN], budget) and not spectrum.bent
+    signs_of_fit = (
+        not spectrum.bent,
+        thresholds.has_light_tails(errors),
+        thresholds.keeps_budget(seen[kernels.SCAN], budget),
+    )
+    plan.trusted = sum(signs_of_fit) >= 2
     values, expected = past.normal[known], transform.inverse(seasonal[known])
     # Less than a day has not shown the range. Within an hour, no daily cycle can pass for a flood.
     if not 0 < past.span * seconds < DAY:

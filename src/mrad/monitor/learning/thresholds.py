@@ -38,6 +38,8 @@ HEAVIEST = 3.0
 # The range's tail is read from this many peaks, and a bound lies at least this share of it beyond.
 RANGE_PEAKS = 12
 RANGE_MARGIN = 0.02
+# Errors have light tails up to this kurtosis. A Gaussian's is 3.
+LIGHT_KURTOSIS = 3.2
 
 
 def set_thresholds(plan: Plan, errors: Floats, spectrum: Spectrum, budget: float) -> None:
@@ -113,11 +115,16 @@ def set_bounds(plan: Plan, residual: Floats, step: float, budget: float) -> None
         plan.bounds[side] = sign * (max((sign * residual).max(), 0) + margin)
 
 
+def has_light_tails(errors: Floats) -> bool:
+    squares = errors.clip(-CLIP, CLIP) ** 2
+    return bool(np.mean(squares**2) < LIGHT_KURTOSIS * np.mean(squares) ** 2)
+
+
 def keeps_budget(scan: Floats, budget: float) -> bool:
-    """Whether the scan's past alarms, but for two, are within a standard error of those due."""
+    """Whether the scan's past alarms, but for two, are within two standard errors of those due."""
     over = np.flatnonzero(np.abs(scan) >= 1)
     due = len(scan) / budget
-    return np.count_nonzero(np.diff(over) > 2 * BLOCK) < due + math.sqrt(due) + 2
+    return np.count_nonzero(np.diff(over) > 2 * BLOCK) < due + 2 * math.sqrt(due) + 2
 
 
 def set_streaks(plan: Plan, values: Floats, expected: Floats) -> None:
