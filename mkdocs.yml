@@ -44,6 +44,7 @@ nav:
   - Looking back:
       - guide/inputs.md
       - guide/incidents.md
+      - guide/tuning.md
       - guide/search.md
       - guide/report.md
       - guide/fleet.md
