@@ -180,7 +180,9 @@ def _model(result: Detection) -> dict[str, Any]:
     )
     lengths = np.exp2(np.arange(max(int(spectrum.counts.sum()).bit_length() - 2, 2), dtype=float))
     spreads, margin = spectrum.spreads(lengths), 1.96 * spectrum.coarse_hurst_error
-    cycles = [_cycle(c, background, series) for c in (background.baseline.cycles if background else ())]
+    cycles = [
+        _cycle(c, background, series) for c in (background.baseline.cycles if background else ())
+    ]
     return model | {
         "hurst": [result.hurst, max(result.hurst - margin, 0), min(result.hurst + margin, 1)],
         "scales": window_ticks(series, lengths.tolist(), 5),
