@@ -7,11 +7,13 @@ They were written by release 47f71de. From the root of this repository:
 
 Never run it on newer code to make a test pass: users have these names in their programs and such
 files on their disks. To pin a later release too, give a second argument, the folder to write to.
+`b9f6088/states/` holds the states of that release, which have format 2.
 """
 
 import dataclasses
 import inspect
 import json
+import lzma
 import re
 import sys
 import tempfile
@@ -104,11 +106,23 @@ def write_states(folder, scratch):
             train = ["--train", trace] * (name == "rows")
             alerts, _ = scenes.watch(name, mood, range(scenes.SAVED), "--state", path, *train)
             firing[path.stem] = onsets(alerts, source.titles * (mood == "firing"))
+            put_away(path)
     return {state: alerts for state, alerts in firing.items() if alerts}
 
 
+def put_away(state):
+    """The search's tables take megabytes, and are nearly all zeros."""
+    for side_file in state.parent.glob(f"{state.name}.*"):
+        side_file.unlink()
+    if state.stat().st_size > 10**6:
+        state.with_suffix(".state.xz").write_bytes(lzma.compress(state.read_bytes()))
+        state.unlink()
+
+
 def onsets(alerts, titles):
-    assert sorted(alert.get("title", "") for alert in alerts) == sorted(titles), alerts
+    """A release that searches the addresses also fires for the victim, which has labels."""
+    totals = [alert.get("title", "") for alert in alerts if not alert.get("labels")]
+    assert sorted(totals) == sorted(titles), alerts
     return {a.get("title", ""): {key: a[key] for key in ("start", "start_bin")} for a in alerts}
 
 

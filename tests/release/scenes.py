@@ -15,7 +15,11 @@ from pathlib import Path
 
 import numpy as np
 
-STATES = Path(__file__).with_name("states")
+# The states that each release wrote.
+STATES = {
+    "47f71de": Path(__file__).with_name("states"),
+    "b9f6088": Path(__file__).with_name("b9f6088") / "states",
+}
 MRAD = sys.executable, "-m", "mrad"
 MOODS = "quiet", "firing"
 # Midnight on 5 January 2026, UTC.

@@ -1,7 +1,7 @@
-"""States that release 47f71de saved must always resume and fire. No score is pinned."""
+"""States that a release saved must always resume and fire. No score is pinned."""
 
 import json
-import shutil
+import lzma
 from datetime import datetime
 
 import pytest
@@ -10,16 +10,27 @@ import mrad
 from tests.release import scenes
 from tests.release.scenes import ATTACK, BINS, INCIDENT, MONITOR_ATTACK, SAVED, SOURCES, STATES
 
-ONSETS = json.loads((STATES / "onsets.json").read_text())
+ONSETS = {
+    release: json.loads((folder / "onsets.json").read_text()) for release, folder in STATES.items()
+}
 # An attack is many times the noise, so any sound detector places its edges within this many bins.
 SLACK = 10
+
+pytestmark = pytest.mark.parametrize("release", STATES)
+
+
+def copied(release, name, folder):
+    [pinned] = STATES[release].glob(f"{name}.state*")
+    data, path = pinned.read_bytes(), folder / f"{name}.state"
+    path.write_bytes(lzma.decompress(data) if pinned.suffix == ".xz" else data)
+    return path
 
 
 @pytest.mark.parametrize("mood", scenes.MOODS)
 @pytest.mark.parametrize("method", ["adaptive", "paper"])
-def test_a_monitor_resumes_and_fires(method, mood, tmp_path):
+def test_a_monitor_resumes_and_fires(release, method, mood, tmp_path):
     name, values = f"monitor-{method}-{mood}", scenes.monitor_values(method, mood)[1]
-    path = shutil.copy(STATES / f"{name}.state", tmp_path)
+    path = copied(release, name, tmp_path)
     monitor = mrad.Monitor.load(path)
     assert (monitor.bins, monitor.warming_up) == (SAVED, 0)
     assert (monitor.firing is not None) == (mood == "firing")
@@ -33,7 +44,8 @@ def test_a_monitor_resumes_and_fires(method, mood, tmp_path):
     if mood == "firing":
         resolved = alerts.pop(0)
         assert (resolved.status, resolved.accepted) == ("resolved", False)
-        assert {"start": resolved.start, "start_bin": resolved.start_bin} == ONSETS[name][""]
+        onset = {"start": resolved.start, "start_bin": resolved.start_bin}
+        assert onset == ONSETS[release][name][""]
         assert resolved.end_bin >= INCIDENT.stop - SLACK
         if method == "adaptive":
             assert resolved.end_bin <= INCIDENT.stop + SLACK
@@ -46,21 +58,26 @@ def test_a_monitor_resumes_and_fires(method, mood, tmp_path):
 
 @pytest.mark.parametrize("mood", scenes.MOODS)
 @pytest.mark.parametrize("source", SOURCES)
-def test_the_service_resumes_and_fires(source, mood, tmp_path):
+def test_the_service_resumes_and_fires(release, source, mood, tmp_path):
     name, titles = f"watch-{source}-{mood}", SOURCES[source].titles
-    path = shutil.copy(STATES / f"{name}.state", tmp_path)
+    path = copied(release, name, tmp_path)
     alerts, messages = scenes.watch(source, mood, range(SAVED, BINS), "--state", path)
     assert "warming up" not in messages
 
     def bin_of(time):
         return (datetime.fromisoformat(time).timestamp() - scenes.EPOCH) / SOURCES[source].width
 
+    # What was firing resolves as the same alert, whether a monitor or the search had raised it.
+    for title, onset in ONSETS[release].get(name, {}).items():
+        first = next(alert for alert in alerts if alert["title"] == title)
+        assert first["status"] == "resolved"
+        assert {key: first[key] for key in onset} == onset
+
     for title in titles:
         own = [alert for alert in alerts if alert["title"] == title]
         statuses = ["resolved"] * (mood == "firing") + ["firing", "resolved"]
         assert [alert["status"] for alert in own] == statuses, title
         if mood == "firing":
-            assert {key: own[0][key] for key in ("start", "start_bin")} == ONSETS[name][title]
             assert bin_of(own[0]["end"]) == pytest.approx(INCIDENT.stop, abs=SLACK)
             assert not own[0]["accepted"]
         fired, resolved = own[-2:]
