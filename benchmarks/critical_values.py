@@ -1,6 +1,6 @@
 """Regenerate the scan's critical_values.json: `python -m benchmarks.critical_values`.
 
-On Gaussian noise with a known spectrum, the peaks of |z| above s over windows of four bins or
+On Gaussian noise with a known spectrum, the peaks of |z| above s over windows of eight bins or
 more number about exp(log_peaks) s^k exp(-s^2 / 2). Each cell is set so that this law matches the
 simulated chance of any such peak, where that is from 2% to 20%. A cell's standard error is
 from 0.07 to 0.2, which moves a threshold by under 0.03.
@@ -12,14 +12,12 @@ from pathlib import Path
 import numpy as np
 from scipy import fft
 
-import mrad.detection.significance
+import mrad.detection.scan
 from benchmarks.parallel import each
-from mrad._base.arrays import prefix_sums
-from mrad.background.local_scale import Spread
 from mrad.background.precision import Whitener
-from mrad.detection.evidence import SHORT_OCTAVES
-from mrad.detection.scan.search import best_windows, score
-from mrad.detection.significance.calibration import peak_shape
+from mrad.detection.scan.calibration import peak_shape
+from mrad.detection.scan.search import best_windows
+from mrad.detection.scan.shifts import SHORT_OCTAVES
 from mrad.noise.fractional import spectral_density
 
 OCTAVES = (4, 6, 8, 10, 12, 14, 16, 18)
@@ -46,13 +44,12 @@ def draw(whitener, random):
 def maxima(octave, hurst, count, seed=0):
     bins, random = 1 << octave, np.random.default_rng([seed, octave, int(100 * hurst)])
     whitener = model(bins, hurst)
-    even = Spread(np.ones(bins, np.float32), np.zeros(octave + 1, np.int64))
-    floors = np.where(np.arange(octave + 1) < SHORT_OCTAVES, np.inf, np.sqrt(1.25 * octave))
+    floors = np.where(np.arange(octave + 1) < SHORT_OCTAVES, np.inf, np.sqrt(octave))
     found = []
     for _ in range(count):
-        sums = prefix_sums(whitener.precision(draw(whitener, random)))
-        windows = best_windows(sums, whitener, even, floors)
-        found.append(max((abs(score(sums, whitener, *w)) for w in windows), default=0))
+        sums = whitener.sums(draw(whitener, random))
+        windows = np.array(best_windows(sums, whitener, floors), int).reshape(-1, 2)
+        found.append(np.abs(whitener.scores(sums, *windows.T.copy())).max(initial=0))
     return np.array(found)
 
 
@@ -66,7 +63,7 @@ def main():
     rows = np.reshape(each(log_peaks, cells), (len(OCTAVES), -1)).round(2).tolist()
     axes = [[round(model(1 << octave, h).smoothness, 3) for h in HURSTS] for octave in OCTAVES]
     table = {"log2_bins": OCTAVES, "smoothness": axes, "log_peaks": rows}
-    path = Path(mrad.detection.significance.__file__).with_name("critical_values.json")
+    path = Path(mrad.detection.scan.__file__).with_name("critical_values.json")
     path.write_text(json.dumps(table).replace("], ", "],\n ") + "\n")
 
 

@@ -77,7 +77,9 @@ class Case:
 def offline_case(family, index):
     _, series, labels = backgrounds.labelled(family)[index]
     evidence = examine(series, USUAL_ALPHA)[0]
-    return Case(find_candidates(evidence, USUAL_ALPHA), plain_findings(evidence, USUAL_ALPHA), labels)
+    return Case(
+        find_candidates(evidence, USUAL_ALPHA), plain_findings(evidence, USUAL_ALPHA), labels
+    )
 
 
 @cache
@@ -96,7 +98,11 @@ def regression(families):
     members = np.repeat(np.eye(len(families)), sizes, axis=1) * weights
     runs = np.array([sum(p[3] for p in family) for family in families])
     knots = {
-        name: np.unique(np.quantile(values, KNOTS, weights=(members.T / runs).sum(axis=1), method="inverted_cdf").round(2))
+        name: np.unique(
+            np.quantile(
+                values, KNOTS, weights=(members.T / runs).sum(axis=1), method="inverted_cdf"
+            ).round(2)
+        )
         for name, values in features.items()
     }
     ramps = [(features[name][:, None] - at[:-1]) / np.diff(at) for name, at in knots.items()]
@@ -160,7 +166,9 @@ def live_case(family, index):
     at, *heights = np.reshape(judged, (-1, 1 + len(Heights._fields))).T
     least = CUT * np.isin(at, [alert.raised_bin for alert in alerts if alert.status == "firing"])
     at, ones = at.astype(int), np.ones(len(at), int)
-    found = Candidates(at, at + 1, ones, ones > 0, 0 * least, 0 * least, least, Heights(*heights).features())
+    found = Candidates(
+        at, at + 1, ones, ones > 0, 0 * least, 0 * least, least, Heights(*heights).features()
+    )
     return LiveCase(found, [], labels[first:])
 
 

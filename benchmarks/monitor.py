@@ -128,7 +128,9 @@ def labelled(quick):
     for family, floor in FLOORS.items():
         methods = {"mrad, as shipped": ("mrad", None), "baseline": ("baseline", None)}
         if not quick:
-            methods = {"**mrad, left out of the fit**": ("mrad", fitting.left_out("live", family))} | methods
+            methods = {
+                "**mrad, left out of the fit**": ("mrad", fitting.left_out("live", family))
+            } | methods
         for label, (method, curves) in methods.items():
             score, unlabelled = labelled_figures(family, method, each, curves, 20 if quick else 1)
             if curves:

@@ -32,7 +32,7 @@ def part(series, start, end):
 def traces():
     """Real series by name, with bins from 10 ms to an hour."""
     ports = [s for s in _read("interfaces_30min.parquet") if np.nanmean(s.values) > 1e6]
-    found = {
+    return {
         "Bellcore, 10 ms": [part(_read("bellcore_10ms.csv")[0], 0, 30_000)],
         "Bellcore, 100 ms": [_read("bellcore_100ms.csv")[0]],
         "NASA, 10 s": [part(_read("nasa_july_10s.parquet")[0], 56_000, 116_000)],
@@ -41,7 +41,6 @@ def traces():
         "ports, 30 min": ports[::8],
         "CESNET host, 1 h": list(_read("cesnet_host_1h.parquet"))[:3],
     }
-    return found
 
 
 @dataclass(frozen=True)
@@ -71,7 +70,7 @@ class Planted:
         return "up" if self.kind in ("flood", "ramp") else "down"
 
     def is_plain(self):
-        """A fall must be much longer than the series has ever been as low, and lose real traffic."""
+        """A fall must be much longer than the series has ever been as low, and lose traffic."""
         values = self.clean.values
         own = values[self.start : self.end]
         if np.isnan(own).mean() > 0.25:
@@ -80,7 +79,10 @@ class Planted:
             return True
         level = np.nanquantile(self.series.values[self.start : self.end], 0.9)
         starts, ends = runs(values <= level)
-        return len(own) > 3 * (ends - starts).max(initial=1) and np.nanmean(own) > np.nanmean(values) / 4
+        return (
+            len(own) > 3 * (ends - starts).max(initial=1)
+            and np.nanmean(own) > np.nanmean(values) / 4
+        )
 
     def is_told(self, flags):
         """Whether most of it is among the bins that were reported above minor."""
@@ -114,7 +116,9 @@ def alerted(series, direction):
     alerts = mrad.Monitor.fit(part(series, 0, first)).update(series.values[first:])
     ends = [alert.end_bin for alert in alerts[1::2]] + [len(series)]
     pairs = zip(alerts[::2], ends, strict=False)
-    told = [(a.start_bin, end) for a, end in pairs if a.severity != "minor" and a.direction == direction]
+    told = [
+        (a.start_bin, end) for a, end in pairs if a.severity != "minor" and a.direction == direction
+    ]
     return spanned([first + a for a, _ in told], [first + b for _, b in told], len(series))
 
 

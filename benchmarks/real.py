@@ -51,14 +51,23 @@ def labelled_totals(family, method="mrad", run=each, curves=None):
 def labelled(quick):
     rows = []
     for family in backgrounds.FAMILIES[-1 if quick else 0 :]:
-        unseen = labelled_totals(family, curves=None if quick else fitting.left_out("offline", family))
+        unseen = labelled_totals(
+            family, curves=None if quick else fitting.left_out("offline", family)
+        )
         totals = unseen, labelled_totals(family), labelled_totals(family, "baseline")
         rows.append([scoring.f1(own[:4]) for own in totals])
         true, reported, hit, runs, inside, bins = unseen
         at_least(f"{family}: F1", rows[-1][0], 0 if quick else FLOORS[family][0])
         at_most(f"{family}: bins in events", inside / bins, FLOORS[family][1])
         first, *rest = (f"{score:.2f}" for score in rows[-1])
-        yield family, first, f"{true} of {reported}", f"{hit} of {runs}", f"{inside / bins:.1%}", *rest
+        yield (
+            family,
+            first,
+            f"{true} of {reported}",
+            f"{hit} of {runs}",
+            f"{inside / bins:.1%}",
+            *rest,
+        )
     first, *rest = (f"{score:.2f}" for score in np.mean(rows, axis=0))
     yield "**mean**", f"**{first}**", "", "", "", *rest
 

@@ -1,21 +1,16 @@
 """Each stage of learning what is normal, on series where the answer is known."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy import signal
 
 import mrad
 from benchmarks.backgrounds import FIVE_MINUTES, day
-from mrad.background.cycles.seasonality import Cycle, cycle_level
+from mrad.background.cycles.seasonality import cycle_level
 from mrad.background.model import find_cycles
-from mrad.background.precision import Whitener
 from mrad.background.spectrum import fit_spectrum
 from mrad.background.transform import fit_transform
 from mrad.background.trend import stuck_bins, trend
-from mrad.detection.fit import learn
-from mrad.detection.significance.leverage import Leverage
 
 BINS = 2**14
 NOISE = mrad.fgn(BINS, 0.8, 0)
@@ -72,34 +67,9 @@ def test_cycles_are_found_with_their_profile(level, clock, periods):
     assert np.std(cycle_level(cycles, clock, BINS) - level) < 0.15
 
 
-def test_spread_rises_in_a_restless_spell_and_at_a_restless_hour():
-    at = np.arange(BINS)
-    restless = ((at > 4000) & (at < 6000)) | (at % 288 < 24)
-    series = mrad.Series(5 * day(BINS) + WHITE * np.where(restless, 3, 1), FIVE_MINUTES)
-    calm, spell, hour = learn(series).scan.spread.at(0, np.array([10_000, 5000, 288 * 40 + 12]))
-    assert calm == 1
-    assert min(spell, hour) > 1.5
-
-
 def test_stuck_stretches_and_steady_climbs():
     y = NOISE.copy()
     y[100:200] = 0
     np.testing.assert_array_equal(np.flatnonzero(stuck_bins(y)), np.arange(100, 200))
     assert trend(NOISE) == 0
     assert np.diff(trend(np.cumsum(5 + WHITE))) == pytest.approx(5, rel=0.01)
-
-
-@pytest.mark.parametrize("length", [1, 7, 20, 48, 60])
-def test_leverage_is_that_of_a_regression_on_the_phases(length):
-    turns, period = 5, 48
-    bins, spectrum = turns * period, fit_spectrum(WHITE)
-    flat = replace(spectrum, density=np.ones_like(spectrum.density))
-    cycle = Cycle(period, WHITE[:period], calendar=False)
-    leverage = Leverage([cycle, cycle], bins, flat, Whitener(flat.cosine_weights(bins)))
-    window = np.zeros(bins)
-    window[100 : 100 + length] = 1
-    window -= window.mean()
-    phases = np.tile(np.eye(period), (turns, 1))
-    fitted = phases @ np.linalg.lstsq(phases, window)[0]
-    expected = fitted @ window / (window @ window)
-    assert leverage.of(100, 100 + length) == pytest.approx(expected, abs=0.005)

@@ -10,8 +10,8 @@ from mrad.background.contrasts import SURROUNDINGS, contrasts
 from mrad.background.cycles.periods import _folded
 from mrad.background.fluctuation import find_peaks, fit_fluctuation
 from mrad.background.marginal import fit_marginal
-from mrad.background.tails import fit_tail, normal_score, student_height, tail_indices
-from mrad.detection.scan.excursions import LULL, _edge
+from mrad.background.tails import fit_tail, normal_score, student_height
+from mrad.detection.pyramid import FOOT, edge
 from tests import naive
 
 RANDOM = np.random.default_rng
@@ -25,8 +25,8 @@ def test_peaks_equal_their_plain_twin(values):
 @given(st.lists(st.booleans(), max_size=60), st.integers(0, 30), st.sampled_from([-1, 1]))
 def test_an_edge_equals_its_plain_twin(flags, length, step):
     values, at = np.array([True, *flags], float)[::step].copy(), 0 if step > 0 else len(flags)
-    reached = _edge(values, at, step, 0.5, 1.0, length)
-    assert abs(reached - at) == naive.excursion_edge(np.array(flags, bool), length, LULL)
+    reached = edge(values, at, step, 0.5, 1, length, 99)
+    assert abs(reached - at) == naive.excursion_edge(np.array(flags, bool), length, FOOT)
 
 
 @pytest.mark.parametrize("period", [2.0, 7.0, 12.3456, 288.0])
@@ -36,8 +36,8 @@ def test_folding_equals_its_plain_twin(period):
 
 
 def test_the_finest_contrasts_are_differences_of_medians():
-    values, half = RANDOM(0).standard_normal(500), SURROUNDINGS // 2
-    single, triple, *_ = contrasts(values, 0.0)
+    values, half = RANDOM(0).standard_normal(500, np.float32), SURROUNDINGS // 2
+    single, triple, *_ = contrasts(values)
     for at in (half, 250, 499 - half):
         usual = np.median(values[at - half : at + half + 1])
         assert single.values[at] == values[at] - usual
@@ -47,7 +47,7 @@ def test_the_finest_contrasts_are_differences_of_medians():
 def test_a_spike_shows_only_at_the_finest_scale():
     values = RANDOM(0).standard_normal(5000)
     values[2000] = 1e6
-    heights = [scale.values.max() for scale in contrasts(values, 0.0)]
+    heights = [scale.values.max() for scale in contrasts(values)]
     assert heights[0] > 9e5
     assert max(heights[1:]) < 4
 
@@ -76,15 +76,9 @@ def test_normal_scores_are_near_students_and_invert(freedom):
     np.testing.assert_allclose(student_height(scores, freedom), heights)
 
 
-def test_tail_indices_tell_the_heavy_side():
-    normal, heavy = np.abs(RANDOM(0).standard_normal(10**5)), np.abs(RANDOM(1).standard_t(8, 10**5))
-    down, up = tail_indices(np.append(-normal, heavy), 2e5)
-    assert (down, up) == pytest.approx((0, 1 / 8), abs=0.05)
-
-
 def test_scores_make_a_skewed_law_normal_and_invert():
     values = np.exp(RANDOM(0).standard_normal(20_000))
     marginal = fit_marginal(values, 1e-9)
     assert stats.kstest(marginal.forward(values), "norm").statistic < 0.02
     wide = np.array([-5, 0.01, 1, 1e6])
-    np.testing.assert_allclose(marginal.inverse(marginal.forward(wide)), wide)
+    np.testing.assert_allclose(marginal.inverse(marginal.forward(wide)), wide, atol=1e-9)

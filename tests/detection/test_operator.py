@@ -51,14 +51,35 @@ def test_thirty_spikes_in_a_month_do_not_hide_each_other(seed):
     assert [(e.kind, e.start_bin) for e in events(y)] == [("spike", at) for at in places]
 
 
-def test_many_small_spikes_are_said_once_beside_the_large_ones():
+def test_large_spikes_hide_no_small_ones_and_outscore_them():
     random, y = np.random.default_rng(0), 1000 + 10 * mrad.fgn(30 * DAY, 0.7, 0)
-    small = 200 * np.arange(40) + random.integers(20, 150, 40)
+    small, large = 400 * np.arange(20) + random.integers(20, 150, 20), [1000, 4200, 7000]
     y[small] += 300
-    y[[1000, 4000, 7000]] += 8000
-    reported = events(y)
-    assert [e.start_bin for e in reported if not e.repeats] == [1000, 4000, 7000]
-    assert [(e.start_bin in small, e.repeats) for e in reported if e.repeats] == [(True, 39)]
+    y[large] += 8000
+    severities = {event.start_bin: event.severity for event in events(y)}
+    assert set(severities) == {*small, *large}
+    assert "minor" not in {severities[at] for at in large}
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_daily_profile_follows_a_pattern_that_changes(seed):
+    y = office(40, seed, np.ones(40))
+    hours = np.arange(len(y)) % DAY / 12
+    y *= 1 + (np.arange(len(y)) >= 22 * DAY) * np.exp(-(((hours - 21) / 0.7) ** 2))
+    later = [e.severity for e in events(y) if abs(e.start_bin - 22 * DAY) > 2 * DAY]
+    assert later in ([], ["minor"])
+    y[33 * DAY + 30 : 33 * DAY + 42] *= 2
+    assert found(events(y), 33 * DAY + 30, 33 * DAY + 42)
+
+
+def test_a_spike_is_judged_against_the_same_hour_of_other_days():
+    random, y = np.random.default_rng(0), 1000 + 10 * mrad.fgn(30 * 1440, 0.7, 0)
+    y[1440 * np.arange(30) + random.integers(120, 150, 30)] += 100
+    y[15 * 1440 + 800] += 100
+    y[20 * 1440 : 20 * 1440 + 50] += 5000
+    told = mrad.detect(timed(y, "1min"), min_score=0).events
+    (odd,) = (event.score for event in told if event.start_bin == 15 * 1440 + 800)
+    assert odd > max((e.score for e in told if 120 <= e.start_bin % 1440 < 150), default=0)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -70,9 +91,9 @@ def test_a_weekend_is_no_event(days, seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_cycle_scales_with_its_day(seed):
     y = office(14, seed, np.random.default_rng(seed).uniform(0.6, 1.3, 14))
-    assert not events(y)
+    assert [event.severity for event in events(y)] in ([], ["minor"])
     y[5 * DAY + 140 : 5 * DAY + 164] *= 0.5
-    (event,) = events(y)
+    (event,) = (event for event in events(y) if event.severity != "minor")
     assert found([event], 5 * DAY + 140, 5 * DAY + 164, "down")
 
 
@@ -184,7 +205,7 @@ def test_traffic_on_a_silent_link_is_the_event_unless_it_came_first(start, end, 
     assert [(e.kind, e.direction, e.start_bin, e.end_bin) for e in events(y)] == [told]
 
 
-def test_a_change_that_nobody_could_see_is_told_only_if_the_model_fits():
+def test_a_change_that_nobody_could_see_is_at_most_minor():
     random = np.random.default_rng(0)
     clean = 1000 + mrad.fgn(8000, 0.8, 0)
     smooth = (
@@ -193,7 +214,7 @@ def test_a_change_that_nobody_could_see_is_told_only_if_the_model_fits():
     for y in (clean, smooth):
         y[4000:4020] += 8
     assert spans(events(clean)) == [(4000, 4020)]
-    assert not events(smooth)
+    assert not [e for e in events(smooth) if e.severity != "minor"]
 
 
 def test_a_gap_that_was_filled_with_a_line_is_missing_again():

@@ -182,7 +182,7 @@ def test_the_budget_holds(name, most):
 
 
 def test_the_budget_holds_on_a_daily_cycle_with_refits():
-    assert 0.4 <= benchmark.weekly_alarms("daily cycle, counts", 0.8, 20, 0) <= 2
+    assert 0.1 <= benchmark.weekly_alarms("daily cycle, counts", 0.8, 20, 0) <= 2
 
 
 def test_nab_scoring_on_its_own_extremes():

@@ -43,7 +43,9 @@ def test_a_flood_that_keeps_coming_keeps_firing(factor, a_day, cold):
     raised = {
         a.raised_bin for a in firings(mrad.Monitor(clock=MINUTES) if cold else trained(None), y)
     }
-    assert set(starts) <= raised
+    # One that falls at the hour of most recent ones fires only once it is plain.
+    assert all(raised & set(range(start, start + 5)) for start in starts)
+    assert len(set(starts) - raised) <= len(starts) / 20
 
 
 def test_a_threshold_that_rises_is_announced_and_has_a_figure(caplog):
@@ -119,7 +121,8 @@ def test_a_first_weekend_is_no_incident_but_an_outage_in_it_is(repeats, seed):
     clock, noon = MINUTES if repeats > 1 else FIVE_MINUTES, (6 * 288 + 144) * repeats
     y[noon : noon + 12] = 0
     alerts = firings(mrad.Monitor("70d", clock=clock), y)
-    assert [a.raised_bin for a in alerts if a.raised_bin >= 5 * 288 * repeats] == [noon]
+    weekend = range(5 * 288 * repeats, 8 * 288 * repeats)
+    assert [a.raised_bin for a in alerts if a.raised_bin in weekend] == [noon]
 
 
 def test_a_nightly_job_that_starts_at_no_exact_time_is_learned():
@@ -185,10 +188,9 @@ def test_the_unit_does_not_matter(gain, offset):
 
 @pytest.mark.parametrize("name", benchmark.FLOORS)
 def test_labelled_series_keep_their_floors(data, name):
-    score, unlabelled = benchmark.labelled_figures(name, "mrad", serially)
-    assert score >= max(
-        benchmark.FLOORS[name], benchmark.labelled_figures(name, "baseline", serially)[0]
-    )
+    score, unlabelled = benchmark.labelled_figures(name, "mrad", serially, every=3)
+    baseline, _ = benchmark.labelled_figures(name, "baseline", serially, every=3)
+    assert score >= max(benchmark.FLOORS[name], baseline + 0.05)
     assert unlabelled <= 1.5
 
 

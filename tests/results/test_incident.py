@@ -24,7 +24,8 @@ def incidents(frame):
 @pytest.mark.parametrize(
     ("kind", "change", "bins", "expected"),
     [
-        ("spike", 1.0, 1, "minor"),
+        ("spike", 0.2, 1, "minor"),
+        ("spike", 1.0, 1, "major"),
         ("spike", 5.0, 1, "major"),
         ("shift", 0.1, 500, "minor"),
         ("shift", 0.5, 10, "major"),
@@ -33,11 +34,15 @@ def incidents(frame):
         ("outage", 1.0, 1, "major"),
         ("outage", 1.0, 5, "critical"),
         ("outage", 0.1, 5, "major"),
-        ("spread", 0.0, 50, "major"),
     ],
 )
 def test_the_documented_rule_of_severity(kind, change, bins, expected):
     assert severity(kind, change, bins, 300) == expected
+
+
+def test_a_low_score_lowers_the_severity_and_a_plain_incident_is_never_minor():
+    assert [severity("shift", 0.5, 10, 300, score) for score in (55, 95)] == ["minor", "major"]
+    assert severity("shift", 0.01, 10, 300, 100) == "major"
 
 
 def test_an_outage_of_a_large_link_comes_before_a_surge_on_a_tiny_one():

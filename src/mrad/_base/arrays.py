@@ -69,11 +69,6 @@ def thinned(values: Floats, most: int = 1 << 16) -> Floats:
     return sample if len(sample) > most // 16 else values[~np.isnan(values)]
 
 
-def evenly(count: int) -> Floats:
-    """Numbers that fill the unit interval evenly, in any stretch of them: golden-ratio steps."""
-    return np.arange(count) * (5**0.5 - 1) / 2 % 1
-
-
 def dithered(values: Floats, step: float) -> Floats:
     """`values` spread evenly over their rounding `step`, the same way each time."""
     spread = np.random.default_rng(0).uniform(-step / 2, step / 2, values.shape)

@@ -40,7 +40,7 @@ def contrasts(values: Floats) -> Iterator[Contrast]:
 
     They have single precision, which halves the memory that a long series needs.
     """
-    cells: Floats = values.clip(-LARGEST, LARGEST).astype(np.float32)  # type: ignore[assignment]
+    cells: Floats = values.clip(-LARGEST, LARGEST).astype(np.float32)
     cell = 1
     usual = _median(cells, SURROUNDINGS)
     yield Contrast(1, 1, cells - usual, usual)

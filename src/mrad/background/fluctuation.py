@@ -37,6 +37,11 @@ class Fluctuation:
     body: float
     typical: float
 
+    @property
+    def tail_index(self) -> float:
+        """That of the heavier side."""
+        return max((tail.index for tail in self.tails if tail), default=0)
+
     def by_tail(self, heights: Floats, side: int) -> Floats:
         """How many of as many clean values exceed each height, on average.
 

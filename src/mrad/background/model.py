@@ -67,7 +67,9 @@ def fit_baseline(values: Floats, clock: Clock | None, floor: float) -> Baseline:
     cycles = find_cycles(values - line if np.ndim(line) else values, clock, floor)
     level, swings = _level(values, line, cycles, clock)
     mean = median(values - level)
-    return Baseline(np.broadcast_to(level + mean, len(values)), mean, cycles, swings, np.ndim(line) > 0)
+    return Baseline(
+        np.broadcast_to(level + mean, len(values)), mean, cycles, swings, np.ndim(line) > 0
+    )
 
 
 def continue_baseline(trained: Baseline, values: Floats, clock: Clock | None) -> Baseline:
@@ -77,7 +79,9 @@ def continue_baseline(trained: Baseline, values: Floats, clock: Clock | None) ->
         cycles.append(cycle.aligned(values - cycle_level(cycles, clock, len(values))))
     line = trained.mean + (trend(values) if trained.climbs else 0)
     level, swings = _level(values, line, cycles, clock)
-    return Baseline(np.broadcast_to(level, len(values)), trained.mean, cycles, swings, trained.climbs)
+    return Baseline(
+        np.broadcast_to(level, len(values)), trained.mean, cycles, swings, trained.climbs
+    )
 
 
 def _level(

@@ -4,15 +4,17 @@ The cosine transform mirrors the series at both ends, so no jump joins its end t
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
 from mrad._base.arrays import Floats, Ints, prefix_sums
 from mrad._base.kernels import kernel
 
 # An awkward length costs several times as much. So a longer series than this is continued by its
-# mirror image, to a quick length and by at least one part in MARGIN, which moves z by a few percent.
+# mirror image, to a quick length and by at least one part in MARGIN, which hardly moves z.
 EXACT_BINS = 4096
 MARGIN = 16
 
@@ -41,7 +43,7 @@ class Whitener:
         long = max(self.bins // 8, 4)
         return 1 - float(np.log(self.energies[long] / self.energies[2]) / (2 * np.log(long / 2)))
 
-    def precision(self, values: Floats) -> Floats:
+    def precision(self, values: NDArray[np.floating[Any]]) -> Floats:
         """P times `values`."""
         size = len(self._gains)
         terms = fft.dct(np.pad(values, (0, size - self.bins), "symmetric"), overwrite_x=True)

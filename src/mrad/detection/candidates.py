@@ -11,6 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrad._base.arrays import Flags, Floats, Ints, runs, spanned
+from mrad.background.fluctuation import NOTABLE
+from mrad.background.tails import LIGHT
 from mrad.detection.features import measure
 from mrad.detection.fit import Evidence
 from mrad.detection.pyramid import Excursions
@@ -19,10 +21,10 @@ from mrad.detection.scan.shifts import SHORT_OCTAVES
 from mrad.results.severity import CUT, USUAL_ALPHA, chance_score
 from mrad.scoring import curves
 
-# Where the spectrum is not fGn's, a p-value vouches only for a shift of this prominence.
-SHOWING = 1.3
 # A series is bursty if its ordinary peaks reach this many times its median level.
 BURSTY = 5.0
+# From this prominence on, a light tail is as good as a Gaussian one. A heavier needs more.
+GIANT = 5.0
 # What is vouched for scores above the cut by this share of its p-value's score.
 VOUCHED_SHARE = 0.1
 
@@ -31,7 +33,8 @@ VOUCHED_SHARE = 0.1
 class Candidates:
     """Stretches from bin `start` up to `end`. The edges of a `sharp` one can be trusted.
 
-    An excursion's surroundings have a `usual` level, and a shift's is NaN. A candidate scores at `least` this, whatever its `features`.
+    An excursion's surroundings have a `usual` level, and a shift's is NaN.
+    A candidate scores at `least` this, whatever its `features`.
     """
 
     start: Ints
@@ -44,9 +47,8 @@ class Candidates:
     features: dict[str, Floats]
 
     def only(self, kept: Flags) -> "Candidates":
-        *columns, features = vars(self).values()
-        named = {name: values[kept] for name, values in features.items()}
-        return Candidates(*(column[kept] for column in columns), named)
+        columns = {name: own[kept] for name, own in vars(self).items() if name != "features"}
+        return Candidates(**columns, features={k: own[kept] for k, own in self.features.items()})
 
     def scores(self, fitted: curves.Curves) -> Floats:
         return np.maximum(curves.scores(fitted, self.features), self.least)
@@ -59,7 +61,7 @@ def find_candidates(evidence: Evidence, alpha: float, sides: int = 2) -> Candida
     firsts, stops = np.searchsorted(pyramid.at, edges)
     seen = firsts < stops
     shifts = pyramid.around(firsts[seen], stops[seen], np.sign(sizes[seen]).astype(np.int64))
-    found = Excursions(*map(np.append, evidence.excursions, shifts))
+    found = Excursions._make(map(np.append, evidence.excursions, shifts))
     scanned = np.arange(len(found.start)) >= len(evidence.excursions.start)
     starts, lasts = pyramid.at[[found.start, found.end - 1]].astype(np.int64)
     ends = lasts + 1
@@ -69,7 +71,9 @@ def find_candidates(evidence: Evidence, alpha: float, sides: int = 2) -> Candida
     z = np.maximum(found.sign * z, 0) * (1 - evidence.leverage)
     by_scan = scan.calibration.exceedances(scan.normal_scores(z, ends - starts)) * sides / 2
     by_tail, by_body = pyramid.exceedances(found) / (1 - SCAN_SHARE) * sides / 2
-    alone = np.minimum(by_scan, by_tail)
+    single = pyramid.norms[0]
+    giant = found.height > GIANT * max(single.tail_index / LIGHT, 1) ** 2 * single.ordinary
+    alone = np.minimum(by_scan, np.where(giant, np.minimum(by_tail, by_body), by_tail))
     if _is_bursty(evidence):
         by_body[(found.sign > 0) & (ends - starts < 2**SHORT_OCTAVES)] = np.inf
     anything = 0 if np.any(evidence.plain) else alone.min(initial=np.inf)
@@ -79,10 +83,17 @@ def find_candidates(evidence: Evidence, alpha: float, sides: int = 2) -> Candida
     found = Excursions(*(column[kept] for column in found))
     measured = measure(evidence, found).features()
     least = _vouched(starts[kept], ends[kept], alone[kept], alpha)
-    if scan.spectrum.bent:
-        least *= measured["prominence"] > np.log(SHOWING)
+    # Where the noise is not fGn, a p-value cannot vouch for what nobody could see.
+    if scan.spectrum.bent or single.tail_index >= LIGHT:
+        least *= measured["prominence"] > np.log(NOTABLE)
     sharp = scanned[kept] | (found.height > pyramid.tall)
-    extent = starts[kept], ends[kept], found.sign, sharp, np.where(scanned[kept], np.nan, found.usual)
+    extent = (
+        starts[kept],
+        ends[kept],
+        found.sign,
+        sharp,
+        np.where(scanned[kept], np.nan, found.usual),
+    )
     return Candidates(*extent, p_values[kept], least, measured)
 
 

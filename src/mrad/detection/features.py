@@ -21,7 +21,7 @@ def measure(evidence: Evidence, found: Excursions) -> Heights:
         scale, own = pyramid.scales[index], found.scale == index
         firsts, lasts = found.start[own] // scale.cell, (found.end[own] - 1) // scale.cell
         nearby[own] = _nearby(scale.values, firsts, lasts)
-        times = pyramid.at[:: scale.cell].copy()
+        times = pyramid.at[:: scale.cell].astype(np.int64)
         typical[own], rough[own] = _same_hour(scale.values, times, found.peak[own], day).T
 
     middle = pyramid.at[(found.start + found.end - 1) // 2]
@@ -30,7 +30,14 @@ def measure(evidence: Evidence, found: Excursions) -> Heights:
     span = np.ptp(quantiles(evidence.series.values[pyramid.at], [OUTSIDE, 1 - OUTSIDE]))
     unadjusted = pyramid.values + evidence.baseline.values[pyramid.at]
     unadjusted = found.sign * _over_flanks(unadjusted, found.start, found.end)
-    yardsticks = ordinary, body, np.full_like(body, pyramid.norms[0].ordinary), typical, rough, nearby
+    yardsticks = (
+        ordinary,
+        body,
+        np.full_like(body, pyramid.norms[0].ordinary),
+        typical,
+        rough,
+        nearby,
+    )
     share = np.abs(change) / max(span, transform.step * transform.unit)
     return Heights(found.height, *yardsticks, unadjusted, share, 1.0 * found.end - found.start)
 
@@ -61,7 +68,9 @@ def _nearby(values: Floats, firsts: Ints, lasts: Ints) -> Floats:
     """The largest of the surrounding values, leaving out those on each stretch's own slopes."""
     largest = np.zeros(len(firsts))
     for i in range(len(firsts)):
-        for at in range(max(firsts[i] - SURROUNDINGS, 0), min(lasts[i] + SURROUNDINGS, len(values))):
+        for at in range(
+            max(firsts[i] - SURROUNDINGS, 0), min(lasts[i] + SURROUNDINGS, len(values))
+        ):
             if not firsts[i] - 2 <= at <= lasts[i] + 2:
                 largest[i] = max(largest[i], abs(values[at]))
     return largest

@@ -119,7 +119,9 @@ def detect(
     return replace(result, series=given, events=events, dismissed=tuple(dismissed))
 
 
-def examine(series: Series, alpha: float, training: Series | None = None) -> tuple[Evidence, str | None]:
+def examine(
+    series: Series, alpha: float, training: Series | None = None
+) -> tuple[Evidence, str | None]:
     """A series against its background, and any zone whose clock changes it follows."""
     parts = [series] if training is None else [series, training]
     zone = daylight_saving_zone(parts)
@@ -149,7 +151,9 @@ def _adaptive(series: Series, alpha: float, training: Series | None, filters: Fi
         warn(message, FitWarning)
     hurst, grid = evidence.background.spectrum.coarse_hurst, AdaptiveMap(evidence, events)
     notes = diagnostics.notes(evidence, series, zone)
-    return Detection(series, "adaptive", alpha, events, hurst, expected, grid, notes, warned, dismissed)
+    return Detection(
+        series, "adaptive", alpha, events, hurst, expected, grid, notes, warned, dismissed
+    )
 
 
 def _rated(events: list[Event], series: Series, expected: Floats, scored: bool) -> list[Event]:

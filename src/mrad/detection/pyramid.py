@@ -102,7 +102,9 @@ class Pyramid:
             counts[:, own] = np.multiply(tests, len(self.scales[index].values) / norm.cells)
         return counts * 2 * shares.sum() / shares[found.scale]
 
-    def _measured(self, starts: Ints, ends: Ints, signs: Ints, indices: Ints, peaks: Ints) -> Excursions:
+    def _measured(
+        self, starts: Ints, ends: Ints, signs: Ints, indices: Ints, peaks: Ints
+    ) -> Excursions:
         heights, usual = np.zeros((2, len(peaks)))
         for index, scale in enumerate(self.scales):
             own = indices == index

@@ -13,15 +13,14 @@ from mrad.monitor.learning.model import Model
 from mrad.monitor.opening import Opening, find_opening, is_cyclic, measure, opening, plain_opening
 from mrad.monitor.settings import NEVER, Settings
 from mrad.monitor.state import INCIDENT, Incident, One, State, one
-from mrad.results.severity import CUT, OUTAGE_SHARE, MOST_SCORE, SPIKE_BINS
+from mrad.results.severity import CUT, MOST_SCORE, OUTAGE_SHARE, SPIKE_BINS
 from mrad.scoring import curves
 from mrad.scoring.features import Heights
 
 
-
 @dataclass
 class AdaptiveDetector:
-    """The incident in progress had these `heights` when it was judged, and scores at `least` this."""
+    """The open incident had these `heights` when it was judged, and scores at `least` this."""
 
     model: Model
     state: One[State]
@@ -81,7 +80,7 @@ class AdaptiveDetector:
         return kernels.advance(values, seasonal, self.model.plan, self.state)
 
     def confirm(self, history: History, settings: Settings, cut: float, plain: bool) -> bool:
-        """Open the incident that has just been found, if it is `plain` or its score makes the cut."""
+        """Open the incident that has just been found, if it is `plain` or makes the `cut`."""
         model, state, plan = self.model, self.state[0], self.model.plan[0]
         last_start, last_end = history.incidents[-1] if history.incidents else (-NEVER, -NEVER)
         if plain:
@@ -90,7 +89,10 @@ class AdaptiveDetector:
             found = find_opening(model, history, state, last_end)
         heights = measure(model, history, state, found)
         # A model that fits vouches for whatever is significant.
-        self.heights, self.least = list(heights), CUT * bool(plan.trusted or state.beyond)
+        self.heights, self.least = (
+            list(map(float, heights)),
+            CUT * bool(plan.trusted or state.beyond),
+        )
         self.begin(found, history.end, settings.accept_after)
         incident = self.incident[0]
         if plain:
@@ -100,7 +102,11 @@ class AdaptiveDetector:
         if pause <= BLOCK * (2 if last_end - last_start <= BLOCK else 1):
             incident.hold = max(2 * pause, incident.hold)
         observed, expected = self.figures(history)
-        if found.sign * (observed - expected) > 0 and self.standing(1) >= cut and (plain or not is_cyclic(model, history, found, heights)):
+        if (
+            found.sign * (observed - expected) > 0
+            and self.standing(1) >= cut
+            and (plain or not is_cyclic(model, history, found, heights))
+        ):
             return True
         incident.sign, self._following, state.judged = 0, False, state.score
         state.streaks[:] *= not plain
@@ -169,7 +175,9 @@ class AdaptiveDetector:
     def supersede(self, history: History, accept_after: int) -> None:
         """The last bin begins a new incident, against the same baseline."""
         old = self.incident[0]
-        found = opening(self.model, history.values(history.end - 1), history.end, old.sign, old.baseline)
+        found = opening(
+            self.model, history.values(history.end - 1), history.end, old.sign, old.baseline
+        )
         self.begin(found, history.end, accept_after)
         if old.plain:
             self.incident[0].plain, self.incident[0].accept_at = True, old.accept_at

@@ -110,7 +110,9 @@ class History:
     def at(self, bins: Ints) -> Floats:
         """The value of each of these bins; NaN if it is not kept."""
         kept = (self.first <= bins) & (bins < self.end)
-        return np.where(kept, self.kept[(bins - self.first) * kept] + np.float64(self.origin), np.nan)
+        return np.where(
+            kept, self.kept[(bins - self.first) * kept] + np.float64(self.origin), np.nan
+        )
 
     def normal(self, start: int) -> Floats:
         values = self.values(start)

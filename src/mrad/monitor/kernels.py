@@ -1,8 +1,8 @@
 """The monitor's work for one bin. All arithmetic is here, so a block equals its bins one by one.
 
 There are three tests of chance. The scan weights the errors of a predictor by its step response,
-which gives the z of a shift. The level test sets recent medians against their surroundings. The last
-is whether a bin has left the past range. Beside them run the streaks that make a plain incident.
+which gives the z of a shift. The level test sets recent medians against their surroundings. The
+last is whether a bin has left the past range. Beside them run the streaks of plain incidents.
 
 Kernels that call each other share this file, because Numba renews a cached kernel only when its
 own file changes.
@@ -87,7 +87,7 @@ def advance(
         state.beyond = not plan.bounds[0] <= x <= plan.bounds[1]
         if state.beyond and state.score * np.sign(x) < 1:
             state.score, state.length = np.sign(x), SETTLED
-        plain = _streak(values[i], plan, state)
+        plain = _streak(values[i], seasonal[i], plan, state)
         if plain:
             state.score = plain
             return i + 1, PLAIN
@@ -108,18 +108,18 @@ def replay(values: Floats, seasonal: Floats, fitted: One[Plan], current: One[Sta
         if not math.isnan(error):
             rows[SCAN, i] = _scan(error, x, plan, state)[0]
             _level(x, plan, state)
-            _streak(values[i], plan, state)
+            _streak(values[i], seasonal[i], plan, state)
             for k in range(len(WIDTHS)):
                 rows[CONTRASTS + k, i] = state.contrasts[k]
     return rows
 
 
 @kernel
-def _streak(value: float, plan: Plan, state: State) -> int:
+def _streak(value: float, cycles: float, plan: Plan, state: State) -> int:
     """1 in a plain flood, -1 in a plain outage, and else 0. A flood may have lulls."""
     streaks, sign = state.streaks, 0
     for k in range(STREAKS - 1):
-        streaks[k] = (streaks[k] + 1) * (value <= plan.levels[k])
+        streaks[k] = (streaks[k] + (cycles > plan.idle)) * (value <= plan.levels[k])
         sign = -1 if streaks[k] >= plan.lengths[k] else sign
     flooded = value > plan.levels[-1]
     streaks[-1] = min(max(streaks[-1] + 2 * flooded - 1, 0), plan.lengths[-1])
@@ -260,9 +260,12 @@ def follow(
             continue
         usual, scale = seasonal[i] + incident.baseline, incident.scale
         height = incident.sign * (_stabilised(values[i], plan) - usual)
-        plain = incident.sign * _streak(values[i], plan, quiet[0])
+        plain = incident.sign * _streak(values[i], seasonal[i], plan, quiet[0])
         # A plain incident goes on while it is beyond the record, whatever the cycles expect.
-        held = incident.plain and incident.sign * (values[i] - plan.edges[int(incident.sign > 0)]) >= 0
+        held = (
+            incident.plain > 0
+            and incident.sign * (values[i] - plan.edges[int(incident.sign > 0)]) >= 0
+        )
         other_side = min(incident.lows.min(), 0) - margin(int(incident.sign < 0), scale, plan)
         if plain < 0 or (height < other_side and not held):
             # The bin is far on the other side. It is not taken, and comes again to be tested.
@@ -318,7 +321,9 @@ def margin(side: int, scale: float, plan: Plan) -> float:
 
 
 @kernel
-def _is_over(height: float, value: float, expected: float, held: bool, plan: Plan, incident: Incident) -> bool:
+def _is_over(
+    height: float, value: float, expected: float, held: bool, plan: Plan, incident: Incident
+) -> bool:
     """Page's cumulative sum tells the incident's own bins from the quiet ones after them."""
     own, quiet = incident.sums[0], incident.sums[1]
     size = max(own[HEIGHT] / max(own[COUNT], 1), 0)
@@ -328,8 +333,10 @@ def _is_over(height: float, value: float, expected: float, held: bool, plan: Pla
     incident.calm = max(incident.calm + divide - max(height, -divide), 0)
     for column, term in enumerate((1.0, height, value, expected)):
         quiet[column] += term
-    if held or not incident.calm or height > max(
-        divide, margin(int(incident.sign > 0), incident.scale, plan)
+    if (
+        held
+        or not incident.calm
+        or height > max(divide, margin(int(incident.sign > 0), incident.scale, plan))
     ):
         own += quiet
         quiet[:], incident.end, incident.calm = 0, incident.now, 0
@@ -338,5 +345,6 @@ def _is_over(height: float, value: float, expected: float, held: bool, plan: Pla
     sd = plan.sds[min(int(math.log2(length + 0.5)), len(plan.sds) - 1)] * incident.scale
     clear = size - mean > FAR * sd or (3 * length >= own[COUNT] and mean < size / 3)
     # The baseline may have wandered since the onset.
-    near = mean < NEAR * sd + slack or length >= max(own[COUNT], SETTLED)
-    return length >= incident.hold and near and clear
+    outlasted = length >= max(own[COUNT], SETTLED)
+    near = mean < NEAR * sd + slack or outlasted
+    return length >= incident.hold and near and (clear or outlasted)

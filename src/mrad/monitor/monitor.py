@@ -159,7 +159,7 @@ class Monitor:
 
     @property
     def smallest_change(self) -> float:
-        """The least rise that is significant within one bin, in the series' unit; infinite in warm-up."""
+        """The least significant rise in one bin, in the series' unit; infinite in warm-up."""
         return self._detector.smallest_change if self._detector else math.inf
 
     @property
@@ -315,7 +315,10 @@ class Monitor:
         elif end <= self._routine.muted_until:
             history.incidents.pop()
             self._say_once(JOB)
-        elif len(history.incidents) > 1 and LATELY * (now - history.incidents[-2][0]) < self._settings.budget:
+        elif (
+            len(history.incidents) > 1
+            and LATELY * (now - history.incidents[-2][0]) < self._settings.budget
+        ):
             rested = schedule.last + RECENT // LATELY * (len(history) >= RECENT)
             schedule.hasten(max(now, rested))
 

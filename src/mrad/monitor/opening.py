@@ -107,9 +107,10 @@ def is_cyclic(model: Model, history: History, found: Opening, heights: Heights) 
     leap = np.ptp(cycle[-2 * slack - 1 :])
     if AS_HIGH * height < np.fmax(heights.typical_day, leap):
         return True
-    step = found.sign * _step(model, history, history.end - len(found.values), GROUP)
-    within = cycle.min() - kernels.FAR * model.plan[0].sds[0] < value
-    within &= found.values[-1] < model.plan[0].edges[1]
+    onset, plan = history.end - len(found.values), model.plan[0]
+    step = np.fmax(*(found.sign * _step(model, history, onset, n) for n in (RATIO, GROUP)))
+    margin, record = kernels.FAR * plan.sds[0], model.transform.forward(plan.edges[1:])[0]
+    within = cycle.min() - margin < value < record + margin
     return bool(within and 2 * step < height < np.ptp(cycle))
 
 

@@ -32,7 +32,9 @@ def refit_adaptive(
     model = fit_model(past, clock, settings.budget, like)
     if now < schedule.flood_until:
         plan = model.plan[0]
-        plan.edges[-1], plan.levels[-1] = np.minimum(schedule.flood, (plan.edges[-1], plan.levels[-1]))
+        plan.edges[-1], plan.levels[-1] = np.minimum(
+            schedule.flood, (plan.edges[-1], plan.levels[-1])
+        )
     history.compact()
     growing = past.span if past.span < settings.history else None
     schedule.plan(now, settings.refit_every or NEVER, growing)

@@ -63,7 +63,9 @@ class Settings:
         # A fit is due when half the recent bins are new, within a day and half a week.
         usual = min(max(RECENT / 2 * (width or 0), DAY), WEEK / 2)
         refit = bins("refit_every", usual, REFIT_EVERY, LEAST_BINS)
-        history = min(max(round(WEEKS * WEEK / width), LEAST_HISTORY), MOST_HISTORY) if width else HISTORY
+        history = (
+            min(max(round(WEEKS * WEEK / width), LEAST_HISTORY), MOST_HISTORY) if width else HISTORY
+        )
         return cls(
             method,
             bins("false_alarm_every", WEEK, BUDGET, LEAST_BUDGET),

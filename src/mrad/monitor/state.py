@@ -70,6 +70,8 @@ class Plan(Protocol):
     levels: Annotated[Floats, (STREAKS,)]
     lengths: Annotated[Floats, (STREAKS,)]
     edges: Annotated[Floats, (2,)]
+    # A pause does not count while the cycles expect no more than this.
+    idle: float
 
 
 class State(Protocol):

@@ -68,7 +68,9 @@ class Steering:
         observed = float(last[-1]) if len(last) else np.nan
         if not isinstance(detector, AdaptiveDetector):
             return observed, np.nan, np.nan, np.nan
-        return observed, *_band(detector, np.array([detector.level(monitor.bins - 1)]))[:, 0].tolist()
+        return observed, *_band(detector, np.array([detector.level(monitor.bins - 1)]))[
+            :, 0
+        ].tolist()
 
     def trace(self, blank: Series, first: int, most: int | None = None) -> Trace:
         """At `most` so many bins from `first`, of the series that is named as `blank` is."""
@@ -79,7 +81,9 @@ class Steering:
         if isinstance(detector, AdaptiveDetector) and len(values):
             model, level = detector.model, detector.levels(normal, history.end - len(normal))
             band, hurst = _band(detector, level[-len(values) :]), model.hurst
-            scores = (model.transform.forward(values) - level[-len(values) :]) / model.plan[0].sds[0]
+            scores = (model.transform.forward(values) - level[-len(values) :]) / model.plan[0].sds[
+                0
+            ]
         series = replace(blank, values=values[:most], clock=blank.clock and blank.clock.skip(first))
         events = tuple(
             (a - first, min(b, history.end) - first) for a, b in history.incidents if b > first

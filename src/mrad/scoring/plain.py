@@ -105,7 +105,9 @@ def floods(values: Floats, expected: float, width: int) -> Flags:
     cores = prefix_sums(moving_mean((values > FAR * top).astype(float), width) > 0.5)
     spans = zip(*runs(moving_mean(above.astype(float), width) > 0.5), strict=True)
     most = LONGEST_FLOOD * len(values) if top else len(values)
-    return _trimmed([(a, b) for a, b in spans if cores[b] > cores[a] and b - a <= most], above, width)
+    return _trimmed(
+        [(a, b) for a, b in spans if cores[b] > cores[a] and b - a <= most], above, width
+    )
 
 
 def _outages(values: Floats, expected: Floats, width: int) -> Flags:
@@ -134,7 +136,7 @@ def _trimmed(spans: list[tuple[int, int]], beyond: Flags, width: int) -> Flags:
     edges = np.zeros((2, len(spans)), np.int64)
     for index, (start, end) in enumerate(spans):
         first = max(start - width, 0)
-        votes = beyond[first : end + width] - 0.5
+        votes = np.where(beyond[first : end + width], 1.0, -1.0)
         votes[start - first : end - first] = np.maximum(votes[start - first : end - first], 0)
         edges[:, index] = np.add(first, best_run(votes))
     return spanned(edges[0], edges[1], len(beyond))

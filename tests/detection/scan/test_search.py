@@ -2,24 +2,22 @@
 
 import numpy as np
 import pytest
+from scipy import fft
 
 import mrad
 from benchmarks import critical_values
-from mrad._base.arrays import prefix_sums
 from mrad.background.imputation import predicted
-from mrad.background.local_scale import Spread, centred_scores
 from mrad.background.precision import Whitener
-from mrad.detection.scan.pursuit import View, pursue
-from mrad.detection.scan.search import best_windows, score
-from mrad.detection.scan.shapes import Shape, Surroundings
-from mrad.detection.significance.calibration import SHARES, calibrate
+from mrad.detection.scan.calibration import SCAN_SHARE, calibrate
+from mrad.detection.scan.pursuit import pursue, removed
+from mrad.detection.scan.search import best_windows
 from tests import naive
 
 N = 96
 
 
-def even(bins):
-    return Spread(np.ones(bins, np.float32), np.zeros(bins.bit_length() + 1, np.int64))
+def score(sums, whitener, start, end):
+    return whitener.scores(sums, np.array([start]), np.array([end]))[0]
 
 
 @pytest.fixture(params=[(0.5, 0), (0.8, 0), (0.9, 0.02), (1.3, 0)], ids=str)
@@ -30,30 +28,27 @@ def whitener(request):
 
 def test_scores_equal_the_matrix_form(whitener):
     y, matrix = mrad.fgn(N, 0.8, 0), naive.precision_matrix(whitener.weights)
-    sums = prefix_sums(whitener.precision(y))
+    sums = whitener.sums(y)
     for start, end in [(0, 1), (0, 40), (7, 8), (30, 61), (50, N), (1, N - 1)]:
         box = naive.window(N, start, end)
         assert score(sums, whitener, start, end) == pytest.approx(naive.shape_score(y, matrix, box))
-    plain = [
-        naive.shape_score(y, matrix, naive.window(N, at - 4, at + 4)) for at in range(4, N - 3)
-    ]
-    np.testing.assert_allclose(centred_scores(sums, whitener, np.ones(N, bool), 8)[4:-3], plain)
 
 
-def test_trapezoids_equal_the_matrix_form(whitener):
-    y, matrix = mrad.fgn(N, 0.8, 1), naive.precision_matrix(whitener.weights)
-    around = Surroundings(y, 0, whitener)
-    for start, end, rise, fall in [(10, 50, 1, 1), (0, 30, 30, 1), (60, N, 1, 36), (5, 90, 9, 20)]:
-        shape = np.pad(Shape(start, end, rise, fall, 1, 0).profile(), (start, N - end))
-        expected = naive.shape_score(y, matrix, shape)
-        assert around.shape(start, end, rise, fall).z == pytest.approx(expected)
+@pytest.mark.parametrize("hurst", [0.5, 0.9, 1.3])
+def test_an_awkward_length_has_nearly_the_exact_scores(hurst):
+    whitener, random = critical_values.model(10_007, hurst), np.random.default_rng(0)
+    y = critical_values.draw(whitener, random)
+    exact = np.append(0, fft.idct(fft.dct(y) * whitener.weights).cumsum())
+    starts, ends = np.sort(random.choice(10_008, (2, 2000), replace=False), axis=0)
+    errors = whitener.scores(whitener.sums(y) - exact, starts, ends)
+    assert 0 < np.abs(errors).max() < 0.15
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_pyramid_finds_the_strongest_of_all_windows(whitener, seed):
     y = critical_values.draw(whitener, np.random.default_rng(seed))
-    sums = prefix_sums(whitener.precision(y))
-    best = best_windows(sums, whitener, even(N), np.full(N.bit_length(), 1.5))[0]
+    sums = whitener.sums(y)
+    best = best_windows(sums, whitener, np.full(N.bit_length(), 1.5))[0]
     exact = naive.strongest_window(y, naive.precision_matrix(whitener.weights))
     assert abs(score(sums, whitener, *best)) == pytest.approx(exact, rel=0.02)
 
@@ -71,16 +66,16 @@ def test_pursuit_explains_each_window_once():
     y = critical_values.draw(whitener, np.random.default_rng(0))
     y[1000:1500] += 500
     y[3000] -= 8
-    candidates, rest = pursue(View(y, whitener), even(4096), np.full(13, 6.0))
+    candidates = pursue(y, whitener.sums(y), whitener, np.full(13, 6.0))
     assert [candidate[:2] for candidate in candidates] == [(1000, 1500), (3000, 3001)]
-    assert np.abs(rest.filled).max() < 5
+    assert np.abs(removed(y, candidates)).max() < 5
 
 
 @pytest.mark.parametrize("hurst", [0.55, 0.93])
 def test_the_table_holds_between_its_cells_on_fresh_noise(hurst):
     calibration = calibrate(512, critical_values.model(512, hurst).smoothness)
     exceedances = [
-        SHARES.scan * calibration.exceedances(z) for z in critical_values.maxima(9, hurst, 1500, 1)
+        SCAN_SHARE * calibration.exceedances(z) for z in critical_values.maxima(9, hurst, 1500, 1)
     ]
     assert 0.06 < np.mean(-np.expm1(-np.array(exceedances)) < 0.1) < 0.11
 

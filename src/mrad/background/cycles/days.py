@@ -10,13 +10,17 @@ from mrad.background.contrasts import RATIO
 from mrad.background.cycles.seasonality import Cycle
 from mrad.series.clock import Clock
 
-# A day's swing is one of these multiples of the mean one. A greater swing may be a flood.
+# A day's swing is one of these multiples of the mean one.
 SWINGS = np.linspace(0, 2, 81)
+# A swing of over this many times the median one may be a flood.
+BUSIEST = 1.25
 # Its own swing is used if it leaves at most this share of the day's deviations. An event, with
 # its edges, leaves more.
-UNEXPLAINED = 0.75
+UNEXPLAINED = 0.7
 # A day's swing is read from this many parts of it.
 PARTS = 48
+# The parts that fit worst do not count, so that a short event leaves a day its swing.
+TRIMMED = PARTS // 8
 # A day is compared with this many others, which is over a week.
 NEARBY = 8
 # Their pattern is used if it leaves at most this share of the deviations.
@@ -50,11 +54,14 @@ def day_swings(rest: Floats, cycle: Floats, daily: Cycle, clock: Clock) -> tuple
         return (totals / np.where(counts, counts, np.nan)).reshape(-1, 1, PARTS)
 
     left = by_part(rest) - (SWINGS[:, None] - 1) * by_part(cycle)
-    costs = np.nansum(np.abs(left - medians(left)[..., None]), axis=-1)
+    errors = np.sort(np.nan_to_num(np.abs(left - medians(left)[..., None])))
+    costs = errors[..., :-TRIMMED].sum(axis=-1)
     seen = np.count_nonzero(counts.reshape(-1, PARTS), axis=1)
-    best = costs.argmin(axis=1)
-    typical = np.sort(best)[len(best) // 2]
-    believed = (costs.min(axis=1) < UNEXPLAINED * costs[:, typical]) & (RATIO * seen >= seen.max())
+    typical = np.sort(costs.argmin(axis=1))[len(costs) // 2]
+    best = costs[:, : int(BUSIEST * typical) + 1].argmin(axis=1)
+    believed = (costs[np.arange(len(best)), best] < UNEXPLAINED * costs[:, typical]) & (
+        RATIO * seen >= seen.max()
+    )
     swings = SWINGS[np.where(believed, best, typical)][days]
     night = quantiles(cycle, 0.1)
     return (swings - 1) * (cycle - night), swings

@@ -23,9 +23,9 @@ LEAST_GAIN = 0.5
 # The continuum is a median over bands this wide, so that lines do not lift it.
 BAND_RATIO = 1.5
 LEAST_BAND = 24
-# One huge event would drown every line, so values count only up to this many times a large deviation.
+# Values count only up to this many times a large deviation, or one event would drown every line.
 CLIP = 6.0
-# A period is sharpened until its last harmonic drifts by one part in this many over the series.
+# A period is sharpened until its last harmonic drifts by one part in this many in all.
 FINENESS = 64
 
 
@@ -41,7 +41,9 @@ def strongest_period(values: Floats, floor: float, known: list[float]) -> float 
         if not any(strongest_period(part, 0, []) for part in parts if not np.isnan(part).all()):
             return None
     middle = median(values)
-    limit = CLIP * max(quantiles(np.abs(thinned(values) - middle), 1 - 1 / CLIP**2), math.sqrt(floor))
+    limit = CLIP * max(
+        float(quantiles(np.abs(thinned(values) - middle), 1 - 1 / CLIP**2)), math.sqrt(floor)
+    )
     # In units of the limit, the squares fit single precision.
     centred = np.clip((values - middle) / limit, -1, 1) if limit else 0 * values
     centred -= np.nanmean(centred)

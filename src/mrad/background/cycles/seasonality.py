@@ -162,10 +162,12 @@ def _clean_periods(blank: Cycle, values: Floats, clock: Clock | None, floor: flo
     """The folded series without its slow wander, and with any event cut down to size."""
     rough = replace(blank, profile=_bridged_around(medians(blank.fold(values, clock).T)))
     rest = values - rough.level(clock, len(values))
+    low, high = quantiles(rest, [1 - BODY, BODY])
+    rest = rest.clip(2 * low - high, 2 * high - low)
     periods = blank.fold(values - moving_mean(rest, round(blank.period)), clock)
     usual = medians(periods.T)
     body = quantiles(np.abs(periods - usual).ravel(), BODY)
-    limit = CLIP * max(body, math.sqrt(floor))
+    limit = CLIP * max(float(body), math.sqrt(floor))
     return np.clip(periods, usual - limit, usual + limit)
 
 

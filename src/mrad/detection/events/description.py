@@ -65,10 +65,14 @@ def describe(evidence: Evidence, findings: list[Finding]) -> tuple[list[Event], 
     values, silent = evidence.series.values, opening_silence(evidence)
     odd = [f for f in findings if f.score >= CUT and (silent is None or not f.plain)]
     abnormal = spanned([f.start for f in odd], [f.end for f in odd], len(values))
-    residual = np.where(abnormal | evidence.plain.rises | evidence.plain.falls, np.nan, evidence.residual)
+    residual = np.where(
+        abnormal | evidence.plain.rises | evidence.plain.falls, np.nan, evidence.residual
+    )
     block = len(values) // (POINTS * SURROUNDINGS) + 1
     width = max(len(values) // SURROUNDINGS, SHORTEST_BINS) // block
-    wander = np.repeat(bridged(moving_mean(block_means(residual, block), width)), block)[: len(values)]
+    wander = np.repeat(bridged(moving_mean(block_means(residual, block), width)), block)[
+        : len(values)
+    ]
     normal = np.flatnonzero(~np.isnan(residual)) if findings else np.zeros(0, np.int64)
     residual -= wander
     shares = (np.arange(POINTS) + 0.5) / POINTS
@@ -83,6 +87,8 @@ def describe(evidence: Evidence, findings: list[Finding]) -> tuple[list[Event], 
         if 2 * finding.sign * (own - line.mean()) < finding.sign * (own - finding.usual):
             continue
         expected = expectation.mean(evidence.baseline.values[span] + line)
+        if silent is not None and silent[span].any():
+            continue
         if silent is not None and finding.plain and finding.sign > 0:
             level[silent] = expected[:] = values[silent].mean()
         if event := _event(evidence, finding, expected):
@@ -105,7 +111,10 @@ def _event(evidence: Evidence, finding: Finding, expected: Floats) -> Event | No
     tall = finding.plain or evidence.tall[finding.start : finding.end].mean() > 0.5
     kind, core = "step" if finding.end == len(series) else "shift", known
     if evidence.background.transform.least == 0 and fullest < OUTAGE_SHARE * expected.mean():
-        kind, core = "outage", known[slice(*best_run(OUTAGE_SHARE * 2 * expected[known] - values[known]))]
+        kind, core = (
+            "outage",
+            known[slice(*best_run(OUTAGE_SHARE * 2 * expected[known] - values[known]))],
+        )
     elif tall and 2 * thirds[0] < max(thirds[1:], default=0):
         kind = "ramp"
     elif tall and len(known) > SPIKE_BINS:

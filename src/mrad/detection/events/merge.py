@@ -11,7 +11,7 @@ from mrad.detection.pyramid import FOOT
 from mrad.results.severity import CUT
 
 # A candidate this many times shorter than one around it is an incident within an incident, if it
-# is over this many times as tall as anything near it.
+# is over this many times as tall as anything near it or if the other is a faint shift.
 NESTING = 8
 TOWERING = 2.0
 
@@ -44,9 +44,18 @@ def merge(plain: list[Finding], candidates: Candidates, scores: Floats) -> list[
     """
     findings, passing = list(plain), scores >= CUT
     lengths = candidates.end - candidates.start
-    order = np.lexsort((-np.where(passing, lengths, scores), ~(passing & candidates.sharp), ~passing))
-    towering = passing & (candidates.features["isolation"] > math.log(TOWERING))
-    columns = candidates.start, candidates.end, candidates.sign, scores, candidates.p_value, candidates.usual
+    order = np.lexsort(
+        (-np.where(passing, lengths, scores), ~(passing & candidates.sharp), ~passing)
+    )
+    towering = candidates.features["isolation"] > math.log(TOWERING)
+    columns = (
+        candidates.start,
+        candidates.end,
+        candidates.sign,
+        scores,
+        candidates.p_value,
+        candidates.usual,
+    )
     spans = np.zeros((2, len(plain) + len(order)), np.int64)
     spans[:, : len(plain)] = [[f.start for f in plain], [f.end for f in plain]]
     for index in order:
@@ -55,7 +64,8 @@ def merge(plain: list[Finding], candidates: Candidates, scores: Floats) -> list[
         gaps = np.maximum(starts - guest.end, guest.start - ends)
         for at in np.flatnonzero(gaps <= guest.bins)[::-1]:
             host = findings[at]
-            if towering[index] and _is_within(guest, host):
+            faint = math.isnan(host.usual) and not host.plain
+            if passing[index] and (faint or towering[index]) and _is_within(guest, host):
                 guest.nested = True
             elif _is_part(guest, host, -gaps[at]):
                 _take_in(host, guest, bool(passing[index] and candidates.sharp[index]))

@@ -10,7 +10,7 @@ from mrad.results.severity import MOST_SCORE
 
 
 def plain_findings(evidence: Evidence, alpha: float) -> list[Finding]:
-    """Their p-values are the scan's. They are reported whatever those are, so it is at most alpha."""
+    """They are reported whatever the scan's p-value is, so that is given as at most alpha."""
     scan, (rises, falls) = evidence.scan, evidence.plain
     known, findings = np.flatnonzero(~np.isnan(evidence.series.values)), []
     if (silent := opening_silence(evidence)) is not None:
@@ -33,7 +33,9 @@ def opening_silence(evidence: Evidence) -> Flags | None:
     A later silence is an outage, unless the link is silent for most of the time.
     """
     values, falls = evidence.series.values, evidence.plain.falls
-    opening = np.logical_and.accumulate(falls | (values == 0) | np.isnan(values)) & ~np.isnan(values)
+    opening = np.logical_and.accumulate(falls | (values == 0) | np.isnan(values)) & ~np.isnan(
+        values
+    )
     silent = opening | falls if opening.any() and falls.mean() > 0.5 else opening
     lasting = silent.mean() >= OPENING_SHARE and (silent & falls).any()
     return silent if lasting and not evidence.trained else None

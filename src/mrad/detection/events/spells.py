@@ -22,7 +22,9 @@ LONGEST_SPAN = 0.1
 CHANCE = 1e-3
 
 
-def with_spells(evidence: Evidence, expected: Floats, events: list[Event], alpha: float) -> list[Event]:
+def with_spells(
+    evidence: Evidence, expected: Floats, events: list[Event], alpha: float
+) -> list[Event]:
     """`events` in time order, with each spell as one. It is as severe as the worst in it.
 
     No spell takes in a plain incident.
@@ -34,10 +36,15 @@ def with_spells(evidence: Evidence, expected: Floats, events: list[Event], alpha
         swing = np.nanstd(series.values[start:end])
         # A change of level brings its own spread.
         hosts = [e for e in inside if 2 * e.bins > end - start]
-        if any(e.score == MOST_SCORE for e in inside) or any(abs(e.observed - e.expected) > swing for e in hosts):
+        if any(e.score == MOST_SCORE for e in inside) or any(
+            abs(e.observed - e.expected) > swing for e in hosts
+        ):
             continue
         inside = [e for e in inside if e.bins < 2 * (end - start)]
-        start, end = min([start, *(e.start_bin for e in inside)]), max([end, *(e.end_bin for e in inside)])
+        start, end = (
+            min([start, *(e.start_bin for e in inside)]),
+            max([end, *(e.end_bin for e in inside)]),
+        )
         excess = sum(event.impact for event in inside)
         level = np.nanmean(series.values[start:end]) - excess / (end - start)
         one_way = kind == "pulses" and 2 * abs(excess) > sum(abs(e.impact) for e in inside)
@@ -63,7 +70,9 @@ def _swings(values: Floats) -> Iterator[tuple[int, int, str]]:
     steps = np.abs(np.diff(values[: (len(values) - 1) // NESTING * NESTING + 1]))
     sizes = np.sort(np.nan_to_num(steps, copy=False).reshape(-1, NESTING))[:, -2]
     if len(sizes) > SHORTEST_BINS and median(sizes):
-        for first, stop in zip(*runs(floods(sizes, FAR * median(sizes), SHORTEST_BINS)), strict=True):
+        for first, stop in zip(
+            *runs(floods(sizes, FAR * median(sizes), SHORTEST_BINS)), strict=True
+        ):
             yield first * NESTING, stop * NESTING, "spread"
 
 

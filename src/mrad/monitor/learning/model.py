@@ -15,6 +15,7 @@ from mrad.monitor.learning import thresholds
 from mrad.monitor.learning.predictor import set_predictor
 from mrad.monitor.learning.seasons import Seasons, fit_seasons
 from mrad.monitor.state import PLAN, STATE, One, Plan, State, one
+from mrad.results.severity import OUTAGE_SHARE
 from mrad.scoring.features import OUTSIDE
 from mrad.series.clock import Clock
 
@@ -46,7 +47,7 @@ class Model:
 
     @property
     def smallest_change(self) -> float:
-        """The least rise from the usual level that is significant in one bin, in the input's unit."""
+        """The least rise in one bin that is significant, in the input's unit."""
         levels = self.seasons.mean + np.array([0, kernels.margin(1, 1.0, self.plan[0])])
         return float(np.ptp(self.transform.inverse(levels)))
 
@@ -89,6 +90,7 @@ def fit_model(past: Past, clock: Clock | None, budget: float, like: Model | None
     if not 0 < past.span * seconds < DAY:
         thresholds.set_bounds(plan, seen[kernels.RESIDUAL], transform.step, budget)
     thresholds.set_streaks(plan, past.values[~np.isnan(past.values)], expected)
+    plan.idle = transform.forward(OUTAGE_SHARE * np.median(values, keepdims=True))[0]
     if HOUR < past.span * seconds < DAY:
         plan.lengths[-1] = np.inf
     span = np.ptp(quantiles(values, [OUTSIDE, 1 - OUTSIDE]))

@@ -38,7 +38,9 @@ def fit_seasons(past: Past, transform: Transform, clock: Clock | None, search: b
     values, floor = transform.forward(past.brief), transform.floor
     own_clock = clock and clock.skip(past.first)
     if past.cell > 1:
-        cycles = [_later(cycle, past.first) for cycle in _slow_cycles(past, transform, clock, search)]
+        cycles = [
+            _later(cycle, past.first) for cycle in _slow_cycles(past, transform, clock, search)
+        ]
     else:
         cycles = find_cycles(values, own_clock, floor, search=False)
     rest = values - cycle_level(cycles, own_clock, len(values))
@@ -53,7 +55,9 @@ def fit_seasons(past: Past, transform: Transform, clock: Clock | None, search: b
     return Seasons(clock, float(rest[~np.isnan(past.normal)].mean()), kept)
 
 
-def _slow_cycles(past: Past, transform: Transform, clock: Clock | None, search: bool) -> list[Cycle]:
+def _slow_cycles(
+    past: Past, transform: Transform, clock: Clock | None, search: bool
+) -> list[Cycle]:
     cell, centre = past.cell, past.first_cell * past.cell + (past.cell - 1) / 2
     coarse = clock and replace(
         clock, start_ns=clock.start_ns + round(centre * clock.step_ns), step_ns=clock.step_ns * cell

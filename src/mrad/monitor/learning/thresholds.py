@@ -53,7 +53,8 @@ def set_thresholds(plan: Plan, errors: Floats, spectrum: Spectrum, budget: float
         scores = np.maximum(-special.ndtri(np.minimum(chances, 0.5)), 2)
     heights = student_height(
         scores,
-        np.maximum(np.minimum(spectrum.freedom(lengths), FREEDOM * len(errors) / lengths), FREEDOM) - 0.5,
+        np.maximum(np.minimum(spectrum.freedom(lengths), FREEDOM * len(errors) / lengths), FREEDOM)
+        - 0.5,
     )
 
     # A window's skewness and kurtosis follow from those of one error (Cornish and Fisher).
@@ -110,7 +111,9 @@ def set_bounds(plan: Plan, residual: Floats, step: float, budget: float) -> None
         # The estimate is about as good as the mean of half as many gaps.
         worth = max(len(gaps) / 2, 1)
         margin = max(
-            scale * worth * (odds ** (1 / worth) - 1), RANGE_MARGIN * np.ptp(residual), NOTABLE * step
+            scale * worth * (odds ** (1 / worth) - 1),
+            RANGE_MARGIN * np.ptp(residual),
+            NOTABLE * step,
         )
         plan.bounds[side] = sign * (max((sign * residual).max(), 0) + margin)
 
@@ -124,7 +127,7 @@ def keeps_budget(scan: Floats, budget: float) -> bool:
     """Whether the scan's past alarms, but for two, are within two standard errors of those due."""
     over = np.flatnonzero(np.abs(scan) >= 1)
     due = len(scan) / budget
-    return np.count_nonzero(np.diff(over) > 2 * BLOCK) < due + 2 * math.sqrt(due) + 2
+    return int(np.count_nonzero(np.diff(over) > 2 * BLOCK)) < due + 2 * math.sqrt(due) + 2
 
 
 def set_streaks(plan: Plan, values: Floats, expected: Floats) -> None:

@@ -57,7 +57,8 @@ def _from_version_1(old: dict[str, Any], clock: Clock | None, settings: Settings
     return {
         "history": vars(history),
         "detector": restoration.stored(detector),
-        "open": firing,
+        # Format 1 had no severities. A minor alert would be told again once it is plain.
+        "open": firing and firing | {"severity": "major"},
         "told": bool(firing),
         "schedule": {"due": due if firing else max(due, end + 1)},
         "routine": {},
@@ -75,7 +76,11 @@ def _paper(lengths: Any, constants: Any, rings: Any, state: Any) -> PaperDetecto
 
 
 def _adaptive(
-    history: History, old: dict[str, Any], firing: dict[str, Any] | None, clock: Clock | None, settings: Settings
+    history: History,
+    old: dict[str, Any],
+    firing: dict[str, Any] | None,
+    clock: Clock | None,
+    settings: Settings,
 ) -> AdaptiveDetector:
     past = history.past(HISTORY)
     if np.count_nonzero(~np.isnan(past.normal)) < LEAST_BINS:
