@@ -28,9 +28,7 @@ class Service:
     """It has four weeks of history for each series, and their fits are evenly spread."""
 
     def __init__(self, count, path):
-        cases = [
-            series for _, series, _ in backgrounds.labelled("aiops/tune")[: min(count // 50, REAL)]
-        ]
+        cases = [series for _, series, _ in backgrounds.labelled("aiops")[: min(count // 50, REAL)]]
         self.clock = cases[0].clock.skip(TRAINING)
         self.values = np.array([series.values[TRAINING:] for series in cases])
         fitted = [mrad.Monitor.fit(mrad.Series(s.values[:TRAINING], cases[0].clock)) for s in cases]

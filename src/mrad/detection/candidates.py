@@ -11,8 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrad._base.arrays import Flags, Floats, Ints, runs, spanned
+from mrad.background.contrasts import RATIO
 from mrad.background.fluctuation import NOTABLE
 from mrad.background.tails import LIGHT
+from mrad.background.trend import LEAST_BINS
 from mrad.detection.features import measure
 from mrad.detection.fit import Evidence
 from mrad.detection.pyramid import Excursions
@@ -68,7 +70,11 @@ def find_candidates(evidence: Evidence, alpha: float, sides: int = 2) -> Candida
 
     z = scan.scores(starts, ends)
     z[scanned] = shift_z[seen]
-    z = np.maximum(found.sign * z, 0) * (1 - evidence.leverage)
+    z = (
+        np.maximum(found.sign * z, 0)
+        * (1 - evidence.leverage)
+        / _spread(evidence, (starts + ends) // 2)
+    )
     by_scan = scan.calibration.exceedances(scan.normal_scores(z, ends - starts)) * sides / 2
     by_tail, by_body = pyramid.exceedances(found) / (1 - SCAN_SHARE) * sides / 2
     single = pyramid.norms[0]
@@ -95,6 +101,19 @@ def find_candidates(evidence: Evidence, alpha: float, sides: int = 2) -> Candida
         np.where(scanned[kept], np.nan, found.usual),
     )
     return Candidates(*extent, p_values[kept], least, measured)
+
+
+def _spread(evidence: Evidence, bins: Ints) -> Floats | float:
+    """The sd of z at the level that the cycles give these bins, where it is over 1."""
+    levels, scan, length = evidence.baseline.values, evidence.scan, 2 << SHORT_OCTAVES
+    starts = np.arange(0, len(levels) - length, length // 2)
+    if not evidence.baseline.cycles or len(starts) < LEAST_BINS:
+        return 1.0
+    sizes = np.abs(scan.whitener.scores(scan.faint, starts, starts + length))
+    own = levels[starts + length // 2]
+    thirds = np.array_split(np.argsort(own), RATIO)
+    spreads = [sizes[third].mean() / (sizes.mean() or 1) for third in thirds]
+    return np.interp(levels[bins], [own[third].mean() for third in thirds], spreads).clip(1)
 
 
 def _is_bursty(evidence: Evidence) -> bool:

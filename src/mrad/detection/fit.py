@@ -41,13 +41,14 @@ class Evidence:
 
     @property
     def leverage(self) -> float:
-        """What the cycles' own error adds to z in a series that they were not fitted to.
+        """What the fit's own error adds to z in a series that it was not fitted to.
 
-        It is about one over the number of periods, as with a deleted residual in regression.
+        A cycle adds one over its number of periods, as with a deleted residual in regression. The
+        spread of n bins is known to about 2 / sqrt(n).
         """
         baseline = self.background.baseline
-        periods = [cycle.period / len(baseline.values) for cycle in baseline.cycles]
-        return self.trained * max(periods, default=0)
+        bins, longest = len(baseline.values), max((c.period for c in baseline.cycles), default=0)
+        return self.trained * max(longest / bins, 2 / bins**0.5)
 
 
 def learn(series: Series, alpha: float) -> Evidence:
@@ -88,7 +89,10 @@ def compare(series: Series, training: Evidence, alpha: float) -> Evidence:
     tall &= ~_first_usable(known & ~tall, known)
     # A line was fitted to a series that climbs, and took its mean along.
     weight = 0 if baseline.climbs else mean_weight(spectrum, bins, len(training.series))
-    scan = scan_with(background.marginal.forward(residual), tall, spectrum, weight, alpha)
+    scores = background.marginal.forward(residual)
+    usual = background.marginal.forward(training.residual)
+    scores -= usual[_first_usable(~training.tall & ~np.isnan(usual), ~np.isnan(usual))].mean()
+    scan = scan_with(scores, tall, spectrum, weight, alpha)
     return Evidence(series, background, baseline, residual, plain, pyramid, excursions, tall, scan)
 
 

@@ -66,20 +66,20 @@ def highest(values: Floats) -> float:
     return record(values[find_peaks(values - middle)], middle)
 
 
-def activity(values: Floats) -> tuple[Floats, float]:
-    """Known `values`, cut down so that no flood counts, and the share of them with traffic.
+def capped(values: Floats) -> Floats:
+    """Known `values`, cut down so that no flood counts."""
+    busy = values[values > 0]
+    return np.minimum(values, max(median(busy), highest(values))) if len(busy) else values
 
-    That share leaves out any long silence.
+
+def shortest_outage(lengths: Floats, values: Floats, level: float) -> float:
+    """The shortest plain pause at `level`, in a series whose pauses have these `lengths`.
+
+    A bin is busy if it is far above the level. Their share leaves out any long silence.
     """
-    if not (busy := values > 0).any():
-        return values, 0.0
-    parts = block_means(busy.astype(float), len(values) // PARTS + 1)
-    return np.minimum(values, max(median(values[busy]), highest(values))), parts[parts > 0].mean()
-
-
-def longest(lengths: Floats, busy: float) -> float:
-    """The record among pauses of these `lengths`, where a `busy` share of the bins has traffic."""
-    return record(lengths, (SHORTEST_BINS + SPARSE_BINS * (1 - busy) / busy**2) / FAR)
+    parts = block_means(1.0 * (values > FAR * level), len(values) // PARTS + 1)
+    busy = parts.sum() / np.count_nonzero(parts) if parts.any() else 1 / len(values)
+    return FAR * record(lengths, (SHORTEST_BINS + SPARSE_BINS * (1 - busy) / busy**2) / FAR)
 
 
 def find_plain(values: Floats, expected: Floats) -> Plain:
@@ -111,7 +111,7 @@ def floods(values: Floats, expected: float, width: int) -> Flags:
 
 
 def _outages(values: Floats, expected: Floats, width: int) -> Flags:
-    clipped, busy = activity(values)
+    clipped = capped(values)
     found, usual = np.zeros(len(values), bool), float(clipped.mean())
     if not 0 <= values.min() <= TRICKLE * usual or not usual:
         return found
@@ -120,13 +120,14 @@ def _outages(values: Floats, expected: Floats, width: int) -> Flags:
         level = share * usual
         starts, ends = runs(means <= level)
         lengths = ends - starts + width - 1.0
-        long = lengths >= FAR * longest(lengths, busy)
-        spans = [
-            (a, b)
-            for a, b in zip(starts[long], ends[long], strict=True)
-            if means[a:b].mean() <= max(min(TRICKLE * usual, expected[a:b].mean() / FAR), 0)
-            and FAR * found[a:b].mean() < 1
-        ]
+        long = lengths >= shortest_outage(lengths, values, level)
+        spans = []
+        for start, end in zip(starts[long], ends[long], strict=True):
+            # What a looser level adds must itself be lost, unlike a quiet night beside an outage.
+            new = start + np.flatnonzero(~found[start:end])
+            most = np.minimum(TRICKLE * usual, expected[new].clip(0).sum() / FAR / max(len(new), 1))
+            if len(new) and clipped[new].mean() <= most:
+                spans.append((start, end))
         found |= _trimmed(spans, values <= level, width)
     return found
 

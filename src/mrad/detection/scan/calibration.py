@@ -12,7 +12,7 @@ from scipy import special
 from mrad._base.arrays import Floats
 
 # The scan's share of alpha. It has the most, since a faint shift needs all its power.
-SCAN_SHARE = 0.65
+SCAN_SHARE = 0.7
 # Peaks of a two-parameter Gaussian field above s number about s^k exp(-s^2 / 2), with k from -1
 # for independent scores to 3 for Brownian ones.
 PEAK_POWER = 2

@@ -139,10 +139,10 @@ def set_streaks(plan: Plan, values: Floats, expected: Floats) -> None:
     top = max(plain.highest(values - origin), expected.max() - origin)
     plan.levels[-1], plan.edges[1] = origin + plain.FAR * top, origin + top
     plan.lengths[-1] = plain.SHORTEST_BINS if top else np.inf
-    clipped, busy = plain.activity(values)
-    if values.min() >= 0 < busy:
+    clipped = plain.capped(values)
+    if values.min() >= 0 < values.max():
         quiet = quantiles(block_means(clipped, len(values) // LEAST_BINS + 1), 1 - BODY)
         plan.levels[1] = plan.edges[0] = min(plain.TRICKLE * clipped.mean(), quiet / plain.FAR)
         for k, level in enumerate(plan.levels[:-1]):
             starts, ends = runs(values <= level)
-            plan.lengths[k] = plain.FAR * plain.longest(1.0 * ends - starts, busy)
+            plan.lengths[k] = plain.shortest_outage(1.0 * ends - starts, values, level)
