@@ -78,3 +78,11 @@ def test_a_tall_sharp_spike_outranks_a_faint_shift():
     spike, shift = mrad.detect(y).events
     assert (spike.severity, shift.severity) == ("major", "minor")
     assert spike.score > shift.score
+
+
+@pytest.mark.parametrize("fdr", [False, True])
+def test_a_fleets_correction_dismisses_no_plain_incident(fdr):
+    fleet = {f"link {seed}": np.exp(mrad.fgn(500, 0.8, seed) / 2) for seed in range(30)}
+    fleet["link 0"][200:205] = 0
+    (event,) = mrad.detect_all(fleet, 1e-6, fdr=fdr, jobs=1).series[0].events
+    assert (event.kind, event.start_bin, event.p_value <= 1e-6) == ("outage", 200, True)

@@ -81,8 +81,9 @@ def find_candidates(evidence: Evidence, alpha: float, sides: int = 2) -> Candida
     giant = found.height > GIANT * max(single.tail_index / LIGHT, 1) ** 2 * single.ordinary
     alone = np.minimum(by_scan, np.where(giant, np.minimum(by_tail, by_body), by_tail))
     if _is_bursty(evidence):
-        by_body[(found.sign > 0) & (ends - starts < 2**SHORT_OCTAVES)] = np.inf
-    anything = 0 if np.any(evidence.plain) else alone.min(initial=np.inf)
+        alike = found.height < 2 * single.peaks[1][:-1].max(initial=0)
+        by_body[alike & (found.sign > 0) & (ends - starts < 2**SHORT_OCTAVES)] = np.inf
+    anything = 0 if np.any(evidence.plain) else alone.min(initial=np.inf) * 2 / sides
     p_values = -np.expm1(-np.minimum(alone, np.maximum(anything, by_body)))
 
     kept = p_values <= alpha

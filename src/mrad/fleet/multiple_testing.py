@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mrad.results.detection import Verdict
+from mrad.results.severity import MOST_SCORE
 
 
 def each_alpha(alpha: float, count: int) -> float:
@@ -38,5 +39,10 @@ def false_discovery(verdicts: list[Verdict], alpha: float, count: int) -> list[V
 
 
 def _with(verdict: Verdict, p_values: list[float], alpha: float) -> Verdict:
-    pairs = zip(verdict.events, p_values, strict=True)
-    return replace(verdict, events=[replace(event, p_value=p) for event, p in pairs if p <= alpha])
+    """No test dismisses a plain incident."""
+    events = [
+        replace(event, p_value=min(p_value, alpha))
+        for event, p_value in zip(verdict.events, p_values, strict=True)
+        if p_value <= alpha or event.score == MOST_SCORE
+    ]
+    return replace(verdict, events=events)

@@ -80,7 +80,7 @@ class _Collector(Collector):
             (title, watched.monitor) for watch in watches for title, watched in watch.qualified()
         ]
         for name, meaning, read in (
-            ("score", "Evidence at the last bin; an alert fires at 1.", lambda m: m.score),
+            ("score", "Evidence at the last bin; it is significant from 1.", lambda m: m.score),
             ("firing", "Whether an incident is in progress.", lambda m: m.firing is not None),
             ("warm_up_bins", "Bins still needed before it can alert.", lambda m: m.warming_up),
             (

@@ -108,7 +108,7 @@ def is_cyclic(model: Model, history: History, found: Opening, heights: Heights) 
     if AS_HIGH * height < np.fmax(heights.typical_day, leap):
         return True
     onset, plan = history.end - len(found.values), model.plan[0]
-    step = np.fmax(*(found.sign * _step(model, history, onset, n) for n in (RATIO, GROUP)))
+    step = np.fmax.reduce([found.sign * _step(model, history, onset, n) for n in (RATIO, GROUP)])
     margin, record = kernels.FAR * plan.sds[0], model.transform.forward(plan.edges[1:])[0]
     within = cycle.min() - margin < value < record + margin
     return bool(within and 2 * step < height < np.ptp(cycle))

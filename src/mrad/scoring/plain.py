@@ -66,10 +66,14 @@ def highest(values: Floats) -> float:
     return record(values[find_peaks(values - middle)], middle)
 
 
-def capped(values: Floats) -> Floats:
+def capped(values: Floats, expected: Floats) -> Floats:
     """Known `values`, cut down so that no flood counts."""
     busy = values[values > 0]
-    return np.minimum(values, max(median(busy), highest(values))) if len(busy) else values
+    return (
+        np.minimum(values, max(median(busy), highest(values), expected.max()))
+        if len(busy)
+        else values
+    )
 
 
 def shortest_outage(lengths: Floats, values: Floats, level: float) -> float:
@@ -77,7 +81,7 @@ def shortest_outage(lengths: Floats, values: Floats, level: float) -> float:
 
     A bin is busy if it is far above the level. Their share leaves out any long silence.
     """
-    parts = block_means(1.0 * (values > FAR * level), len(values) // PARTS + 1)
+    parts = block_means((values > FAR * level).astype(float), len(values) // PARTS + 1)
     busy = parts.sum() / np.count_nonzero(parts) if parts.any() else 1 / len(values)
     return FAR * record(lengths, (SHORTEST_BINS + SPARSE_BINS * (1 - busy) / busy**2) / FAR)
 
@@ -111,7 +115,7 @@ def floods(values: Floats, expected: float, width: int) -> Flags:
 
 
 def _outages(values: Floats, expected: Floats, width: int) -> Flags:
-    clipped = capped(values)
+    clipped = capped(values, expected)
     found, usual = np.zeros(len(values), bool), float(clipped.mean())
     if not 0 <= values.min() <= TRICKLE * usual or not usual:
         return found

@@ -95,6 +95,7 @@ def set_limits(plan: Plan, contrasts: Floats, step: float, budget: float) -> Non
         for side, (peaks, tail) in enumerate(zip(norm.peaks, norm.tails, strict=True)):
             rank = math.sqrt(max(len(peaks), LEAST_PEAKS))
             heaviest = norm.ordinary * (rank / count) ** (1 / HEAVIEST)
+            # A fitted tail is read as it is, and so gets a smaller share than the cautious bound.
             height = tail.height(count * LEVEL_SHARE) if tail else heaviest
             plan.limits[side, k] = min(max(height, NOTABLE * norm.ordinary), heaviest)
 
@@ -139,7 +140,7 @@ def set_streaks(plan: Plan, values: Floats, expected: Floats) -> None:
     top = max(plain.highest(values - origin), expected.max() - origin)
     plan.levels[-1], plan.edges[1] = origin + plain.FAR * top, origin + top
     plan.lengths[-1] = plain.SHORTEST_BINS if top else np.inf
-    clipped = plain.capped(values)
+    clipped = plain.capped(values, expected)
     if values.min() >= 0 < values.max():
         quiet = quantiles(block_means(clipped, len(values) // LEAST_BINS + 1), 1 - BODY)
         plan.levels[1] = plan.edges[0] = min(plain.TRICKLE * clipped.mean(), quiet / plain.FAR)
