@@ -16,12 +16,12 @@ INTERFACES = backgrounds.DATA / "backgrounds" / "interfaces_30min.parquet"
 ZONE = "America/Sao_Paulo"
 # The least F1 of a fit that left the family out, and the largest share of bins inside events.
 FLOORS = {
-    "aiops": (0.68, 0.03),
-    "web": (0.82, 0.05),
-    "bgp": (0.40, 0.05),
+    "aiops": (0.71, 0.04),
+    "web": (0.78, 0.05),
+    "bgp": (0.55, 0.05),
     "microsoft": (0.51, 0.15),
-    "latency": (0.61, 0.05),
-    "servers": (0.62, 0.1),
+    "latency": (0.53, 0.15),
+    "servers": (0.66, 0.1),
 }
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrad._base.arrays import Floats, Ints, quantiles
+from mrad._base.arrays import Floats, Ints, median, quantiles, thinned
 from mrad._base.kernels import kernel
 from mrad.background.tails import LIGHT, Tail, fit_tail
 
@@ -83,14 +83,20 @@ def find_peaks(values: Floats) -> Ints:
     return places[:count]
 
 
+def body_height(values: Floats, step: float) -> float:
+    """The size that most of the values stay under. A sparse series' many zeros have no say."""
+    sizes = np.abs(thinned(values))
+    return float(quantiles(np.append(sizes[sizes >= step / 2], step), BODY))
+
+
 def fit_fluctuation(values: Floats, step: float, least: float = 0) -> Fluctuation:
     """Of `values` that are rounded to `step`. The ordinary height is at `least` this."""
-    typical, body = quantiles(np.abs(values), [0.5, BODY])
+    typical, body = median(np.abs(thinned(values))), body_height(values, step)
     peaks, tails, ordinary = [], [], max(least, step, ALWAYS_ORDINARY * typical)
     for side in (-values, values):
         own, positive = np.sort(side[find_peaks(side)]), side[side > 0]
         peaks.append(own)
         tails.append(fit_tail(positive, min(len(positive), 2 * len(own)), step))
         ordinary = own[: -math.ceil(math.sqrt(len(own)))].max(initial=ordinary)
-    sizes = ordinary, max(body, step), typical
+    sizes = ordinary, body, typical
     return Fluctuation(len(values), tuple(peaks), tuple(tails), *map(float, sizes))

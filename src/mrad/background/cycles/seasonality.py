@@ -11,7 +11,7 @@ from mrad._base.arrays import Floats, bridged, medians, moving_mean, quantiles
 from mrad._base.kernels import kernel
 from mrad._base.units import DAY, NANOSECONDS
 from mrad.background.cycles.periods import strongest_period
-from mrad.background.fluctuation import BODY
+from mrad.background.fluctuation import BODY, body_height
 from mrad.series.clock import Clock
 
 # With two periods an event in one cannot be told from its opposite in the other, so only this
@@ -166,8 +166,7 @@ def _clean_periods(blank: Cycle, values: Floats, clock: Clock | None, floor: flo
     rest = rest.clip(2 * low - high, 2 * high - low)
     periods = blank.fold(values - moving_mean(rest, round(blank.period)), clock)
     usual = medians(periods.T)
-    body = quantiles(np.abs(periods - usual).ravel(), BODY)
-    limit = CLIP * max(float(body), math.sqrt(floor))
+    limit = CLIP * body_height((periods - usual).ravel(), math.sqrt(floor))
     return np.clip(periods, usual - limit, usual + limit)
 
 

@@ -31,7 +31,10 @@ def with_spells(
     """
     series = evidence.series
     events = sorted(events, key=lambda event: event.start_bin)
-    for start, end, kind in [*_swings(evidence.residual), *_trains(events, len(series))]:
+    for start, end, kind in [
+        *_swings(evidence.residual, evidence.background.transform.step),
+        *_trains(events, len(series)),
+    ]:
         inside = [e for e in events if start - NESTING < e.end_bin and e.start_bin < end + NESTING]
         swing = np.nanstd(series.values[start:end])
         # A change of level brings its own spread.
@@ -65,11 +68,11 @@ def with_spells(
     return sorted(events, key=lambda event: (event.start_bin, -event.end_bin))
 
 
-def _swings(values: Floats) -> Iterator[tuple[int, int, str]]:
+def _swings(values: Floats, step: float) -> Iterator[tuple[int, int, str]]:
     """Where the second largest step in each block of bins is plainly high. A shift makes one."""
     steps = np.abs(np.diff(values[: (len(values) - 1) // NESTING * NESTING + 1]))
     sizes = np.sort(np.nan_to_num(steps, copy=False).reshape(-1, NESTING))[:, -2]
-    if len(sizes) > SHORTEST_BINS and median(sizes):
+    if len(sizes) > SHORTEST_BINS and median(sizes) > step:
         for first, stop in zip(
             *runs(floods(sizes, FAR * median(sizes), SHORTEST_BINS)), strict=True
         ):
