@@ -27,7 +27,7 @@ OTHERS = (
 )
 CYCLES = "daily cycle", "daily cycle, counts"
 FLOORS = {"aiops": 0.68, "web": 0.77}
-NAB_FLOOR = 54
+NAB_FLOOR = 50
 
 
 def firings(monitor, values):

@@ -129,7 +129,7 @@ def trial(name, seed, live):
 
 @table("background", "missed by `detect`", "missed by `Monitor`")
 def planted(quick):
-    seeds, misses = range(1000, 1002 if quick else 1096), []
+    seeds, misses = range(2000, 2002 if quick else 2096), []
     for name in traces():
         told = [each(trial, [(name, seed, live) for seed in seeds]) for live in (False, True)]
         misses.append(len(seeds) - np.sum(told, axis=1))

@@ -54,7 +54,7 @@ def test_an_outage_of_a_large_link_comes_before_a_surge_on_a_tiny_one():
     assert [(i.series.title, i.severity) for i in found] == [
         ("link 0", "critical"),
         ("link 2", "critical"),
-        ("link 1", "minor"),
+        ("link 1", "major"),
     ]
     assert found[0].impact == pytest.approx(-200e9, rel=0.02)
 

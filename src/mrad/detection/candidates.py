@@ -78,7 +78,7 @@ def find_candidates(evidence: Evidence, alpha: float, sides: int = 2) -> Candida
     by_scan = scan.calibration.exceedances(scan.normal_scores(z, ends - starts)) * sides / 2
     by_tail, by_body = pyramid.exceedances(found) / (1 - SCAN_SHARE) * sides / 2
     single = pyramid.norms[0]
-    giant = found.height > GIANT * max(single.tail_index / LIGHT, 1) ** 2 * single.ordinary
+    giant = found.height > GIANT * max(single.tail_index / LIGHT, 1) * single.ordinary
     alone = np.minimum(by_scan, np.where(giant, np.minimum(by_tail, by_body), by_tail))
     if _is_bursty(evidence):
         alike = found.height < 2 * single.peaks[1][:-1].max(initial=0)

@@ -133,7 +133,12 @@ def _outages(values: Floats, expected: Floats, width: int) -> Flags:
             if len(new) and clipped[new].mean() <= most:
                 spans.append((start, end))
         found |= _trimmed(spans, values <= level, width)
-    return found
+    # A short fall is plain if it is far below the record low, as a flood of the inverse.
+    inverse, quiet = (
+        usual / np.maximum(own, TRICKLE**2 * usual) for own in (values, expected.min())
+    )
+    deep = floods(inverse, max(float(quiet), 1 / FAR / TRICKLE), width)
+    return found | deep
 
 
 def _trimmed(spans: list[tuple[int, int]], beyond: Flags, width: int) -> Flags:

@@ -5,8 +5,8 @@ import numpy as np
 from mrad._base.arrays import Flags, runs
 from mrad.detection.events.merge import Finding
 from mrad.detection.fit import Evidence
-from mrad.detection.scan.pursuit import OPENING_SHARE
 from mrad.results.severity import MOST_SCORE
+from mrad.scoring.plain import LONGEST_FLOOD
 
 
 def plain_findings(evidence: Evidence, alpha: float) -> list[Finding]:
@@ -37,5 +37,5 @@ def opening_silence(evidence: Evidence) -> Flags | None:
         values
     )
     silent = opening | falls if opening.any() and falls.mean() > 0.5 else opening
-    lasting = silent.mean() >= OPENING_SHARE and (silent & falls).any()
+    lasting = silent.mean() >= LONGEST_FLOOD and (silent & falls).any()
     return silent if lasting and not evidence.trained else None
