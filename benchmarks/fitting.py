@@ -167,7 +167,15 @@ def live_case(family, index):
     least = CUT * np.isin(at, [alert.raised_bin for alert in alerts if alert.status == "firing"])
     at, ones = at.astype(int), np.ones(len(at), int)
     found = Candidates(
-        at, at + 1, ones, ones > 0, 0 * least, 0 * least, least, Heights(*heights).features()
+        at,
+        at + 1,
+        ones,
+        ones > 0,
+        0 * least,
+        0 * least,
+        least,
+        ones > 0,
+        Heights(*heights).features(),
     )
     return LiveCase(found, [], labels[first:])
 

@@ -23,14 +23,14 @@ LEAST_VALUES = 12
 # A quantile is read from a sample that has about this many values beyond it.
 SAMPLED = 64
 # One over the degrees of freedom, from Gaussian to Cauchy.
-INDICES = np.linspace(0.01, 1, 16) ** 2
+INDICES = np.array([1e-4, 0.04, 0.08, 0.12, 0.16, 0.2, 0.25, 0.3, 0.36, 0.45, 0.55, 0.7, 1.0])
 # A tail is light below this index. A contrast with a median looks a little heavier than it is.
 LIGHT = 0.1
 # The Gaussian's prior odds against each of the others. They keep its power in a short series.
 GAUSSIAN_ODDS = 8.0
 # A sum of light and heavy noise shows its full weight only beyond the data, so the index that
 # predicts is this many times the one that fits.
-HEAVIER = 1.3
+HEAVIER = 1.5
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from mrad.background.contrasts import RATIO
 from mrad.background.fluctuation import NOTABLE
 from mrad.background.tails import LIGHT
 from mrad.background.trend import LEAST_BINS
-from mrad.detection.features import measure
+from mrad.detection.features import is_visible, measure
 from mrad.detection.fit import Evidence
 from mrad.detection.pyramid import Excursions
 from mrad.detection.scan.calibration import SCAN_SHARE
@@ -25,8 +25,8 @@ from mrad.scoring import curves
 
 # A series is bursty if its ordinary peaks reach this many times its median level.
 BURSTY = 5.0
-# From this prominence on, a light tail is as good as a Gaussian one. A heavier needs more.
-GIANT = 5.0
+# A spike of this many times the second tallest is beyond any tail that noise has.
+GIANT = 7.0
 # What is vouched for scores above the cut by this share of its p-value's score.
 VOUCHED_SHARE = 0.1
 
@@ -36,7 +36,8 @@ class Candidates:
     """Stretches from bin `start` up to `end`. The edges of a `sharp` one can be trusted.
 
     An excursion's surroundings have a `usual` level, and a shift's is NaN.
-    A candidate scores at `least` this, whatever its `features`.
+    A candidate scores at `least` this, whatever its `features`. One that is not `visible` on the
+    graph has half its score, and so stays under the cut.
     """
 
     start: Ints
@@ -46,6 +47,7 @@ class Candidates:
     usual: Floats
     p_value: Floats
     least: Floats
+    visible: Flags
     features: dict[str, Floats]
 
     def only(self, kept: Flags) -> "Candidates":
@@ -53,7 +55,7 @@ class Candidates:
         return Candidates(**columns, features={k: own[kept] for k, own in self.features.items()})
 
     def scores(self, fitted: curves.Curves) -> Floats:
-        return np.maximum(curves.scores(fitted, self.features), self.least)
+        return np.maximum(curves.scores(fitted, self.features), self.least) / (2 - self.visible)
 
 
 def find_candidates(evidence: Evidence, alpha: float, sides: int = 2) -> Candidates:
@@ -78,11 +80,12 @@ def find_candidates(evidence: Evidence, alpha: float, sides: int = 2) -> Candida
     by_scan = scan.calibration.exceedances(scan.normal_scores(z, ends - starts)) * sides / 2
     by_tail, by_body = pyramid.exceedances(found) / (1 - SCAN_SHARE) * sides / 2
     single = pyramid.norms[0]
-    giant = found.height > GIANT * max(single.tail_index / LIGHT, 1) * single.ordinary
-    alone = np.minimum(by_scan, np.where(giant, np.minimum(by_tail, by_body), by_tail))
+    rival = max(own[:-1].max(initial=single.ordinary) for own in single.peaks)
     if _is_bursty(evidence):
-        alike = found.height < 2 * single.peaks[1][:-1].max(initial=0)
-        by_body[alike & (found.sign > 0) & (ends - starts < 2**SHORT_OCTAVES)] = np.inf
+        routine = (found.sign > 0) & (ends - starts < 2**SHORT_OCTAVES) & (found.height < 2 * rival)
+        by_tail[routine] = by_body[routine] = np.inf
+    giant = found.height > GIANT * rival
+    alone = np.minimum(by_scan, np.where(giant, np.minimum(by_tail, by_body), by_tail))
     anything = 0 if np.any(evidence.plain) else alone.min(initial=np.inf) * 2 / sides
     p_values = -np.expm1(-np.minimum(alone, np.maximum(anything, by_body)))
 
@@ -91,8 +94,10 @@ def find_candidates(evidence: Evidence, alpha: float, sides: int = 2) -> Candida
     measured = measure(evidence, found).features()
     least = _vouched(starts[kept], ends[kept], alone[kept], alpha)
     # Where the noise is not fGn, a p-value cannot vouch for what nobody could see.
+    visible = np.ones(len(least), bool)
     if scan.spectrum.bent or single.tail_index >= LIGHT:
         least *= measured["prominence"] > np.log(NOTABLE)
+        visible = is_visible(evidence, found)
     sharp = scanned[kept] | (found.height > pyramid.tall)
     extent = (
         starts[kept],
@@ -101,7 +106,7 @@ def find_candidates(evidence: Evidence, alpha: float, sides: int = 2) -> Candida
         sharp,
         np.where(scanned[kept], np.nan, found.usual),
     )
-    return Candidates(*extent, p_values[kept], least, measured)
+    return Candidates(*extent, p_values[kept], least, visible, measured)
 
 
 def _spread(evidence: Evidence, bins: Ints) -> Floats | float:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mrad._base.arrays import Floats, Ints, quantiles
+from mrad._base.arrays import Flags, Floats, Ints, quantiles
 from mrad._base.kernels import kernel
 from mrad._base.units import DAY
 from mrad.background.contrasts import RATIO, SURROUNDINGS
@@ -10,6 +10,9 @@ from mrad.background.cycles.days import NEARBY, PARTS
 from mrad.detection.fit import Evidence
 from mrad.detection.pyramid import Excursions
 from mrad.scoring.features import OUTSIDE, Heights
+
+# A change shows from this share of a graph's height, or of its own level if the line is thin.
+VISIBLE = 0.12
 
 
 def measure(evidence: Evidence, found: Excursions) -> Heights:
@@ -24,9 +27,7 @@ def measure(evidence: Evidence, found: Excursions) -> Heights:
         times = pyramid.at[:: scale.cell].astype(np.int64)
         typical[own], rough[own] = _same_hour(scale.values, times, found.peak[own], day).T
 
-    middle = pyramid.at[(found.start + found.end - 1) // 2]
-    level = evidence.baseline.values[middle] + found.usual
-    change = transform.inverse(level + found.sign * found.height) - transform.inverse(level)
+    _, change = _changes(evidence, found)
     span = np.ptp(quantiles(evidence.series.values[pyramid.at], [OUTSIDE, 1 - OUTSIDE]))
     unadjusted = pyramid.values + evidence.baseline.values[pyramid.at]
     unadjusted = found.sign * _over_flanks(unadjusted, found.start, found.end)
@@ -38,8 +39,27 @@ def measure(evidence: Evidence, found: Excursions) -> Heights:
         rough,
         nearby,
     )
-    share = np.abs(change) / max(span, transform.step * transform.unit)
+    share = change / max(span, transform.step * transform.unit)
     return Heights(found.height, *yardsticks, unadjusted, share, 1.0 * found.end - found.start)
+
+
+def is_visible(evidence: Evidence, found: Excursions) -> Flags:
+    """Whether each would show on the series' graph, beside its height or the line's thickness."""
+    transform, (level, change) = evidence.background.transform, _changes(evidence, found)
+    height = quantiles(np.abs(evidence.series.values[evidence.pyramid.at]), 1 - VISIBLE / 2)
+    around = evidence.baseline.mean + np.array([0, evidence.pyramid.norms[0].ordinary])
+    thickness = np.ptp(transform.inverse(around))
+    return change >= np.minimum(
+        VISIBLE * height, np.maximum(VISIBLE / 2 * np.abs(level), thickness)
+    )
+
+
+def _changes(evidence: Evidence, found: Excursions) -> tuple[Floats, Floats]:
+    """In the input's unit: the level around each, and its distance from that."""
+    inverse = evidence.background.transform.inverse
+    middle = evidence.pyramid.at[(found.start + found.end - 1) // 2]
+    level = evidence.baseline.values[middle] + found.usual
+    return inverse(level), np.abs(inverse(level + found.sign * found.height) - inverse(level))
 
 
 @kernel

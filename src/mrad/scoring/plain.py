@@ -119,26 +119,31 @@ def _outages(values: Floats, expected: Floats, width: int) -> Flags:
     found, usual = np.zeros(len(values), bool), float(clipped.mean())
     if not 0 <= values.min() <= TRICKLE * usual or not usual:
         return found
-    means = moving_mean(clipped, width)
+    means, awake = moving_mean(clipped, width), expected > TRICKLE * usual
     for share in STOPPED:
         level = share * usual
         starts, ends = runs(means <= level)
         lengths = ends - starts + width - 1.0
-        long = lengths >= shortest_outage(lengths, values, level)
+        # Pauses shorter than the window are witnesses too.
+        brief = np.diff(runs(values <= level), axis=0)[0]
+        long = lengths >= shortest_outage(np.append(lengths, brief[brief < width]), values, level)
         spans = []
         for start, end in zip(starts[long], ends[long], strict=True):
             # What a looser level adds must itself be lost, unlike a quiet night beside an outage.
             new = start + np.flatnonzero(~found[start:end])
             most = np.minimum(TRICKLE * usual, expected[new].clip(0).sum() / FAR / max(len(new), 1))
-            if len(new) and clipped[new].mean() <= most:
+            if len(new) and clipped[new].mean() <= most and (not share or awake[start:end].any()):
                 spans.append((start, end))
         found |= _trimmed(spans, values <= level, width)
-    # A short fall is plain if it is far below the record low, as a flood of the inverse.
+    if width > SHORTEST_BINS:
+        return found
+    # In a short series, a share of it is too few bins for a pause. A fall is then plain if it is
+    # far below the record low, as a flood of the inverse.
     inverse, quiet = (
         usual / np.maximum(own, TRICKLE**2 * usual) for own in (values, expected.min())
     )
     deep = floods(inverse, max(float(quiet), 1 / FAR / TRICKLE), width)
-    return found | deep
+    return found | (deep & awake)
 
 
 def _trimmed(spans: list[tuple[int, int]], beyond: Flags, width: int) -> Flags:

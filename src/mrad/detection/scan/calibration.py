@@ -16,9 +16,9 @@ SCAN_SHARE = 0.7
 # Peaks of a two-parameter Gaussian field above s number about s^k exp(-s^2 / 2), with k from -1
 # for independent scores to 3 for Brownian ones.
 PEAK_POWER = 2
-# The table is for a known spectrum. Fitting again without a marginal candidate makes it look a
-# little stronger, which is worth about this much in log peaks.
-REFIT = 0.2
+# The table is for a known spectrum. A short series may hide a bend in its own, and fitting again
+# without a marginal candidate makes that look stronger. Both are worth about this in log peaks.
+REFIT = 0.7
 
 
 @dataclass(frozen=True)
