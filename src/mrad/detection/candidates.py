@@ -86,7 +86,10 @@ def find_candidates(evidence: Evidence, alpha: float, sides: int = 2) -> Candida
         by_tail[routine] = by_body[routine] = np.inf
     giant = found.height > GIANT * rival
     alone = np.minimum(by_scan, np.where(giant, np.minimum(by_tail, by_body), by_tail))
-    anything = 0 if np.any(evidence.plain) else alone.min(initial=np.inf) * 2 / sides
+    # Spikes vouch for each other: k that are each expected E times have a chance of E / k.
+    spikes = np.sort(by_tail[found.scale == 0])
+    strongest = np.append(alone, spikes / np.arange(1, len(spikes) + 1)).min(initial=np.inf)
+    anything = 0 if np.any(evidence.plain) else strongest * 2 / sides
     p_values = -np.expm1(-np.minimum(alone, np.maximum(anything, by_body)))
 
     kept = p_values <= alpha

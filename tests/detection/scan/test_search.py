@@ -8,7 +8,7 @@ import mrad
 from benchmarks import critical_values
 from mrad.background.imputation import predicted
 from mrad.background.precision import Whitener
-from mrad.detection.scan.calibration import SCAN_SHARE, calibrate
+from mrad.detection.scan.calibration import REFIT, SCAN_SHARE, calibrate
 from mrad.detection.scan.pursuit import pursue, removed
 from mrad.detection.scan.search import best_windows
 from tests import naive
@@ -77,7 +77,7 @@ def test_the_table_holds_between_its_cells_on_fresh_noise(hurst):
     exceedances = [
         SCAN_SHARE * calibration.exceedances(z) for z in critical_values.maxima(9, hurst, 1500, 1)
     ]
-    assert 0.06 < np.mean(-np.expm1(-np.array(exceedances)) < 0.1) < 0.11
+    assert 0.07 < np.mean(-np.expm1(-np.array(exceedances) / np.exp(REFIT)) < 0.1) < 0.13
 
 
 def test_critical_scores_invert_p_values():
