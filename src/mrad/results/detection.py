@@ -103,8 +103,8 @@ class Detection:
         Sentences that say where the model fits badly.
     dismissed : tuple of (int, int, str)
         The first bin, the end and the reason of each stretch that was significant but is not an
-        event. The reason is "small" if its score is under the cut, "filtered", or "elsewhere" if it is
-        an event of another group.
+        event. The reason is "small" if its score is under the cut, "filtered", or "elsewhere" if it
+        is an event of another group.
 
     Examples
     --------
