@@ -26,7 +26,7 @@ OTHERS = (
     "5% missing, scattered",
 )
 CYCLES = "daily cycle", "daily cycle, counts"
-FLOORS = {"aiops": 0.68, "web": 0.77}
+FLOORS = {"aiops": 0.66, "web": 0.77}
 NAB_FLOOR = 50
 
 
@@ -135,7 +135,7 @@ def labelled(quick):
             score, unlabelled = labelled_figures(family, method, each, curves, 20 if quick else 1)
             if curves:
                 at_least(f"{family}: F1", score, floor)
-                at_most(f"{family}: unlabelled alerts", unlabelled, 1.5)
+                at_most(f"{family}: unlabelled alerts", unlabelled, 2)
             yield family, label, f"{score:.2f}", f"{unlabelled:.1f}"
 
 

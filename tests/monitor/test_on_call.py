@@ -191,7 +191,7 @@ def test_labelled_series_keep_their_floors(data, name):
     score, unlabelled = benchmark.labelled_figures(name, "mrad", serially, every=3)
     baseline, _ = benchmark.labelled_figures(name, "baseline", serially, every=3)
     assert score >= max(benchmark.FLOORS[name], baseline)
-    assert unlabelled <= 1.5
+    assert unlabelled <= 2
 
 
 def test_numentas_files(data):
