@@ -25,7 +25,7 @@ def no_swings(rest, *_):
 PARTS = {
     "plain incidents": ("detection.fit.find_plain", nothing_plain),
     "vouching for faint shifts": ("detection.candidates._vouched", lambda a, *_: 0.0 * a),
-    "doubting short bursts where they are routine": ("detection.candidates.BURSTY", math.inf),
+    "doubting short bursts where they are routine": ("detection.chance.BURSTY", math.inf),
     "scaling each day's swing": ("background.model.day_swings", no_swings),
     "the pattern of nearby days": ("background.cycles.days.BETTER", 0),
     "joining restless spells": ("detection.pipeline.with_spells", lambda *given: given[2]),

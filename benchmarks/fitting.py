@@ -34,7 +34,7 @@ from mrad.scoring.features import Heights
 PATH = Path(mrad.scoring.__file__).with_name("curves.json")
 # A curve bends at these quantiles of its feature.
 KNOTS = (0.02, 0.25, 0.5, 0.75, 0.98)
-RIDGE = 0.005
+RIDGE = 0.01
 APART = 15
 # The cut is sought among these log odds.
 CUTS = np.arange(-1.5, 2.01, 0.25)
@@ -50,9 +50,9 @@ class Case:
     reach = 0
 
     def chosen(self):
-        """The most prominent of each overlapping cluster."""
+        """The one of each overlapping cluster whose features are greatest together."""
         found, taken = self.candidates, np.zeros(len(self.labels), bool)
-        for index in np.argsort(-found.features["prominence"]):
+        for index in np.argsort(-sum(found.features.values())):
             if not taken[found.start[index] : found.end[index] + self.reach].any():
                 taken[found.start[index] : found.end[index] + self.reach] = True
                 yield index
@@ -69,9 +69,14 @@ class Case:
     def counts(self, curves):
         plain = [Finding(**vars(finding)) for finding in self.plain]
         scores = self.candidates.scores(curves)
-        findings = merge(plain, self.candidates.only(scores >= CUT), scores[scores >= CUT])
+        findings = merge(plain, only(self.candidates, scores >= CUT), scores[scores >= CUT])
         spans = [SimpleNamespace(start_bin=f.start, end_bin=f.end) for f in findings]
         return scoring.event_counts(spans, self.labels)
+
+
+def only(candidates, kept):
+    columns = {name: own[kept] for name, own in vars(candidates).items() if name != "features"}
+    return Candidates(**columns, features={k: own[kept] for k, own in candidates.features.items()})
 
 
 def offline_case(family, index):
@@ -156,14 +161,15 @@ def live_case(family, index):
     def recorded(model, history, state, found):
         heights = measure(model, history, state, found)
         if not is_cyclic(model, history, found, heights):
-            judged.append((history.end - 1, *heights))
+            judged.append((history.end - 1, *model.features(heights).values()))
         return heights
 
     monitor = mrad.Monitor.fit(mrad.Series(series.values[:first], series.clock))
     nothing = {"length": {"at": [0], "points": [-1]}}
     with using("live", nothing), mock.patch("mrad.monitor.adaptive.measure", recorded):
         alerts = monitor.update(series.values[first:])
-    at, *heights = np.reshape(judged, (-1, 1 + len(Heights._fields))).T
+    names = Heights(*np.ones(len(Heights._fields))).features(1)
+    at, *features = np.reshape(judged, (-1, 1 + len(names))).T
     least = CUT * np.isin(at, [alert.raised_bin for alert in alerts if alert.status == "firing"])
     at, ones = at.astype(int), np.ones(len(at), int)
     found = Candidates(
@@ -174,8 +180,7 @@ def live_case(family, index):
         0 * least,
         0 * least,
         least,
-        ones > 0,
-        Heights(*heights).features(),
+        dict(zip(names, features, strict=True)),
     )
     return LiveCase(found, [], labels[first:])
 
@@ -202,11 +207,12 @@ def using(kind, curves):
     return mock.patch("mrad.scoring.curves.fitted", changed.get) if curves else nullcontext()
 
 
-def main(names):
-    tables = json.loads(PATH.read_text())
-    tables |= {kind: fit(kind, backgrounds.FAMILIES) for kind in names}
-    text = json.dumps(tables, indent=2)
-    PATH.write_text(re.sub(r"\[[^]]*]", lambda found: str(json.loads(found[0])), text) + "\n")
+def main(kinds):
+    """Each is written before the next is fitted, since a monitor's training uses `detect`."""
+    for kind in kinds:
+        tables = json.loads(PATH.read_text()) | {kind: fit(kind, backgrounds.FAMILIES)}
+        text = json.dumps(tables, indent=2)
+        PATH.write_text(re.sub(r"\[[^]]*]", lambda found: str(json.loads(found[0])), text) + "\n")
 
 
 if __name__ == "__main__":

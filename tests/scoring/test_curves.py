@@ -14,7 +14,7 @@ from mrad.scoring.plain import record
 @pytest.mark.parametrize("kind", ["offline", "live"])
 def test_each_feature_has_a_curve_that_only_rises(kind):
     fitted = curves.fitted(kind)
-    assert set(fitted) == set(Heights(*np.ones(len(Heights._fields))).features())
+    assert set(fitted) == set(Heights(*np.ones(len(Heights._fields))).features(1))
     for curve in fitted.values():
         assert (np.diff(curve["at"]) > 0).all()
         assert (np.diff(curve["points"]) >= 0).all()

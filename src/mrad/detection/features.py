@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mrad._base.arrays import Flags, Floats, Ints, quantiles
+from mrad._base.arrays import Floats, Ints, quantiles
 from mrad._base.kernels import kernel
 from mrad._base.units import DAY
 from mrad.background.contrasts import RATIO, SURROUNDINGS
@@ -11,12 +11,9 @@ from mrad.detection.fit import Evidence
 from mrad.detection.pyramid import Excursions
 from mrad.scoring.features import OUTSIDE, Heights
 
-# A change shows from this share of a graph's height, or of its own level if the line is thin.
-VISIBLE = 0.12
-
 
 def measure(evidence: Evidence, found: Excursions) -> Heights:
-    pyramid, transform = evidence.pyramid, evidence.background.transform
+    pyramid = evidence.pyramid
     ordinary, body = np.array([(n.ordinary, n.body) for n in pyramid.norms])[found.scale].T
     typical, rough, nearby = np.zeros((3, len(body)))
     day = DAY / (evidence.series.bin_seconds or np.inf)
@@ -27,39 +24,30 @@ def measure(evidence: Evidence, found: Excursions) -> Heights:
         times = pyramid.at[:: scale.cell].astype(np.int64)
         typical[own], rough[own] = _same_hour(scale.values, times, found.peak[own], day).T
 
-    _, change = _changes(evidence, found)
-    span = np.ptp(quantiles(evidence.series.values[pyramid.at], [OUTSIDE, 1 - OUTSIDE]))
     unadjusted = pyramid.values + evidence.baseline.values[pyramid.at]
     unadjusted = found.sign * _over_flanks(unadjusted, found.start, found.end)
-    yardsticks = (
+    return Heights(
+        found.height,
         ordinary,
         body,
         np.full_like(body, pyramid.norms[0].ordinary),
         typical,
         rough,
         nearby,
-    )
-    share = change / max(span, transform.step * transform.unit)
-    return Heights(found.height, *yardsticks, unadjusted, share, 1.0 * found.end - found.start)
-
-
-def is_visible(evidence: Evidence, found: Excursions) -> Flags:
-    """Whether each would show on the series' graph, beside its height or the line's thickness."""
-    transform, (level, change) = evidence.background.transform, _changes(evidence, found)
-    height = quantiles(np.abs(evidence.series.values[evidence.pyramid.at]), 1 - VISIBLE / 2)
-    around = evidence.baseline.mean + np.array([0, evidence.pyramid.norms[0].ordinary])
-    thickness = np.ptp(transform.inverse(around))
-    return change >= np.minimum(
-        VISIBLE * height, np.maximum(VISIBLE / 2 * np.abs(level), thickness)
+        unadjusted,
+        sign=found.sign.astype(float),
+        bins=1.0 * found.end - found.start,
+        level=evidence.baseline.values[pyramid.at[(found.start + found.end - 1) // 2]]
+        + found.usual,
     )
 
 
-def _changes(evidence: Evidence, found: Excursions) -> tuple[Floats, Floats]:
-    """In the input's unit: the level around each, and its distance from that."""
-    inverse = evidence.background.transform.inverse
-    middle = evidence.pyramid.at[(found.start + found.end - 1) // 2]
-    level = evidence.baseline.values[middle] + found.usual
-    return inverse(level), np.abs(inverse(level + found.sign * found.height) - inverse(level))
+def graph_of(evidence: Evidence) -> tuple[float, float]:
+    """The series' usual level on the stabilised scale, and its range in the input's unit."""
+    transform, values = evidence.background.transform, evidence.series.values[evidence.pyramid.at]
+    low, middle, high = quantiles(values, [OUTSIDE, 0.5, 1 - OUTSIDE])
+    span = max(high - low, transform.step * transform.unit)
+    return float(transform.forward(np.asarray(middle))), span
 
 
 @kernel

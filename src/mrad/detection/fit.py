@@ -112,8 +112,8 @@ def _plain(values: Floats, expected: Floats) -> Plain:
 def _tall(pyramid: Pyramid, excursions: Excursions, bins: int) -> Flags:
     ordinary = np.array([norm.ordinary for norm in pyramid.norms])[excursions.scale]
     clear = excursions.height > np.maximum(NOTABLE * ordinary, pyramid.tall)
-    starts, lasts = pyramid.at[excursions.start[clear]], pyramid.at[excursions.end[clear] - 1]
-    return spanned(starts, lasts + 1, bins)
+    starts, ends = pyramid.spans(excursions)
+    return spanned(starts[clear], ends[clear], bins)
 
 
 def _without(values: Floats, hidden: Flags) -> Floats:

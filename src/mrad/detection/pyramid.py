@@ -69,6 +69,11 @@ class Pyramid:
     def tall(self) -> float:
         return TALL * self.norms[0].typical
 
+    def spans(self, found: Excursions) -> tuple[Ints, Ints]:
+        """Their starts and ends among all the bins, with the missing ones."""
+        starts, lasts = self.at[[found.start, found.end - 1]].astype(np.int64)
+        return starts, lasts + 1
+
     def excursions(self) -> Excursions:
         """All that exceed the ordinary height of their scale."""
         found = [

@@ -130,10 +130,11 @@ class AdaptiveDetector:
         grown = then._replace(
             height=height,
             unadjusted=growth * then.unadjusted,
-            share=growth * then.share,
             bins=np.maximum(then.bins, bins),
         )
-        return max(float(curves.scores(curves.fitted("live"), grown.features())), self.least)
+        return max(
+            float(curves.scores(curves.fitted("live"), self.model.features(grown))), self.least
+        )
 
     def begin(self, found: Opening, end: int, accept_after: int) -> None:
         known, length = ~np.isnan(found.values), len(found.values)

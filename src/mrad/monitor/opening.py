@@ -87,10 +87,9 @@ def measure(model: Model, history: History, state: State, found: Opening) -> Hei
     nearby = np.fmax.reduce(np.abs(rows[0, cells + 2 * width < history.end - length]), initial=0)
 
     unadjusted = sign * _step(model, history, history.end - length, max(length, RATIO))
-    level = model.transform.forward(found.expected[-1:])
-    change = np.ptp(model.transform.inverse(level + np.array([0, sign * height])))
+    level = model.transform.forward(found.expected[-1:])[0]
     yardsticks = plan.ordinary[best], plan.body[best], plan.ordinary[0], typical, rough, nearby
-    return Heights(*np.array([height, *yardsticks, unadjusted, change / model.span, length]))
+    return Heights(*np.array([height, *yardsticks, unadjusted, sign, length, level]))
 
 
 def is_cyclic(model: Model, history: History, found: Opening, heights: Heights) -> bool:

@@ -5,17 +5,21 @@ from typing import NamedTuple
 import numpy as np
 
 from mrad._base.arrays import Floats
+from mrad.background.transform import Transform
 
 # A series' range leaves out this share of its values at each end.
 OUTSIDE = 0.001
 # A ratio counts up to this, and down to its inverse.
 VAST = 1e6
+# The heights that lie at a change's own level, and those that describe the whole series.
+HERE = ("height", "typical_day", "rough_day", "unadjusted")
+ANYWHERE = ("ordinary", "body", "single")
 
 
 class Heights(NamedTuple):
     """The `height` of each change at its best scale, and the heights that it is set against.
 
-    All are on the variance-stabilised scale, but for the last two.
+    They are measured on the variance-stabilised scale, and scored as they show on the graph.
     """
 
     height: Floats
@@ -31,22 +35,36 @@ class Heights(NamedTuple):
     nearby: Floats
     # Its height over the bins beside it, with the cycles left in.
     unadjusted: Floats
-    # Its size in the input's unit as a share of the series' range, and its length in bins.
-    share: Floats
+    # Its direction, its length in bins, and the level around it.
+    sign: Floats
     bins: Floats
+    level: Floats
 
-    def features(self) -> dict[str, Floats]:
-        """Each is the logarithm of a ratio, and so has no unit."""
+    def shown(self, transform: Transform, middle: float) -> "Heights":
+        """The same in the input's unit, for a series whose usual level is `middle`.
+
+        A logarithm would make a dip at a quiet hour stand out, and a peak at a busy one ordinary.
+        """
+
+        def step(start: Floats | float, size: Floats) -> Floats:
+            return transform.inverse(start + size) - transform.inverse(np.asarray(start))
+
+        own = {name: self.sign * step(self.level, self.sign * getattr(self, name)) for name in HERE}
+        own |= {name: step(middle, getattr(self, name)) for name in ANYWHERE}
+        level = transform.inverse(self.level)
+        return self._replace(**own, nearby=step(self.level, self.nearby), level=level)
+
+    def features(self, span: float) -> dict[str, Floats]:
+        """Each is the logarithm of a ratio, and so has no unit. `span` is the series' range."""
         height, least = self.height, self.body / 2
         rough_day = np.where(np.isnan(self.rough_day), self.ordinary, self.rough_day)
         ratios = {
-            "prominence": height / self.ordinary,
             "over_typical_day": height / np.fmax(self.typical_day, least),
             "over_rough_day": height / np.maximum(rough_day, least),
             "isolation": height / np.maximum(self.nearby, self.body),
             "sharpness": height / self.single,
             "unadjusted": np.fmin(self.unadjusted, height) / self.ordinary,
-            "size": self.share,
+            "size": height / span,
             "length": self.bins,
         }
         return dict(zip(ratios, np.log(np.clip([*ratios.values()], 1 / VAST, VAST)), strict=True))

@@ -16,7 +16,7 @@ from mrad.monitor.learning.predictor import set_predictor
 from mrad.monitor.learning.seasons import Seasons, fit_seasons
 from mrad.monitor.state import PLAN, STATE, One, Plan, State, one
 from mrad.results.severity import OUTAGE_SHARE
-from mrad.scoring.features import OUTSIDE
+from mrad.scoring.features import OUTSIDE, Heights
 from mrad.series.clock import Clock
 
 # A history of this many bins spends half the budget, since it cannot show how the model is wrong.
@@ -44,6 +44,9 @@ class Model:
     def replayed(self, values: Floats, first: int) -> tuple[Floats, One[State]]:
         """What the tests see in the bins from `first` on, and the state that those leave."""
         return _replayed(self.plan, values, self.seasons.at(first, len(values)), first)
+
+    def features(self, heights: Heights) -> dict[str, Floats]:
+        return heights.shown(self.transform, self.seasons.mean).features(self.span)
 
     @property
     def smallest_change(self) -> float:
