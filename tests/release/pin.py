@@ -1,13 +1,15 @@
-"""Writes `surface.json` and `states/` with the code of a release.
+"""Writes the files that pin a release, with the code of that release.
 
-They were written by release 47f71de. From the root of this repository:
+From the root of this repository:
 
-    git worktree add ../release 47f71de
-    PYTHONPATH=../release/src python -m tests.release.pin ../release
+    git worktree add ../release b9f6088
+    PYTHONPATH=../release/src python -m tests.release.pin ../release b9f6088 surface collector
+
+The last words say what to write. Release 47f71de has `surface` and `states`, and b9f6088 also has
+`api`, `collector` and `configuration`. To pin a later release, add it to `scenes.RELEASES`.
 
 Never run it on newer code to make a test pass: users have these names in their programs and such
-files on their disks. To pin a later release too, give a second argument, the folder to write to.
-`b9f6088/states/` holds the states of that release, which have format 2.
+files on their disks.
 """
 
 import dataclasses
@@ -21,14 +23,14 @@ import typing
 from pathlib import Path
 
 import mrad
-from tests.release import scenes, surface
+from tests.release import api, collector, configuration, scenes, surface
 
 PROTOCOLS = "__array__", "__getitem__", "__iter__", "__len__", "_repr_html_"
 
 
 def documented_words(release):
     """Every word that the manual sets as code."""
-    text = "".join(page.read_text() for page in sorted((release / "docs").glob("*.md")))
+    text = "".join(page.read_text() for page in sorted((release / "docs").rglob("*.md")))
     return set(re.findall(r"\w+", " ".join(re.findall(r"(?s)```.*?```|`[^`]+`", text))))
 
 
@@ -71,10 +73,10 @@ def python_surface(objects, words):
     }
 
 
-def flags(*command):
+def flags(text):
     """The flags in a command's help, apart by whether they take a value."""
     found = {"switches": [], "with a value": []}
-    for entry in re.findall(r"(?m)^  (-\S+(?: \S+)*)", surface.run(*command, "--help")):
+    for entry in re.findall(r"(?m)^  (-\S+(?: \S+)*)", text):
         spellings = re.findall(r"(?:^|[ /])(--?[a-z][a-z-]*)", entry)
         found["switches" if entry.endswith(spellings[-1]) else "with a value"] += spellings
     return found
@@ -82,11 +84,47 @@ def flags(*command):
 
 def command_surface():
     commands = re.findall(r"(?m)^  (\w+)  ", surface.run("--help").partition("Commands:")[2])
-    return {"mrad": flags()} | {f"mrad {command}": flags(command) for command in commands}
+    helps = {"mrad": surface.run("--help")}
+    helps |= {f"mrad {command}": surface.run(command, "--help") for command in commands}
+    return {
+        "flags": {command: flags(text) for command, text in helps.items()},
+        "defaults": {command: surface.defaults(text) for command, text in helps.items()},
+    }
+
+
+def write_json(path, content):
+    path.write_text(json.dumps(content, indent=1) + "\n")
+
+
+def write_surface(folder, scratch, release):
+    capture = surface.write_capture(scratch)
+    objects = surface.instances(capture)
+    pinned = python_surface(objects, documented_words(release)) | command_surface()
+    write_json(folder / "surface.json", pinned | surface.outputs(capture, objects))
+
+
+def write_collector(folder, scratch):
+    """The state and the history, and what the service showed as it saved them."""
+    with collector.steered(f"--state={scratch / 'mrad.state'}") as service:
+        incidents, mutes = service.incidents(), service.get("/api/status")["mutes"]
+        latest = {alert["title"]: alert for alert in service.alerts()}
+    firing = [alert for alert in latest.values() if alert["status"] == "firing"]
+    assert any(alert["labels"] for alert in firing), "the search has no open alert"
+    folder.mkdir(exist_ok=True)
+    for name in ("mrad.state", "mrad.state.history"):
+        (folder / f"{name}.xz").write_bytes(lzma.compress((scratch / name).read_bytes()))
+    firing = [{key: alert[key] for key in ("title", "incident", "start")} for alert in firing]
+    write_json(folder / "shown.json", {"incidents": incidents, "mutes": mutes, "firing": firing})
+
+
+def write_effects(folder, scratch):
+    surface.run("watch", "--config", configuration.write(scratch), "--check")
+    write_json(folder / configuration.EFFECTS.name, configuration.effects(scratch))
 
 
 def write_states(folder, scratch):
-    """Gives the alerts that were firing in each state as it was saved."""
+    """The states, and the alerts that were firing in each as it was saved."""
+    folder.mkdir(exist_ok=True)
     firing = {}
     for mood in scenes.MOODS:
         for method in ("adaptive", "paper"):
@@ -107,7 +145,7 @@ def write_states(folder, scratch):
             alerts, _ = scenes.watch(name, mood, range(scenes.SAVED), "--state", path, *train)
             firing[path.stem] = onsets(alerts, source.titles * (mood == "firing"))
             put_away(path)
-    return {state: alerts for state, alerts in firing.items() if alerts}
+    write_json(folder / "onsets.json", {state: found for state, found in firing.items() if found})
 
 
 def put_away(state):
@@ -126,18 +164,21 @@ def onsets(alerts, titles):
     return {a.get("title", ""): {key: a[key] for key in ("start", "start_bin")} for a in alerts}
 
 
-def main(release, folder=Path(__file__).parent):
+def main(release, name, *parts):
+    release, folder = Path(release).resolve(), scenes.RELEASES[name]
     assert Path(mrad.__file__).is_relative_to(release), f"mrad is imported from {mrad.__file__}"
-    (states := folder / "states").mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory() as scratch:
-        capture = surface.write_capture(Path(scratch))
-        objects = surface.instances(capture)
-        pinned = python_surface(objects, documented_words(release))
-        pinned |= {"flags": command_surface()} | surface.outputs(capture, objects)
-        firing = write_states(states, Path(scratch))
-    for path, content in ((folder / "surface.json", pinned), (states / "onsets.json", firing)):
-        path.write_text(json.dumps(content, indent=1) + "\n")
+    writers = {
+        "surface": lambda scratch: write_surface(folder, scratch, release),
+        "states": lambda scratch: write_states(folder / "states", scratch),
+        "api": lambda _: write_json(folder / "api.json", api.outputs()),
+        "collector": lambda scratch: write_collector(folder / "collector", scratch),
+        "configuration": lambda scratch: write_effects(folder, scratch),
+    }
+    folder.mkdir(exist_ok=True)
+    for part in parts:
+        with tempfile.TemporaryDirectory() as scratch:
+            writers[part](Path(scratch))
 
 
 if __name__ == "__main__":
-    main(*(Path(argument).resolve() for argument in sys.argv[1:]))
+    main(*sys.argv[1:])

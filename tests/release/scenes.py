@@ -15,11 +15,9 @@ from pathlib import Path
 
 import numpy as np
 
-# The states that each release wrote.
-STATES = {
-    "47f71de": Path(__file__).with_name("states"),
-    "b9f6088": Path(__file__).with_name("b9f6088") / "states",
-}
+# The folder of what each release wrote.
+RELEASES = {"47f71de": Path(__file__).parent, "b9f6088": Path(__file__).with_name("b9f6088")}
+STATES = {release: folder / "states" for release, folder in RELEASES.items()}
 MRAD = sys.executable, "-m", "mrad"
 MOODS = "quiet", "firing"
 # Midnight on 5 January 2026, UTC.

@@ -2,16 +2,17 @@
 
 import inspect
 import json
+import re
 import subprocess
-import threading
+from concurrent.futures import ThreadPoolExecutor
 from functools import reduce
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import httpx
 from prometheus_client.parser import text_string_to_metric_families
 
 import mrad
 from tests.release import scenes
+from tests.release.service import PATIENCE, peer
 from tests.servers import free_port, wait_for
 
 
@@ -35,6 +36,27 @@ def run(*words):
     return done.stdout
 
 
+def defaults(text):
+    """The default that a command's help gives for each flag, in brackets or in words."""
+    found = {}
+    for entry in re.findall(r"(?m)^  -.*(?:\n   .*)*", text):
+        stated = re.search(
+            r"\[default: (.+?)\]|Default: (.+?)\.(?: |$)|(\S+) \(the default\)",
+            " ".join(entry.split()),
+        )
+        if stated:
+            found[re.search(r"--[a-z-]+", entry)[0]] = stated[stated.lastindex]
+    return found
+
+
+def samples(metrics):
+    return {
+        sample.name: {"type": family.type, "labels": sorted(sample.labels)}
+        for family in text_string_to_metric_families(metrics)
+        for sample in family.samples
+    }
+
+
 def write_capture(folder):
     path = folder / "attack.pcap"
     path.write_bytes(scenes.packets("quiet", range(scenes.BINS)))
@@ -50,6 +72,8 @@ def instances(capture):
         *(traffic, series, series.clock, mrad.detect(series)),
         *(findings, findings.series[0], incident, incident.lead),
         *(incident.attribution, incident.attribution.sources[0]),
+        # The first release has none.
+        *filter(None, [getattr(incident, "diagnosis", None)]),
         *(monitor, monitor.update(series.values[scenes.SAVED :])[0]),
         *(mrad.outlier_map(scenes.noise(512, 0)), mrad.estimate_hurst(scenes.noise(512, 0))),
     ]
@@ -75,13 +99,17 @@ def keys(*documents):
 def outputs(capture, objects):
     """The keys of every JSON document, the columns of every table, and the service's metrics."""
     events, simulated = capture.with_name("events.csv"), capture.with_name("simulated.csv")
-    document = json.loads(run("detect", capture, "--bin=1s", "--jobs=1", "--json", "--csv", events))
-    run("simulate", "-o", simulated, "--bins=256", "--shift=3")
-    run("simulate", "-o", capture.with_name("scan.pcap"), "--duration=1m", "--attack=scan")
-    printed, posted, metrics = _served(capture)
+    with ThreadPoolExecutor(1) as pool:
+        # The service spends much of its time waiting.
+        served = pool.submit(_served, capture)
+        detected = run("detect", capture, "--bin=1s", "--jobs=1", "--json", "--csv", events)
+        run("simulate", "-o", simulated, "--bins=256", "--shift=3")
+        run("simulate", "-o", capture.with_name("scan.pcap"), "--duration=1m", "--attack=scan")
+        binned = run("bin", capture)
+    printed, posted, metrics = served.result()
     paper = mrad.Monitor.fit(scenes.noise(512, 0), method="paper")
     documents = {
-        "mrad detect --json": [document],
+        "mrad detect --json": [json.loads(detected)],
         "truth of a series": [_json(capture.with_name("simulated.csv.truth.json"))],
         "truth of a capture": [_json(capture.with_name("scan.pcap.truth.json"))],
         "Detection.to_dict()": [objects["Detection"].to_dict()],
@@ -97,16 +125,12 @@ def outputs(capture, objects):
         "keys": {name: keys(*found) for name, found in documents.items()},
         "columns": {
             "mrad detect --csv": _header(events.read_text()),
-            "mrad bin": _header(run("bin", capture)),
+            "mrad bin": _header(binned),
             "mrad simulate": _header(simulated.read_text()),
             "Detection.to_frame()": list(objects["Detection"].to_frame().columns),
             "Findings.to_frame()": list(objects["Findings"].to_frame().columns),
         },
-        "metrics": {
-            sample.name: {"type": family.type, "labels": sorted(sample.labels)}
-            for family in text_string_to_metric_families(metrics)
-            for sample in family.samples
-        },
+        "metrics": samples(metrics),
         "alertnames": sorted(
             {alert["labels"]["alertname"] for body in posted["/api/v2/alerts"] for alert in body}
         ),
@@ -123,31 +147,19 @@ def _header(text):
 
 def _served(capture):
     """What `mrad watch` prints, what it posts to each path of a receiver, and its /metrics."""
-    posted = {"/hook": [], "/api/v2/alerts": []}
-
-    class Receiver(BaseHTTPRequestHandler):
-        def do_POST(self):
-            body = self.rfile.read(int(self.headers["Content-Length"]))
-            posted[self.path].append(json.loads(body))
-            self.send_response(200)
-            self.end_headers()
-
-        def log_message(self, *_):
-            pass
-
-    with HTTPServer(("127.0.0.1", 0), Receiver) as receiver:
-        threading.Thread(target=receiver.serve_forever, daemon=True).start()
-        url, port = f"http://127.0.0.1:{receiver.server_port}", free_port()
+    with peer() as (address, posted):
+        url, port = f"http://{address}", free_port()
         flags = f"--webhook={url}/hook", f"--alertmanager={url}", f"--metrics={port}"
         command = [*scenes.WATCH, "--column=packets", *flags]
         with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as service:
             try:
                 service.stdin.write(capture.read_bytes())
                 service.stdin.flush()
-                wait_for(lambda: all(len(bodies) >= 2 for bodies in posted.values()), 180)
+                wait_for(
+                    lambda: len(posted["/hook"]) >= 2 <= len(posted["/api/v2/alerts"]), PATIENCE
+                )
                 metrics = httpx.get(f"http://127.0.0.1:{port}/metrics", trust_env=False).text
                 printed = service.communicate()[0]
             finally:
                 service.kill()
-                receiver.shutdown()
     return [json.loads(line) for line in printed.splitlines()], posted, metrics
