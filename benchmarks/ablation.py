@@ -13,7 +13,7 @@ from benchmarks.tables import main, table
 from mrad.scoring.plain import Plain
 
 
-def nothing_plain(values, expected):
+def nothing_plain(values, *_):
     return Plain(*np.zeros((2, len(values)), bool))
 
 

@@ -16,10 +16,10 @@ INTERFACES = backgrounds.DATA / "backgrounds" / "interfaces_30min.parquet"
 ZONE = "America/Sao_Paulo"
 # The least F1 of a fit that left the family out, and the largest share of bins inside events.
 FLOORS = {
-    "aiops": (0.71, 0.04),
-    "web": (0.78, 0.05),
-    "bgp": (0.5, 0.05),
-    "microsoft": (0.49, 0.15),
+    "aiops": (0.75, 0.035),
+    "web": (0.81, 0.05),
+    "bgp": (0.58, 0.05),
+    "microsoft": (0.6, 0.15),
     "latency": (0.52, 0.15),
     "servers": (0.66, 0.1),
 }
@@ -123,7 +123,7 @@ def network(quick):
     events = sum(len(verdict.events) for verdict in findings.series)
     yield "events, and the incidents that they form", f"{events}, {len(findings.incidents)}"
     name = "events smaller than a tenth of their series' 95% quantile"
-    yield name, f"{at_most(name, small, 0.18):.1%}"
+    yield name, f"{at_most(name, small, 0.14):.1%}"
     name = "events over 6 hours from their incident's median onset"
     yield name, f"{at_most(name, late, 0.05):.1%}"
     name = "of the five largest incidents by volume, in the first ten"

@@ -66,8 +66,7 @@ def test_the_daily_profile_follows_a_pattern_that_changes(seed):
     y = office(40, seed, np.ones(40))
     hours = np.arange(len(y)) % DAY / 12
     y *= 1 + (np.arange(len(y)) >= 22 * DAY) * np.exp(-(((hours - 21) / 0.7) ** 2))
-    later = [e.severity for e in events(y) if abs(e.start_bin - 22 * DAY) > 2 * DAY]
-    assert later in ([], ["minor"])
+    assert [e for e in events(y) if abs(e.start_bin - 22 * DAY) > 2 * DAY] == []
     y[33 * DAY + 30 : 33 * DAY + 42] *= 2
     assert found(events(y), 33 * DAY + 30, 33 * DAY + 42)
 

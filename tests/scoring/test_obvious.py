@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import mrad
-from benchmarks import obvious
+from benchmarks import backgrounds, obvious
 from benchmarks.obvious import TRAINING, Planted, alerted, detected, plant
 from mrad.results.severity import SEVERITIES
 
@@ -148,3 +148,24 @@ def test_a_flood_that_begins_in_the_warm_up_still_fires(name):
     monitor = mrad.Monitor(clock=clean.clock)
     monitor.update(values)
     assert (monitor.firing.direction, monitor.firing.severity != "minor") == ("up", True)
+
+
+@each_way
+def test_a_negative_glitch_does_not_hide_an_outage(tell):
+    planted = middle("NASA, 10 s", "outage", 0.2)
+    values = planted.series.values.copy()
+    values[len(values) // 5 :: 5000] = -(2.0**32)
+    assert is_told(tell, planted, replace(planted.clean, values=values))
+
+
+def test_a_ramp_that_is_exactly_straight_is_no_filled_gap():
+    clean = obvious.traces()["UK backbone, 5 min"][0]
+    values = clean.values.copy()
+    values[-2000:] = np.linspace(values[-2001], 6 * values.max(), 2000)
+    assert detected(replace(clean, values=values), "up")[-2000:].mean() > 0.5
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_lulls_of_clean_counts_are_not_plain(seed):
+    values = backgrounds.simulated("Poisson, mean 1", 12_000, 0.85, seed)
+    assert [event for event in mrad.detect(values).events if event.score == 100] == []

@@ -56,8 +56,10 @@ def bridged(values: Floats) -> Floats:
     missing = np.isnan(values)
     if not missing.any():
         return values
-    known, filled = np.flatnonzero(~missing), values.copy()
-    filled[missing] = np.interp(np.flatnonzero(missing), known, values[known]) if len(known) else 0
+    # Only the neighbours of gaps are needed, and a long series has little memory to spare.
+    edges = np.flatnonzero((np.roll(missing, 1) | np.roll(missing, -1)) & ~missing)
+    filled = values.copy()
+    filled[missing] = np.interp(np.flatnonzero(missing), edges, values[edges]) if len(edges) else 0
     return filled
 
 

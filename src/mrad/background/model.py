@@ -23,11 +23,12 @@ LEAST_WEEKS = 2.9
 class Baseline:
     """The `values` that a series would have with no noise, on the variance-stabilised scale.
 
-    They are `mean`, the `cycles`, perhaps a line, and what sets each day apart. `swings` has the
-    daily swing at each bin, as a multiple of the usual one.
+    The `regular` ones are `mean`, the `cycles` and perhaps a line. The `values` add what sets each
+    day apart, and `swings` has the daily swing at each bin, as a multiple of the usual one.
     """
 
     values: Floats
+    regular: Floats
     mean: float
     cycles: list[Cycle]
     swings: Floats
@@ -65,11 +66,16 @@ def fit_baseline(values: Floats, clock: Clock | None, floor: float) -> Baseline:
     """`values` are missing wherever they are known not to be normal."""
     line = trend(values)
     cycles = find_cycles(values - line if np.ndim(line) else values, clock, floor)
-    level, swings = _level(values, line, cycles, clock)
+    regular, level, swings = _levels(values, line, cycles, clock)
+    # A daily pattern that changes in midweek passes for a weekly cycle, which then fits worse.
+    week = WEEK / clock.bin_seconds if clock else 0
+    if len(others := [c for c in cycles if abs(c.period - week) >= 1]) < len(cycles):
+        simpler = _levels(values, line, others, clock)
+        if np.nanvar(values - simpler[1]) < np.nanvar(values - level):
+            cycles, (regular, level, swings) = others, simpler
     mean = median(values - level)
-    return Baseline(
-        np.broadcast_to(level + mean, len(values)), mean, cycles, swings, np.ndim(line) > 0
-    )
+    level, regular = (np.broadcast_to(own + mean, len(values)) for own in (level, regular))
+    return Baseline(level, regular, mean, cycles, swings, np.ndim(line) > 0)
 
 
 def continue_baseline(trained: Baseline, values: Floats, clock: Clock | None) -> Baseline:
@@ -78,21 +84,20 @@ def continue_baseline(trained: Baseline, values: Floats, clock: Clock | None) ->
     for cycle in trained.cycles:
         cycles.append(cycle.aligned(values - cycle_level(cycles, clock, len(values))))
     line = trained.mean + (trend(values) if trained.climbs else 0)
-    level, swings = _level(values, line, cycles, clock)
-    return Baseline(
-        np.broadcast_to(level, len(values)), trained.mean, cycles, swings, trained.climbs
-    )
+    regular, level, swings = _levels(values, line, cycles, clock)
+    level, regular = (np.broadcast_to(own, len(values)) for own in (level, regular))
+    return Baseline(level, regular, trained.mean, cycles, swings, trained.climbs)
 
 
-def _level(
+def _levels(
     values: Floats, line: Floats | float, cycles: list[Cycle], clock: Clock | None
-) -> tuple[Floats | float, Floats]:
-    """The `line` with the cycles as each day has them, and each bin's daily swing."""
+) -> tuple[Floats | float, Floats | float, Floats]:
+    """The `line` with the cycles, the same as each day has them, and each bin's daily swing."""
     bins, daily = len(values), daily_cycle(cycles, clock)
-    swings = np.broadcast_to(1.0, bins)
-    level = line + cycle_level(cycles, clock, bins) if cycles else line
-    if daily and clock:
-        extra, swings = day_swings(values - level, np.subtract(level, line), daily, clock)
-        level += extra
-        level += nearby_pattern(values - level, daily, clock)
-    return level, swings
+    regular = line + cycle_level(cycles, clock, bins) if cycles else line
+    if not (daily and clock):
+        return regular, regular, np.broadcast_to(1.0, bins)
+    level, swings = day_swings(values - regular, np.subtract(regular, line), daily, clock)
+    level += regular
+    level += nearby_pattern(values - level, daily, clock)
+    return regular, level, swings

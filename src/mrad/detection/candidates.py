@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrad._base.arrays import Flags, Floats, Ints, runs, spanned
-from mrad.background.fluctuation import NOTABLE
 from mrad.background.tails import LIGHT
 from mrad.detection.chance import chances
 from mrad.detection.features import graph_of, measure
@@ -14,8 +13,6 @@ from mrad.detection.pyramid import Excursions
 from mrad.results.severity import CUT, USUAL_ALPHA, chance_score
 from mrad.scoring import curves
 
-# Where the noise is not fGn, a p-value vouches only for a change of this share of its own level.
-VISIBLE = 0.2
 # What is vouched for scores above the cut by this share of its p-value's score.
 VOUCHED_SHARE = 0.1
 
@@ -43,7 +40,7 @@ class Candidates:
 
 def find_candidates(evidence: Evidence, alpha: float, sides: int = 2) -> Candidates:
     """The pyramid's excursions and the scan's shifts that are significant at `alpha`."""
-    pyramid = evidence.pyramid
+    pyramid, transform = evidence.pyramid, evidence.background.transform
     found, z, scanned = _changes(evidence)
     alone, p_values = chances(evidence, found, z, sides)
     kept = p_values <= alpha
@@ -52,10 +49,8 @@ def find_candidates(evidence: Evidence, alpha: float, sides: int = 2) -> Candida
 
     heights = measure(evidence, found)
     middle, span = graph_of(evidence)
-    shown = heights.shown(evidence.background.transform, middle)
     if evidence.scan.spectrum.bent or pyramid.norms[0].tail_index >= LIGHT:
-        alone[heights.height <= NOTABLE * heights.ordinary] = 1
-        alone[shown.height <= VISIBLE * np.abs(shown.level)] = 1
+        alone[~heights.is_visible(transform)] = 1
     starts, ends = pyramid.spans(found)
     return Candidates(
         starts,
@@ -65,7 +60,7 @@ def find_candidates(evidence: Evidence, alpha: float, sides: int = 2) -> Candida
         usual=np.where(scanned, np.nan, found.usual),
         p_value=p_values[kept],
         least=_vouched(starts, ends, alone, alpha),
-        features=shown.features(span),
+        features=heights.shown(transform, middle).features(span),
     )
 
 

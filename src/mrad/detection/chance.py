@@ -10,6 +10,7 @@ import numpy as np
 
 from mrad._base.arrays import Floats, Ints
 from mrad.background.contrasts import RATIO
+from mrad.background.tails import LIGHT
 from mrad.background.trend import LEAST_BINS
 from mrad.detection.fit import Evidence
 from mrad.detection.pyramid import Excursions
@@ -19,7 +20,9 @@ from mrad.detection.scan.shifts import SHORT_OCTAVES
 # A series is bursty if its ordinary peaks reach this many times its median level.
 BURSTY = 5.0
 # A spike of this many times the second tallest is beyond any tail that noise has.
-GIANT = 7.0
+GIANT = 6.0
+# The spectrum was fitted without the tall bins. Under a heavy tail they look this many times rarer.
+SET_ASIDE = 10.0
 
 
 def chances(evidence: Evidence, found: Excursions, z: Floats, sides: int) -> tuple[Floats, Floats]:
@@ -32,6 +35,8 @@ def chances(evidence: Evidence, found: Excursions, z: Floats, sides: int) -> tup
     by_tail, by_body = pyramid.exceedances(found) / (1 - SCAN_SHARE)
 
     single = pyramid.norms[0]
+    if single.tail_index >= LIGHT:
+        by_scan[evidence.tall[(starts + ends) // 2]] *= SET_ASIDE
     rival = max(own[:-1].max(initial=single.ordinary) for own in single.peaks)
     if _is_bursty(evidence):
         routine = (found.sign > 0) & (ends - starts < 2**SHORT_OCTAVES) & (found.height < 2 * rival)

@@ -55,7 +55,7 @@ def learn(series: Series, alpha: float) -> Evidence:
     """The baseline is fitted again if there are plain incidents, so that none of them bends it."""
     stuck = stuck_bins(series.values)
     transform, baseline = _fit_level(series, stuck)
-    plain = _plain(series.values, transform.inverse(baseline.values))
+    plain = _plain(transform, [(series, baseline)])
     known = ~np.isnan(series.values)
     calm = _first_usable(known & ~plain.rises & ~plain.falls, known)
     if (known & ~calm & ~stuck).any():
@@ -79,9 +79,8 @@ def compare(series: Series, training: Evidence, alpha: float) -> Evidence:
     transform, spectrum = background.transform, background.spectrum
     values = transform.forward(series.values)
     baseline = continue_baseline(background.baseline, values, series.clock)
-    both = np.append(training.series.values, series.values)
-    levels = transform.inverse(np.append(training.baseline.values, baseline.values))
-    plain = Plain(*(flags[-bins:] for flags in _plain(both, levels)))
+    both = [(training.series, training.baseline), (series, baseline)]
+    plain = Plain(*(flags[-bins:] for flags in _plain(transform, both)))
     residual = flattened(values - baseline.values, stuck_bins(series.values))
     pyramid = Pyramid.of(residual, transform.step, background.fluctuations)
     excursions = pyramid.excursions()
@@ -102,10 +101,14 @@ def _fit_level(series: Series, hidden: Flags) -> tuple[Transform, Baseline]:
     return transform, fit_baseline(transform.forward(values), series.clock, transform.floor)
 
 
-def _plain(values: Floats, expected: Floats) -> Plain:
+def _plain(transform: Transform, parts: list[tuple[Series, Baseline]]) -> Plain:
+    """In series that follow each other."""
+    values = np.concatenate([series.values for series, _ in parts])
     known = ~np.isnan(values)
+    regular = transform.inverse(np.concatenate([own.regular for _, own in parts])[known])
+    expected = transform.inverse(np.concatenate([own.values for _, own in parts])[known])
     plain = Plain(np.zeros_like(known), np.zeros_like(known))
-    plain.rises[known], plain.falls[known] = find_plain(values[known], expected[known])
+    plain.rises[known], plain.falls[known] = find_plain(values[known], regular, expected)
     return plain
 
 

@@ -18,6 +18,8 @@ CLOSER = 0.8
 def without_interpolation(series: Series) -> Series:
     """A long straight line in noisy data is a gap that something filled, and is missing again."""
     filled = interpolated_bins(series.values)
+    if filled.any() and not filled.all():
+        filled &= series.values <= np.nanmax(series.values[~filled])
     return (
         replace(series, values=np.where(filled, np.nan, series.values)) if filled.any() else series
     )

@@ -88,11 +88,8 @@ class AdaptiveDetector:
         else:
             found = find_opening(model, history, state, last_end)
         heights = measure(model, history, state, found)
-        # A model that fits vouches for whatever is significant.
-        self.heights, self.least = (
-            list(map(float, heights)),
-            CUT * bool(plan.trusted or state.beyond),
-        )
+        self.heights = list(map(float, heights))
+        self.least = CUT * bool(state.beyond or model.vouches_for(heights))
         self.begin(found, history.end, settings.accept_after)
         incident = self.incident[0]
         if plain:

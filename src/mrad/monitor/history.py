@@ -193,7 +193,7 @@ class History:
         """Add `change`, on the scale of `transform`, to all that came `before` a bin."""
         old = self.values()[: max(before - self.first, 0)]
         moved = transform.inverse(transform.forward(old) + change)
-        self.kept[: len(old)] = self._held(moved)
+        self.kept[: len(old)] = self._held(np.maximum(moved, transform.least))
         self.cells = transform.inverse(transform.forward(self.cells) + change)
 
 

@@ -32,6 +32,7 @@ from mrad.monitor.state import (
     Plan,
     State,
 )
+from mrad.scoring.plain import FAR as FLOOD
 
 QUIET, FIRED, RESOLVED, LASTED, WORSENED, REVERSED, PLAIN = range(7)
 # The rows of what `replay` gives. The contrasts follow them.
@@ -122,6 +123,10 @@ def _streak(value: float, cycles: float, plan: Plan, state: State) -> int:
         streaks[k] = (streaks[k] + (cycles > plan.idle)) * (value <= plan.levels[k])
         sign = -1 if streaks[k] >= plan.lengths[k] else sign
     flooded = value > plan.levels[-1]
+    if plan.young and not flooded and value > plan.edges[-1]:
+        # A gradual rise may be the first morning, so the record follows it.
+        plan.levels[-1] += FLOOD * (value - plan.edges[-1])
+        plan.edges[-1] = value
     streaks[-1] = min(max(streaks[-1] + 2 * flooded - 1, 0), plan.lengths[-1])
     return 1 if streaks[-1] >= plan.lengths[-1] else sign
 

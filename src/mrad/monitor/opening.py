@@ -19,6 +19,8 @@ from mrad.scoring.features import Heights
 
 # This many bins before an onset settle the predictor.
 LEAD_IN = 256
+# A plain incident reaches back for as long as this share of the bins is beyond the record.
+MOSTLY = 0.75
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ def plain_opening(model: Model, history: History, sign: int, since: int) -> Open
     """It may have built up slowly, so it goes back to the record, and is set against the mean."""
     values = history.values(since)
     beyond = sign * (values - model.plan[0].edges[int(sign > 0)]) >= 0
-    votes = np.where(np.isnan(values), 0, beyond - 0.5)
+    votes = np.where(np.isnan(values), 0, beyond - MOSTLY)
     votes[-1] = len(values)
     return opening(model, values[best_run(votes)[0] :], history.end, sign, 0.0)
 
@@ -95,8 +97,8 @@ def measure(model: Model, history: History, state: State, found: Opening) -> Hei
 def is_cyclic(model: Model, history: History, found: Opening, heights: Heights) -> bool:
     """Whether a change is a fault of the daily cycle: one that came at another time, or not at all.
 
-    A job may start some minutes late, and be as high as on other days. A weekend is far from its
-    cycle without any step in the traffic, but it stays within the cycle's range.
+    A job may start some minutes late, and be as high as on other days. Until the week is learned, a
+    weekend is far from its cycle, but within the cycle's range and with no step in the traffic.
     """
     if not (clock := model.seasons.clock) or clock.bin_seconds * MOST_HISTORY < DAY:
         return False
@@ -106,6 +108,8 @@ def is_cyclic(model: Model, history: History, found: Opening, heights: Heights) 
     leap = np.ptp(cycle[-2 * slack - 1 :])
     if AS_HIGH * height < np.fmax(heights.typical_day, leap):
         return True
+    if any(own.period > 2 * day for own in model.seasons.cycles):
+        return False
     onset, plan = history.end - len(found.values), model.plan[0]
     step = np.fmax.reduce([found.sign * _step(model, history, onset, n) for n in (RATIO, GROUP)])
     margin, record = kernels.FAR * plan.sds[0], model.transform.forward(plan.edges[1:])[0]

@@ -61,8 +61,11 @@ class Plan(Protocol):
     limits: Annotated[Floats, (2, len(WIDTHS))]
     ordinary: Annotated[Floats, (len(WIDTHS),)]
     body: Annotated[Floats, (len(WIDTHS),)]
-    # Whether the model fits well enough to vouch for a faint change.
+    # Whether the model fits well, and whether the scan kept its budget on the history.
     trusted: int
+    sparing: int
+    # Whether the history is under a day, and so has not shown the series' range.
+    young: int
     # A bin beyond these has left the past range.
     bounds: Annotated[Floats, (2,)]
     # In the input's unit: a value at or under the first two `levels`, or over the last, is part of

@@ -4,11 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrad._base.arrays import Floats
+from mrad._base.arrays import Flags, Floats
+from mrad.background.fluctuation import NOTABLE
 from mrad.background.transform import Transform
 
 # A series' range leaves out this share of its values at each end.
 OUTSIDE = 0.001
+# Where the noise is not fGn, a p-value vouches only for a change of this share of its own level.
+VISIBLE = 0.2
 # A ratio counts up to this, and down to its inverse.
 VAST = 1e6
 # The heights that lie at a change's own level, and those that describe the whole series.
@@ -53,6 +56,12 @@ class Heights(NamedTuple):
         own |= {name: step(middle, getattr(self, name)) for name in ANYWHERE}
         level = transform.inverse(self.level)
         return self._replace(**own, nearby=step(self.level, self.nearby), level=level)
+
+    def is_visible(self, transform: Transform) -> Flags:
+        """Whether each stands out of the noise, and is a fair share of its own level."""
+        shown = self.shown(transform, 0)
+        notable = self.height > NOTABLE * self.ordinary
+        return notable & (shown.height > VISIBLE * np.abs(shown.level))
 
     def features(self, span: float) -> dict[str, Floats]:
         """Each is the logarithm of a ratio, and so has no unit. `span` is the series' range."""

@@ -1,10 +1,11 @@
 """The incidents that anybody would see on a graph. No test and no score can dismiss them.
 
 A flood is far higher, and an outage far longer, than the series has otherwise been. Both are read
-from the values as they came, so no fault of a model can hide one.
+from the values as they came. Only the daily and weekly cycles can excuse one.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from mrad._base.arrays import (
 )
 from mrad.background.cycles.days import PARTS
 from mrad.background.fluctuation import find_peaks
+from mrad.scoring.features import VAST
 
 # A plain incident is this many times the record. The promise is three, and noise needs a margin.
 FAR = 2.5
@@ -29,9 +31,11 @@ FAR = 2.5
 WITNESSES = 4
 # In an outage the traffic is under this share of its usual level.
 TRICKLE = 0.1
+# It is also under this share of what is due at that hour. An hour with less due is idle.
+LOW = FAR * TRICKLE
 # Pauses are measured at each of these shares. A link that is nearly idle every night has stopped
 # only by the strict ones, and a trickle that keeps its daily cycle only by the loose ones.
-STOPPED = (0.0, TRICKLE**2, TRICKLE, FAR * TRICKLE)
+STOPPED = (0.0, TRICKLE**2, TRICKLE, LOW)
 # Traffic that is high for more of a series than this is one of its usual levels.
 LONGEST_FLOOD = 0.3
 # Sparse traffic comes in clumps, and has long pauses by chance. So an outage must last longer by
@@ -49,13 +53,18 @@ class Plain(NamedTuple):
     falls: Flags
 
 
+def is_signed(values: Floats) -> bool:
+    """Whether negative values are more than glitches. Such a series has no outages."""
+    return bool(np.mean(values < 0) > TRICKLE**2)
+
+
 def record(heights: Floats, least: float) -> float:
     """The greatest of `heights` that is one of a crowd, and at least `least`.
 
     The search goes upwards and stops at the first gap, so it ignores the incidents beyond that.
     """
     crowd = np.sort(np.append(np.maximum(heights, least), least))
-    crowd = crowd[-math.ceil(WITNESSES * math.sqrt(len(crowd))) :]
+    crowd = crowd[-max(WITNESSES**2, math.isqrt(len(crowd))) :]
     near = np.searchsorted(crowd, FAR * crowd, "right") - np.arange(len(crowd))
     return float(crowd[np.argmax(near <= WITNESSES)])
 
@@ -67,33 +76,29 @@ def highest(values: Floats) -> float:
 
 
 def capped(values: Floats, expected: Floats) -> Floats:
-    """Known `values`, cut down so that no flood counts."""
+    """Known `values`, cut down so that no flood or glitch counts."""
     busy = values[values > 0]
-    return (
-        np.minimum(values, max(median(busy), highest(values), expected.max()))
-        if len(busy)
-        else values
-    )
+    most = max(median(busy), highest(values), expected.max()) if len(busy) else 0
+    return values.clip(0, most)
 
 
-def shortest_outage(lengths: Floats, values: Floats, level: float) -> float:
-    """The shortest plain pause at `level`, in a series whose pauses have these `lengths`.
-
-    A bin is busy if it is far above the level. Their share leaves out any long silence.
-    """
-    parts = block_means((values > FAR * level).astype(float), len(values) // PARTS + 1)
-    busy = parts.sum() / np.count_nonzero(parts) if parts.any() else 1 / len(values)
+def shortest_outage(lengths: Floats, busy: float) -> float:
+    """The shortest plain pause among those of these `lengths`, if this share of bins is `busy`."""
+    busy = max(busy, 1 / VAST)
     return FAR * record(lengths, (SHORTEST_BINS + SPARSE_BINS * (1 - busy) / busy**2) / FAR)
 
 
-def find_plain(values: Floats, expected: Floats) -> Plain:
-    """In known `values`. What the cycles `expected`, such as a nightly backup, is not plain."""
+def find_plain(values: Floats, regular: Floats, expected: Floats) -> Plain:
+    """In known `values`. The cycles give them `regular` levels, or each day's own `expected` ones.
+
+    What the cycles explain, such as a nightly backup or a quiet weekend, is not plain.
+    """
     width = max(int(SHORTEST_SHARE * len(values)), SHORTEST_BINS) | 1
-    if values.min() < 0:
+    if is_signed(values):
         middle = median(values)
-        values, expected = values - middle, expected - middle
-        return Plain(floods(values, expected.max(), width), floods(-values, -expected.min(), width))
-    rises, falls = np.zeros(len(values), bool), _outages(values, expected, width)
+        values, regular = values - middle, regular - middle
+        return Plain(floods(values, regular.max(), width), floods(-values, -regular.min(), width))
+    rises, falls = np.zeros(len(values), bool), _outages(values, regular, expected, width)
     if not falls.all():
         rises[~falls] = floods(values[~falls], expected.max(), width)
     return Plain(rises, falls)
@@ -114,36 +119,44 @@ def floods(values: Floats, expected: float, width: int) -> Flags:
     )
 
 
-def _outages(values: Floats, expected: Floats, width: int) -> Flags:
+def _outages(values: Floats, regular: Floats, expected: Floats, width: int) -> Flags:
+    """The pauses in which most of the traffic that was due is lost."""
     clipped = capped(values, expected)
     found, usual = np.zeros(len(values), bool), float(clipped.mean())
-    if not 0 <= values.min() <= TRICKLE * usual or not usual:
+    if not usual or values.min() > TRICKLE * usual:
         return found
-    means, awake = moving_mean(clipped, width), expected > TRICKLE * usual
+    for paused in _pauses(values, clipped, regular, width):
+        for start, end in zip(*runs(paused), strict=True):
+            # What a looser level adds must itself be lost, unlike a quiet night beside an outage.
+            new = start + np.flatnonzero(~found[start:end])
+            if not len(new):
+                continue
+            left, due = clipped[new].mean(), regular[new].mean()
+            most = min(TRICKLE * usual, LOW * due, expected[new].mean() / FAR)
+            found[new] = not left or (left <= most and due > LOW * usual)
+    return found
+
+
+def _pauses(values: Floats, clipped: Floats, regular: Floats, width: int) -> Iterator[Flags]:
+    """The pauses that are far beyond the record, by each measure from the strictest on."""
+    means, usual = moving_mean(clipped, width), float(clipped.mean())
     for share in STOPPED:
         level = share * usual
         starts, ends = runs(means <= level)
-        lengths = ends - starts + width - 1.0
+        # A silence fills all its windows. A mere lull may fill little of them.
+        lengths = ends - starts + (0.0 if share else width - 1.0)
         # Pauses shorter than the window are witnesses too.
         brief = np.diff(runs(values <= level), axis=0)[0]
-        long = lengths >= shortest_outage(np.append(lengths, brief[brief < width]), values, level)
-        spans = []
-        for start, end in zip(starts[long], ends[long], strict=True):
-            # What a looser level adds must itself be lost, unlike a quiet night beside an outage.
-            new = start + np.flatnonzero(~found[start:end])
-            most = np.minimum(TRICKLE * usual, expected[new].clip(0).sum() / FAR / max(len(new), 1))
-            if len(new) and clipped[new].mean() <= most and (not share or awake[start:end].any()):
-                spans.append((start, end))
-        found |= _trimmed(spans, values <= level, width)
-    if width > SHORTEST_BINS:
-        return found
-    # In a short series, a share of it is too few bins for a pause. A fall is then plain if it is
-    # far below the record low, as a flood of the inverse.
-    inverse, quiet = (
-        usual / np.maximum(own, TRICKLE**2 * usual) for own in (values, expected.min())
-    )
-    deep = floods(inverse, max(float(quiet), 1 / FAR / TRICKLE), width)
-    return found | (deep & awake)
+        # The busy share leaves out any long silence, which may be the outage itself.
+        parts = block_means((values > FAR * level).astype(float), len(values) // PARTS + 1)
+        busy = parts.sum() / max(np.count_nonzero(parts), 1)
+        long = lengths >= shortest_outage(np.append(lengths, brief[brief < width]), busy)
+        yield _trimmed(list(zip(starts[long], ends[long], strict=True)), values <= level, width)
+    if width == SHORTEST_BINS:
+        # In a short series a long pause is few bins, so a record depth counts too.
+        due = np.maximum(regular, TRICKLE**2 * usual)
+        depths = due / np.maximum(values, TRICKLE**2 * due)
+        yield floods(depths, 1 / LOW, width)
 
 
 def _trimmed(spans: list[tuple[int, int]], beyond: Flags, width: int) -> Flags:

@@ -128,7 +128,10 @@ def test_ordinary_downloads_are_minor_and_a_giant_one_is_not(tmp_path):
 
 def test_a_real_day_is_quiet_and_attacks_planted_in_it_are_found(data, tmp_path):
     day = data / "flows" / "m57_day.conn.log.gz"
-    assert len(mrad.detect_all(day).incidents) <= 5
+    # The minor ones are downloads, which are large for so quiet an office.
+    severities = [incident.severity for incident in mrad.detect_all(day).incidents]
+    assert len(severities) - severities.count("minor") <= 3
+    assert len(severities) <= 8
     kinds = ["scan", "syn-flood", "amplification"]
     truths = planted.added_to(day, tmp_path / "a", planted.plan(5, 1, 1400, kinds), 1)
     incidents = mrad.detect_all(tmp_path / "a").incidents

@@ -77,7 +77,7 @@ def nearby_pattern(rest: Floats, daily: Cycle, clock: Clock) -> Floats:
     table = daily.fold(rest, clock)
     if len(table) < NEARBY:
         return np.zeros(bins)
-    others = np.array([nearest_others(day, 0, len(table)) for day in range(len(table))])
+    others = np.array([_nearest_others(day, len(table)) for day in range(len(table))])
     usual = medians(table[others].transpose(0, 2, 1)).ravel()
     places = daily.ticks(clock, bins) * (table.shape[1] / daily.period)
     usual = np.interp(places, np.arange(len(usual)), np.nan_to_num(usual))
@@ -89,8 +89,8 @@ def nearby_pattern(rest: Floats, daily: Cycle, clock: Clock) -> Floats:
     return best
 
 
-def nearest_others(day: int, first: int, stop: int) -> Ints:
-    """Up to `NEARBY` days around `day`, among those from `first` up to `stop`."""
-    start = max(min(day - NEARBY // 2, stop - NEARBY - 1), first)
-    days = np.arange(start, min(start + NEARBY + 1, stop))
-    return days[days != day]
+def _nearest_others(day: int, days: int) -> Ints:
+    """Up to `NEARBY` of so many `days`, around `day`."""
+    start = max(min(day - NEARBY // 2, days - NEARBY - 1), 0)
+    near = np.arange(start, min(start + NEARBY + 1, days))
+    return near[near != day]

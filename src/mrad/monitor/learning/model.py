@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrad._base.arrays import Floats, quantiles
-from mrad._base.units import DAY, HOUR
+from mrad._base.units import DAY
 from mrad.background.spectrum import fit_spectrum
 from mrad.background.transform import Transform, fit_transform
 from mrad.background.trend import stuck_bins
@@ -48,6 +48,11 @@ class Model:
     def features(self, heights: Heights) -> dict[str, Floats]:
         return heights.shown(self.transform, self.seasons.mean).features(self.span)
 
+    def vouches_for(self, heights: Heights) -> bool:
+        """Whether being significant is enough: always, or for a visible change where it is rare."""
+        plan = self.plan[0]
+        return bool(plan.trusted or (plan.sparing and heights.is_visible(self.transform)))
+
     @property
     def smallest_change(self) -> float:
         """The least rise in one bin that is significant, in the input's unit."""
@@ -82,20 +87,14 @@ def fit_model(past: Past, clock: Clock | None, budget: float, like: Model | None
 
     seen = _replayed(fitted, past.brief, seasonal, past.first)[0][:, ~np.isnan(past.brief)]
     thresholds.set_limits(plan, seen[kernels.CONTRASTS :], transform.step, budget)
-    signs_of_fit = (
-        not spectrum.bent,
-        thresholds.has_light_tails(errors),
-        thresholds.keeps_budget(seen[kernels.SCAN], budget),
-    )
-    plan.trusted = sum(signs_of_fit) >= 2
+    plan.sparing = thresholds.keeps_budget(seen[kernels.SCAN], budget)
+    plan.trusted = thresholds.has_light_tails(errors) and (plan.sparing or not spectrum.bent)
     values, expected = past.normal[known], transform.inverse(seasonal[known])
-    # Less than a day has not shown the range. Within an hour, no daily cycle can pass for a flood.
-    if not 0 < past.span * seconds < DAY:
+    plan.young = 0 < past.span * seconds < DAY
+    if not plan.young:
         thresholds.set_bounds(plan, seen[kernels.RESIDUAL], transform.step, budget)
     thresholds.set_streaks(plan, past.values[~np.isnan(past.values)], expected)
     plan.idle = transform.forward(OUTAGE_SHARE * np.median(values, keepdims=True))[0]
-    if HOUR < past.span * seconds < DAY:
-        plan.lengths[-1] = np.inf
     span = np.ptp(quantiles(values, [OUTSIDE, 1 - OUTSIDE]))
     return Model(
         transform,

@@ -35,7 +35,7 @@ def fit_seasons(past: Past, transform: Transform, clock: Clock | None, search: b
 
     Without `search`, short periods that the calendar does not suggest may go unseen.
     """
-    values, floor = transform.forward(past.brief), transform.floor
+    values, floor = transform.forward(np.maximum(past.brief, transform.least)), transform.floor
     own_clock = clock and clock.skip(past.first)
     if past.cell > 1:
         cycles = [

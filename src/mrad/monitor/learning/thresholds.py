@@ -31,7 +31,7 @@ BEHIND = 8
 FREEDOM = 4
 # The share of the budget for each side of each width of the level test, and of the past range.
 # The tests overlap, and the score drops more, so the shares add up to more than is spent.
-LEVEL_SHARE = 0.35
+LEVEL_SHARE = 0.15
 RANGE_SHARE = 0.04
 # The heaviest tail that is taken for noise is Pareto's of this exponent.
 HEAVIEST = 3.0
@@ -136,14 +136,15 @@ def set_streaks(plan: Plan, values: Floats, expected: Floats) -> None:
 
     A trickle must lie well under the quietest hours, or a first weekend would be an outage.
     """
-    origin = median(values) * (values.min() < 0)
+    origin = median(values) * plain.is_signed(values)
     top = max(plain.highest(values - origin), expected.max() - origin)
     plan.levels[-1], plan.edges[1] = origin + plain.FAR * top, origin + top
     plan.lengths[-1] = plain.SHORTEST_BINS if top else np.inf
-    clipped = plain.capped(values, expected)
-    if values.min() >= 0 < values.max():
+    if not plain.is_signed(values) and values.max() > 0:
+        clipped = plain.capped(values, expected)
         quiet = quantiles(block_means(clipped, len(values) // LEAST_BINS + 1), 1 - BODY)
         plan.levels[1] = plan.edges[0] = min(plain.TRICKLE * clipped.mean(), quiet / plain.FAR)
         for k, level in enumerate(plan.levels[:-1]):
             starts, ends = runs(values <= level)
-            plan.lengths[k] = plain.shortest_outage(1.0 * ends - starts, values, level)
+            busy = float(np.mean(values > plain.FAR * level))
+            plan.lengths[k] = plain.shortest_outage(1.0 * ends - starts, busy)
