@@ -13,7 +13,7 @@ from benchmarks import backgrounds
 from benchmarks.tables import at_most, main, table
 from mrad.inputs.options import Options
 from mrad.live import service as live
-from mrad.live.roster import Watched
+from mrad.live.registry import Watched
 from mrad.live.settings.plan import Plan, SourcePlan
 from mrad.live.sources.feed import Context
 from mrad.live.sources.prometheus import PrometheusFeed

@@ -223,8 +223,8 @@ def _investigated(
     workers: Workers,
 ) -> tuple[list[Verdict], list[Detection]]:
     """All the verdicts, with those on the groups that the search found; and those groups."""
-    from mrad.attribution.explanation import parse_networks
-    from mrad.attribution.pipeline import Inquiry, investigate
+    from mrad.traffic.explanation import parse_networks
+    from mrad.traffic.pipeline import Inquiry, investigate
 
     assert source.axis
     limits = {name: value for name, value in request.settings.items() if name != "method"}

@@ -6,13 +6,14 @@ from itertools import groupby
 from typing import Any, Unpack
 
 from mrad.fleet.pipeline import detect_all
+from mrad.incidents.finished import group_incidents
 from mrad.inputs.known import Known, KnownTable, Placed
 from mrad.inputs.options import Options, ReadOptions
 from mrad.inputs.paths import Name
 from mrad.results.detection import Verdict
 from mrad.results.event import Event
 from mrad.results.findings import Findings
-from mrad.results.incident import extent, group_incidents
+from mrad.results.incident import extent
 from mrad.results.severity import MOST_SCORE
 
 CUTS = range(int(MOST_SCORE) + 1)

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from mrad._base.arrays import Floats
-from mrad.live.roster import Watched
+from mrad.live.registry import Watched
 from mrad.live.sinks.sink import Record
-from mrad.monitor.steering import Steering
+from mrad.monitor.feedback import Feedback
 from mrad.results.alert import Alert
 
 # A series has vanished after this many bins with no value, or twice its longest pause so far.
@@ -46,7 +46,7 @@ def firing(
 
 
 def absence(watched: Watched, bins: int) -> Alert:
-    return firing(watched, "down", watched.heard, bins - 1, 0.0, Steering(watched.monitor).usual)
+    return firing(watched, "down", watched.heard, bins - 1, 0.0, Feedback(watched.monitor).usual)
 
 
 def resolved(watched: Watched, record: Record, end: int, raised: int) -> Alert:

@@ -4,8 +4,8 @@ import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from mrad.incidents.finished import TOGETHER_SHARE
 from mrad.live.sinks.sink import Record
-from mrad.results.incident import TOGETHER_SHARE
 from mrad.results.severity import SEVERITIES
 
 # Alerts begin together within this many bins. An incident ends once it has been quiet for as many.

@@ -9,7 +9,7 @@ from prometheus_client.registry import Collector
 
 from mrad._base.errors import ParameterError
 from mrad._base.sockets import host_and_port
-from mrad.monitor.steering import Steering
+from mrad.monitor.feedback import Feedback
 
 if TYPE_CHECKING:
     from mrad.live.service import Service
@@ -94,7 +94,7 @@ class _Collector(Collector):
             for title, monitor in monitors:
                 family.add_metric([title], read(monitor))
             yield family
-        bands = [(title, Steering(monitor).latest()) for title, monitor in monitors]
+        bands = [(title, Feedback(monitor).latest()) for title, monitor in monitors]
         for at, (name, meaning) in enumerate(BAND.items()):
             family = GaugeMetricFamily(f"mrad_{name}", meaning, labels=["series"])
             for title, band in bands:

@@ -8,9 +8,9 @@ from mrad._base.units import NANOSECONDS, parse_duration
 from mrad.inputs.counters import counter_note
 from mrad.inputs.reading import read
 from mrad.live.loop import Loop
-from mrad.live.service import make_sinks
 from mrad.live.settings.plan import Plan, SourcePlan
 from mrad.live.settings.policy import Policy
+from mrad.live.sinks.choice import make_sinks
 from mrad.live.sources.selection import open_feed
 from mrad.live.watch import Watch
 
@@ -35,7 +35,7 @@ def reload(loop: Loop, load: Callable[[], Plan]) -> None:
     try:
         plan = load()
         policies = {source.name: Policy(plan, source, service.mutes) for source in plan.source}
-        sinks = make_sinks(plan)
+        sinks = make_sinks(plan, service.wall)
         for name, policy in policies.items():
             if name in service.watches and policy.identity != service.watches[name].policy.identity:
                 raise ParameterError(
@@ -57,7 +57,7 @@ def reload(loop: Loop, load: Callable[[], Plan]) -> None:
             loop.drop(watch)
             service.rest(name)
     for name, policy in policies.items():
-        service.watches[name] = watch = Watch(policy, service.say)
+        service.watches[name] = watch = Watch(policy, service.say, service.wall)
         try:
             service.wake(watch)
             open_source(loop, watch)

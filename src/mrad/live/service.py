@@ -8,16 +8,15 @@ from typing import Any
 
 from mrad._base.atomic import remove_drafts
 from mrad._base.errors import MradError
-from mrad._base.http import with_secrets
 from mrad._base.warnings import warn
 from mrad.live.incidents import Tracker
 from mrad.live.settings.plan import Plan, Window
 from mrad.live.settings.policy import Policy
-from mrad.live.sinks.alertmanager import Alertmanager
+from mrad.live.sinks.choice import make_sinks
 from mrad.live.sinks.notify import Notifier, notifier_name
 from mrad.live.sinks.output import Output
 from mrad.live.sinks.sink import Record, Sink
-from mrad.live.sinks.webhook import Webhook
+from mrad.live.wall_clock import WallClock
 from mrad.live.watch import Watch
 from mrad.live.wording import worded
 from mrad.monitor import storage
@@ -25,23 +24,18 @@ from mrad.monitor import storage
 KIND = "watch"
 
 
-def make_sinks(plan: Plan) -> list[Sink]:
-    """Those that reach people or other programs."""
-    urls = dict.fromkeys([*plan.notify, *(url for rule in plan.rule for url in rule.notify or ())])
-    posters = ((Alertmanager, plan.alertmanager), (Webhook, plan.webhook))
-    return [*(kind(with_secrets(url)) for kind, url in posters if url), *map(Notifier, urls)]
-
-
 class Service:
     """`keepers` hear of each change to an incident. `link` is where the page shows incidents."""
 
-    def __init__(self, plan: Plan, say: Callable[[str], None]) -> None:
+    def __init__(self, plan: Plan, say: Callable[[str], None], wall: WallClock) -> None:
+        self.wall = wall
         self.plan, self.say, self.path = plan, say, Path(plan.state) if plan.state else None
         self.mutes: list[Window] = []
         self.watches = {
-            source.name: Watch(Policy(plan, source, self.mutes), say) for source in plan.source
+            source.name: Watch(Policy(plan, source, self.mutes), say, wall)
+            for source in plan.source
         }
-        self.sinks, self.counts = [Output(), *make_sinks(plan)], Counter[str]()
+        self.sinks, self.counts = [Output(), *make_sinks(plan, wall)], Counter[str]()
         self.keepers: list[Callable[[Watch, Record], None]] = []
         self.link: str | None = None
         # What a state holds for sinks and sources that this plan lacks. It is saved again.

@@ -17,11 +17,13 @@ from mrad._base.units import NANOSECONDS, parse_duration
 from mrad.live.incidents import Told, Tracker
 from mrad.live.loop import Loop
 from mrad.live.reload import open_source, reload
-from mrad.live.service import Service, make_sinks
+from mrad.live.service import Service
 from mrad.live.settings.plan import Plan
 from mrad.live.sinks.alertmanager import Alertmanager
-from mrad.live.web.desk import Desk
+from mrad.live.sinks.choice import make_sinks
+from mrad.live.wall_clock import WallClock
 from mrad.live.web.history import History
+from mrad.live.web.page_state import PageState
 
 
 def serve(plan: Plan, say: Callable[[str], None], load: Callable[[], Plan] | None = None) -> None:
@@ -32,7 +34,7 @@ def serve(plan: Plan, say: Callable[[str], None], load: Callable[[], Plan] | Non
         (notices := logging.getLogger("mrad.monitor")).disabled = True
         stack.callback(setattr, notices, "disabled", False)
         stack.enter_context(_sole_use(plan.state))
-        loop = Loop(service := Service(plan, say))
+        loop = Loop(service := Service(plan, say, WallClock()))
         loop.on_hangup = partial(reload, loop, load) if load else None
         service.resume()
         stack.callback(service.close)
@@ -43,10 +45,10 @@ def serve(plan: Plan, say: Callable[[str], None], load: Callable[[], Plan] | Non
             history = History(
                 Path(f"{plan.state}.history") if plan.state else None, parse_duration(plan.keep)
             )
-            desk = Desk(service, stack.enter_context(closing(history)))
+            page = PageState(service, stack.enter_context(closing(history)))
         if plan.web is not None:
             service.link, loop.lingers = (
-                stack.enter_context(_page(loop, desk, plan.web, plan.web_url)),
+                stack.enter_context(_page(loop, page, plan.web, plan.web_url)),
                 True,
             )
             say(f"the page is at {service.link}")
@@ -60,13 +62,13 @@ def serve(plan: Plan, say: Callable[[str], None], load: Callable[[], Plan] | Non
 
 
 def _page(
-    loop: Loop, desk: Desk, address: str | int, url: str | None
+    loop: Loop, page: PageState, address: str | int, url: str | None
 ) -> AbstractContextManager[str]:
     try:
         from mrad.live.web.app import serving
     except ImportError:
         raise missing_extra("--web", "service") from None
-    return serving(loop, desk, address, url)
+    return serving(loop, page, address, url)
 
 
 def _say_where(listen: str | int | None, say: Callable[[str], None]) -> None:
@@ -78,12 +80,12 @@ def _say_where(listen: str | int | None, say: Callable[[str], None]) -> None:
 
 def test_alert(plan: Plan, say: Callable[[str], None]) -> None:
     """Send one incident that opens and ends to every sink. Raises if any does not take it."""
-    if not (sinks := make_sinks(plan)):
+    if not (sinks := make_sinks(plan, WallClock())):
         raise ParameterError("--test-alert needs --notify, --alertmanager or --webhook")
     now, tracker, service = (
         datetime.now(UTC).isoformat(timespec="seconds"),
         Tracker(""),
-        Service(Plan(), say),
+        Service(Plan(), say, WallClock()),
     )
     alert: dict[str, Any] = {
         "series": "test",

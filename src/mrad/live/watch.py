@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from time import time
 from typing import Any
 
 import numpy as np
@@ -19,15 +18,16 @@ from mrad.inputs.records import MEASURES
 from mrad.live import guards
 from mrad.live.incidents import Told, Tracker
 from mrad.live.records import alert_record, axis, source_times, timed
-from mrad.live.roster import Roster, Watched
+from mrad.live.registry import SeriesRegistry, Watched
 from mrad.live.settings.policy import Policy
 from mrad.live.sinks.sink import Record
 from mrad.live.sources.feed import Account, Context, Feed, Late, News, Sighting
 from mrad.live.sources.memory import Memory
 from mrad.live.sources.streams import FinishedFeed
+from mrad.live.wall_clock import WallClock
 from mrad.live.wording import NO_DATA
+from mrad.monitor.feedback import TOLERANCE, Feedback
 from mrad.monitor.settings import MOST_HISTORY
-from mrad.monitor.steering import TOLERANCE, Steering
 from mrad.results.alert import Alert
 from mrad.results.event import Diagnosis
 from mrad.results.severity import SEVERITIES
@@ -40,11 +40,12 @@ MOSTLY_LATE = 0.5
 class Watch:
     """New alerts gather in `told`. `sighted` has those that are firing and have no monitor."""
 
-    def __init__(self, policy: Policy, say: Callable[[str], None]) -> None:
+    def __init__(self, policy: Policy, say: Callable[[str], None], wall: WallClock) -> None:
+        self.wall = wall
         self.policy, self.say, self.memory = policy, say, Memory(policy.most)
         self.watched, self.shadows = (
-            Roster(policy, self.memory, say),
-            Roster(policy, self.memory, say, True),
+            SeriesRegistry(policy, self.memory, say),
+            SeriesRegistry(policy, self.memory, say, True),
         )
         self.tracker = Tracker(self._salt)
         self.counts, self.sighted, self.told = Counter[str](), dict[str, Record](), list[Told]()
@@ -77,6 +78,7 @@ class Watch:
             policy.networks,
             settings,
             lambda name, labels: policy.settings_of(name, labels)["min_duration"],
+            self.wall,
         )
 
     def qualified(self) -> list[tuple[str, Watched]]:
@@ -88,8 +90,8 @@ class Watch:
         """New settings, with all that was learned."""
         self.policy = self.watched.policy = self.shadows.policy = policy
         self.memory.most = policy.most
-        for roster in (self.watched, self.shadows):
-            roster.retune(roster.values())
+        for registry in (self.watched, self.shadows):
+            registry.retune(registry.values())
         self.feed.adopt(self.context())
 
     def stored(self) -> dict[str, Any]:
@@ -142,7 +144,7 @@ class Watch:
 
     def update(self, series: Series) -> None:
         """Take the next stretch of a series. Bins since the last one are missing."""
-        self.last_bin, title = time(), series.title
+        self.last_bin, title = self.wall.time(), series.title
         if not (watched := self.watched.get(title) or self.watched.admit(series)):
             if not self.counts["unwatched"]:
                 warn(
@@ -187,9 +189,9 @@ class Watch:
 
     def excuse(self, title: str, span: Record) -> None:
         """An alert was normal: it ends, and one like it will not fire again."""
-        for roster, key in ((self.watched, title), (self.shadows, f"{title} late")):
-            if watched := roster.get(title):
-                for alert in Steering(watched.monitor).excuse(
+        for registry, key in ((self.watched, title), (self.shadows, f"{title} late")):
+            if watched := registry.get(title):
+                for alert in Feedback(watched.monitor).excuse(
                     span["start"], span["end"], span["change"]
                 ):
                     self._raise(watched, alert, Account(), key)
@@ -223,23 +225,23 @@ class Watch:
     def forbid(self, title: str, span: Record) -> None:
         """Nothing is ever to be learned from an alert."""
         if watched := self.watched.get(title):
-            Steering(watched.monitor).forbid(span["start"], span["end"])
+            Feedback(watched.monitor).forbid(span["start"], span["end"])
         for episode in getattr(self.memory.traffic.search, "open", ()):
             episode.forbidden |= title.endswith(
                 Series(np.zeros(0), None, "", episode.finding.group.labels).title
             )
 
     def _vanished(self, title: str, watched: Watched, bins: int) -> None:
-        series, key, steering = watched.blank(), f"{title} absent", Steering(watched.monitor)
+        series, key, feedback = watched.blank(), f"{title} absent", Feedback(watched.monitor)
         if gone := self.sighted.get(key):
-            if bins - watched.heard >= steering.patience:
+            if bins - watched.heard >= feedback.patience:
                 alert = replace(guards.resolved(watched, gone, bins, bins - 1), accepted=True)
                 self._tell(series, alert, Account(), key, self.sighted.pop(key))
                 del self.watched[title]
             return
         if self._is_muted(series, bins - 1):
             return
-        for alert in steering.abandon():
+        for alert in feedback.abandon():
             self._raise(watched, alert, Account(), title)
         alert = guards.absence(watched, bins)
         if self._admits(series, alert):

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from mrad.results.detection import Detection, Verdict
-from mrad.results.incident import Incident, group_incidents
+from mrad.results.incident import Incident
 
 if TYPE_CHECKING:
     import polars as pl
@@ -76,6 +76,8 @@ class Findings:
     @cached_property
     def incidents(self) -> list[Incident]:
         """The incidents with the worst first, ordered by severity and then by volume."""
+        from mrad.incidents.finished import group_incidents
+
         return group_incidents(self.series)
 
     def summary(self, verbose: bool = False) -> str:

@@ -15,7 +15,6 @@ from mrad._base.quantities import parse_amount
 from mrad._base.sockets import host_and_port
 from mrad._base.units import parse_duration
 from mrad._base.validation import check_count
-from mrad.attribution.explanation import parse_networks
 from mrad.detection.filters import bins_in
 from mrad.inputs.options import Options
 from mrad.inputs.splits import parse_splits
@@ -24,6 +23,7 @@ from mrad.live.sinks.notify import Notifier
 from mrad.live.sources.selection import allowance
 from mrad.monitor.monitor import Monitor
 from mrad.series.clock import Clock
+from mrad.traffic.explanation import parse_networks
 
 Place = tuple[str | int, ...]
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from mrad._base.arrays import Flags
 from mrad._base.units import NANOSECONDS, parse_duration
-from mrad.attribution.explanation import parse_networks
 from mrad.live.settings.plan import DEFAULTS, MOST_SERIES, Plan, Rule, SourcePlan, Window
 from mrad.series.clock import Clock
+from mrad.traffic.explanation import parse_networks
 
 
 @dataclass

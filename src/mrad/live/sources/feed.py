@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mrad.live.sources.memory import Memory
+from mrad.live.wall_clock import WallClock
 from mrad.monitor.trace import Trace
 from mrad.results.alert import Alert
 from mrad.results.event import Attribution, Diagnosis
@@ -37,6 +38,7 @@ class Context:
     settings: Mapping[str, Any] = field(default_factory=dict)
     # Of a series with this name and these labels.
     least_duration: Callable[[str, Mapping[str, str]], Any] = field(default=lambda *_: None)
+    wall: WallClock = field(default_factory=WallClock)
 
 
 @dataclass(frozen=True)

@@ -23,8 +23,8 @@ from mrad._base.sockets import bound, host_and_port
 from mrad._base.validation import check_choice
 from mrad.live.loop import Loop
 from mrad.live.web.charts import trace_panel
-from mrad.live.web.desk import Desk
 from mrad.live.web.guard import COOKIE, HEADERS, Guard
+from mrad.live.web.page_state import PageState
 from mrad.report.html import plotting_library
 from mrad.results.severity import SEVERITIES
 
@@ -42,10 +42,10 @@ ASSETS = {
 
 
 @contextmanager
-def serving(loop: Loop, desk: Desk, address: str | int, url: str | None) -> Iterator[str]:
+def serving(loop: Loop, page: PageState, address: str | int, url: str | None) -> Iterator[str]:
     """Gives the address at which people find the page."""
     host, _ = host_and_port(address, "--web")
-    app = _Site(loop, desk, Guard(host, url)).app()
+    app = _Site(loop, page, Guard(host, url)).app()
     with bound(address, socket.SOCK_STREAM, "--web") as listener:
         listener.listen()
         server = uvicorn.Server(
@@ -75,8 +75,8 @@ def serving(loop: Loop, desk: Desk, address: str | int, url: str | None) -> Iter
 
 
 class _Site:
-    def __init__(self, loop: Loop, desk: Desk, guard: Guard) -> None:
-        self._loop, self._desk, self._guard = loop, desk, guard
+    def __init__(self, loop: Loop, page: PageState, guard: Guard) -> None:
+        self._loop, self._page, self._guard = loop, page, guard
         # Work for browsers is done one piece at a time, so it takes a bounded share of the machine.
         self._turn = asyncio.Lock()
 
@@ -147,7 +147,7 @@ class _Site:
         if not all(count.isdecimal() and len(count) < 9 for count in counts):
             raise ParameterError("limit and offset are whole numbers")
         found = await self._work(
-            self._desk.history.find,
+            self._page.history.find,
             asked.get("status", ""),
             severity,
             asked.get("q", ""),
@@ -156,29 +156,29 @@ class _Site:
         return JSONResponse({"incidents": found})
 
     async def _incident(self, request: Request) -> Response:
-        return JSONResponse(await self._work(self._desk.history.get, request.path_params["id"]))
+        return JSONResponse(await self._work(self._page.history.get, request.path_params["id"]))
 
     async def _incident_chart(self, request: Request) -> Response:
-        trace = await self._ask(self._desk.incident_trace, request.path_params["id"])
+        trace = await self._ask(self._page.incident_trace, request.path_params["id"])
         return JSONResponse(trace and await self._work(trace_panel, trace))
 
     async def _chart(self, request: Request) -> Response:
         trace = await self._ask(
-            self._desk.series_trace,
+            self._page.series_trace,
             request.query_params.get("source", ""),
             request.query_params["title"],
         )
         return JSONResponse(await self._work(trace_panel, trace))
 
     async def _status(self, request: Request) -> Response:
-        return JSONResponse(await self._ask(self._desk.overview))
+        return JSONResponse(await self._ask(self._page.overview))
 
     async def _act(self, request: Request) -> Response:
         name, action = request.path_params["id"], request.path_params["action"]
         if action == "acknowledge":
-            await self._ask(self._desk.acknowledge, name, changes=True)
+            await self._ask(self._page.acknowledge, name, changes=True)
         else:
-            await self._ask(self._desk.judge, name, action, changes=True)
+            await self._ask(self._page.judge, name, action, changes=True)
         return await self._incident(request)
 
     async def _mute(self, request: Request) -> Response:
@@ -188,11 +188,11 @@ class _Site:
             isinstance(v, str) for v in (*match.values(), length, start or "")
         ):
             raise ParameterError('a mute is like {"match": {"series": "bytes"}, "for": "2h"}')
-        await self._ask(self._desk.mute, match, length, start, changes=True)
+        await self._ask(self._page.mute, match, length, start, changes=True)
         return await self._status(request)
 
     async def _unmute(self, request: Request) -> Response:
-        await self._ask(self._desk.unmute, request.path_params["number"], changes=True)
+        await self._ask(self._page.unmute, request.path_params["number"], changes=True)
         return await self._status(request)
 
     async def _login(self, request: Request) -> Response:

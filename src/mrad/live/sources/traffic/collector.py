@@ -12,7 +12,6 @@ import numpy as np
 from mrad._base.sockets import bound
 from mrad._base.units import DAY, NANOSECONDS, format_duration
 from mrad._base.warnings import warn
-from mrad.attribution.explanation import parse_networks
 from mrad.inputs.datagrams.decoder import Decoder, Delivery
 from mrad.inputs.datagrams.framing import IPFIX, SFLOW, V5, V9, Datagrams
 from mrad.inputs.options import Options
@@ -23,6 +22,7 @@ from mrad.live.settings.plan import SourcePlan
 from mrad.live.sources.feed import FUTURE, Context, Feed, News
 from mrad.live.sources.traffic.feed import RecordFeed
 from mrad.live.sources.traffic.receiver import Receiver
+from mrad.traffic.explanation import parse_networks
 
 PROTOCOLS = {V5: "NetFlow 5", V9: "NetFlow 9", IPFIX: "IPFIX", SFLOW: "sFlow"}
 # An exporter's clock is corrected if it is this far from the others'.

@@ -26,7 +26,7 @@ from mrad.inputs.splits import parse_splits
 from mrad.live.sources.feed import FUTURE, Account, Context, Feed, News
 from mrad.live.sources.leaps import is_daylight_saving
 from mrad.live.sources.memory import TrafficMemory
-from mrad.live.sources.traffic.lane import MOST_BINS, Lane
+from mrad.live.sources.traffic.binner import MOST_BINS, Binner
 from mrad.live.sources.traffic.timekeeping import Timekeeper, ends_of
 from mrad.monitor.trace import Trace
 from mrad.results.alert import Alert
@@ -64,11 +64,11 @@ class RecordFeed(Feed):
             raise ParameterError(
                 f"this input has no series {min(unknown)!r}; it has {', '.join(MEASURES)}"
             )
-        self._lanes = [Lane(context, self._memory, splits, options.columns, allowance, False)]
+        self._lanes = [Binner(context, self._memory, splits, options.columns, allowance, False)]
         if flows:
             memory = context.memory.late = context.memory.late or TrafficMemory(self._step)
             wait = max(memory.lateness, FIRST_LATENESS, 2 * allowance)
-            self._lanes.append(Lane(context, memory, splits, options.columns, wait, True))
+            self._lanes.append(Binner(context, memory, splits, options.columns, wait, True))
         self._keeper, self._tardy = Timekeeper(self._memory, allowance, late is None), list[int]()
         self._whole_from = 0
         self.describe(options.timezone or "UTC", False, MEASURES)

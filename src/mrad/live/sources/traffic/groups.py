@@ -7,13 +7,6 @@ import numpy as np
 
 from mrad._base.quantities import UNITS
 from mrad._base.units import DAY, NANOSECONDS, WEEK
-from mrad.attribution.conversations import BYTES, FLOWS, MEASURES, PACKETS
-from mrad.attribution.explanation import Explanation
-from mrad.attribution.recent import Recent
-from mrad.attribution.search.groups import ADDRESS_DEPTH, HIERARCHY, Group, Tier
-from mrad.attribution.search.lookout import Episode, Lookout
-from mrad.attribution.search.results import group_severity
-from mrad.attribution.search.scan import Finding, searched_measures
 from mrad.detection.filters import bins_in
 from mrad.inputs.records import FIELDS, IS_LATE, Records
 from mrad.inputs.splits import Split
@@ -24,6 +17,13 @@ from mrad.results.alert import Alert
 from mrad.results.severity import SPIKE_BINS, chance_score
 from mrad.series import Series
 from mrad.series.clock import Clock
+from mrad.traffic.conversations import BYTES, FLOWS, MEASURES, PACKETS
+from mrad.traffic.explanation import Explanation
+from mrad.traffic.recent import Recent
+from mrad.traffic.search.groups import ADDRESS_DEPTH, HIERARCHY, Group, Tier
+from mrad.traffic.search.live_search import Episode, LiveSearch
+from mrad.traffic.search.results import group_severity
+from mrad.traffic.search.scan import Finding, searched_measures
 
 
 class Groups:
@@ -43,7 +43,7 @@ class Groups:
         self._memory, self._splits, self._late, self.is_skewed = memory, splits, late, False
         self._recent, self.lookout = Recent(memory.step), None
         if context.search and (measures := searched_measures(columns)):
-            self.lookout = Lookout(
+            self.lookout = LiveSearch(
                 (Tier(splits, ADDRESS_DEPTH),) if splits else HIERARCHY, self._recent
             )
             self.lookout.measures = measures

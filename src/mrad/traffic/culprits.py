@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from mrad.attribution.excess import SPLITS, Excess
-from mrad.attribution.selector import CARRIERS, Selector, Span
 from mrad.results.event import Attribution, Culprit
+from mrad.traffic.excess import SPLITS, Excess
+from mrad.traffic.selector import CARRIERS, Selector, Span
 
 MOST_NAMED, LEAST_SHARE = 5, 0.05
 # Addresses that account for less than this give way to their prefixes, or go unnamed.

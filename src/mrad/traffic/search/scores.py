@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from mrad._base.arrays import Floats, Ints
 from mrad._base.kernels import inlined, kernel
-from mrad.attribution.conversations import BYTES, FLOWS, ONE_WAY, PACKETS, SPREAD, SYN
+from mrad.traffic.conversations import BYTES, FLOWS, ONE_WAY, PACKETS, SPREAD, SYN
 
 Table = NDArray[np.float32]
 

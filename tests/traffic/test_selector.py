@@ -5,10 +5,10 @@ import subprocess
 
 import pytest
 
-from mrad.attribution.selector import Selector
 from mrad.inputs import records
 from mrad.inputs.captures.reader import capture_records
 from mrad.inputs.source import Source
+from mrad.traffic.selector import Selector
 from tests.captures import ethernet, ipv4, ipv6, pcap, tcp
 
 UDP = struct.pack(">HHHH", 123, 4000, 8, 0)

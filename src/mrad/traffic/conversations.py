@@ -10,10 +10,10 @@ import numpy as np
 
 from mrad._base.arrays import Flags, Floats, Ints
 from mrad._base.kernels import kernel
-from mrad.attribution.sample import LARGE_FLOW, Sampler, chances
 from mrad.inputs import records as key
 from mrad.inputs.binning.fingerprints import conversation_prints, keyed_prints, numbered, row_prints
 from mrad.inputs.records import BARE_BYTES, BARE_PACKETS, FIELDS, Records
+from mrad.traffic.sample import LARGE_FLOW, Sampler, chances
 
 # `peers` counts pairs of hosts, and `ports` the ports that a pair uses beyond its first, both
 # within a cell. `unanswered` counts connections, and `one_way` their packets.

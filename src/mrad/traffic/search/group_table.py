@@ -8,11 +8,14 @@ import numpy as np
 
 from mrad._base.arrays import Floats, Ints, sums_by
 from mrad._base.kernels import kernel
-from mrad.attribution.conversations import BYTES, FLOWS, PACKETS, Conversations
-from mrad.attribution.search import scores
-from mrad.attribution.search.groups import SOURCES, Group, Tier
-from mrad.attribution.search.population import PRIORS, TAIL, Tail, heights
-from mrad.attribution.search.scan import (
+from mrad.inputs.binning.fingerprints import numbered
+from mrad.inputs.records import WIDEST_KEY
+from mrad.results.severity import LEAST_P_VALUE, USUAL_ALPHA
+from mrad.traffic.conversations import BYTES, FLOWS, PACKETS, Conversations
+from mrad.traffic.search import scores
+from mrad.traffic.search.groups import SOURCES, Group, Tier
+from mrad.traffic.search.population import PRIORS, TAIL, Tail, heights
+from mrad.traffic.search.scan import (
     BASES,
     LEAST_FLOWS,
     POPULATIONS,
@@ -21,10 +24,7 @@ from mrad.attribution.search.scan import (
     host_tier,
     matters,
 )
-from mrad.attribution.search.scores import KINDS, SEARCHED, Link, Table
-from mrad.inputs.binning.fingerprints import numbered
-from mrad.inputs.records import WIDEST_KEY
-from mrad.results.severity import LEAST_P_VALUE, USUAL_ALPHA
+from mrad.traffic.search.scores import KINDS, SEARCHED, Link, Table
 
 # Each scale has this many cells, of so many bins each. They take 50 MB for this many groups.
 CELLS, SCALES, GROUPS = 64, (1, 6, 36), 8192
@@ -45,7 +45,7 @@ TOWERING, BUSY = 3.0, 2
 FELT = 1.5
 
 
-class Ledger:
+class GroupTable:
     """`budget` is the number of bins between false alarms. A group that is new has a past of
     zero.
     """

@@ -14,8 +14,8 @@ from mrad.background.trend import LEAST_BINS
 from mrad.live.settings.policy import Policy
 from mrad.live.sinks.sink import Record
 from mrad.live.sources.memory import Memory
+from mrad.monitor.feedback import Feedback
 from mrad.monitor.monitor import Monitor
-from mrad.monitor.steering import Steering
 from mrad.series import Series, Traffic
 from mrad.series.clock import Clock
 
@@ -71,10 +71,10 @@ class Watched:
         self.idle = len(values) - 1 - int(busy[-1]) if len(busy) else self.idle + len(values)
 
 
-class Roster(dict[str, Watched]):
+class SeriesRegistry(dict[str, Watched]):
     """By title. New monitors learn from `training`, or from their first stretch if `learn_first`.
 
-    A `silent` roster says nothing, and its monitors look for rises only.
+    A `silent` registry says nothing, and its monitors look for rises only.
     """
 
     def __init__(
@@ -96,7 +96,7 @@ class Roster(dict[str, Watched]):
         new = self[series.title] = Watched(
             self._new_monitor(series), None, series.name, series.labels, series.unit
         )
-        Steering(new.monitor).stagger((len(self) - 1) // TOGETHER * GOLDEN % 1)
+        Feedback(new.monitor).stagger((len(self) - 1) // TOGETHER * GOLDEN % 1)
         if self.policy.total:
             self.retune(self.values() if len(self) > self._sharing else [new])
         return new
@@ -107,14 +107,14 @@ class Roster(dict[str, Watched]):
             self._sharing += max(self._sharing // 4, 1)
         sharing = self._sharing * (1 + bool(self.memory.traffic.search))
         for watched in among:
-            Steering(watched.monitor).retune(
+            Feedback(watched.monitor).retune(
                 self._settings(watched.name, watched.labels), self.policy.total, sharing
             )
 
     def stored(self) -> dict[str, Any]:
         return {
             title: (
-                Steering(w.monitor).stored(),
+                Feedback(w.monitor).stored(),
                 w.firing,
                 {k: v for k, v in vars(w).items() if k not in ("monitor", "firing")},
             )
@@ -123,7 +123,7 @@ class Roster(dict[str, Watched]):
 
     def restore(self, saved: Mapping[str, Any], path: Path) -> None:
         for title, (stored, firing, *rest) in saved.items():
-            monitor = Steering.restored(stored, path)
+            monitor = Feedback.restored(stored, path)
             own = (
                 rest[0]
                 if rest

@@ -7,12 +7,6 @@ import numpy as np
 
 from mrad._base.arrays import Floats, best_run, prefix_sums
 from mrad._base.quantities import UNITS
-from mrad.attribution.change import Interval
-from mrad.attribution.conversations import MEASURES, SPREAD, Conversations
-from mrad.attribution.diagnosis import ATTACKS, OUT, OUTAGE
-from mrad.attribution.search import scores
-from mrad.attribution.search.groups import Group
-from mrad.attribution.search.scan import Finding
 from mrad.inputs.binning.axis import Axis
 from mrad.results.detection import Detection
 from mrad.results.event import Event, Extent, covered, make_event
@@ -20,6 +14,12 @@ from mrad.results.incident import SEARCH
 from mrad.results.scale_map import ScaleMap
 from mrad.results.severity import SEVERITIES, SPIKE_BINS, severity
 from mrad.series import Series
+from mrad.traffic.change import Interval
+from mrad.traffic.conversations import MEASURES, SPREAD, Conversations
+from mrad.traffic.diagnosis import ATTACKS, OUT, OUTAGE
+from mrad.traffic.search import scores
+from mrad.traffic.search.groups import Group
+from mrad.traffic.search.scan import Finding
 
 # The onset is plausible wherever the log likelihood is within this of its greatest.
 PLAUSIBLE = 3.0

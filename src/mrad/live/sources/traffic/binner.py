@@ -8,8 +8,6 @@ import numpy as np
 
 from mrad._base.arrays import Flags, Floats, Ints
 from mrad._base.quantities import UNITS
-from mrad.attribution.recent import clipped
-from mrad.attribution.sample import thinned
 from mrad.inputs.binning.axis import Axis
 from mrad.inputs.binning.tally import Counts, merged, tally_records
 from mrad.inputs.records import MEASURES, Records, joined, no_flows
@@ -19,6 +17,8 @@ from mrad.live.sources.memory import TrafficMemory
 from mrad.live.sources.traffic.groups import Groups
 from mrad.series import Series
 from mrad.series.clock import Clock
+from mrad.traffic.recent import clipped
+from mrad.traffic.sample import thinned
 
 # Bins close in runs of at most this many, so an alert is explained before its past is forgotten.
 MOST_BINS = 64
@@ -26,7 +26,7 @@ MOST_BINS = 64
 LOT, MOST_WAITING = 1 << 17, 1 << 20
 
 
-class Lane:
+class Binner:
     """A bin closes `allowance` nanoseconds after its end. An empty one is zero.
 
     The `late` lane waits longer than the prompt one, and so sees what that one missed.

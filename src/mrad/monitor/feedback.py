@@ -21,7 +21,7 @@ from mrad.series import Series
 TOLERANCE = 1.25
 
 
-class Steering:
+class Feedback:
     def __init__(self, monitor: Monitor) -> None:
         self._monitor = monitor
 

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mrad._base.arrays import Flags, Floats, Ints
-from mrad.attribution.conversations import FLOWS, MEASURES, SYN, Conversations
-from mrad.attribution.search import scores
-from mrad.attribution.search.groups import HIERARCHY, SOURCES, Group, Tier
-from mrad.attribution.search.population import PRIORS, SURPRISE, TRANSFER_EXCESS, Tail, heights
-from mrad.attribution.search.scores import KINDS, SEARCHED, WHOLE, Link
 from mrad.inputs.binning.fingerprints import numbered
+from mrad.traffic.conversations import FLOWS, MEASURES, SYN, Conversations
+from mrad.traffic.search import scores
+from mrad.traffic.search.groups import HIERARCHY, SOURCES, Group, Tier
+from mrad.traffic.search.population import PRIORS, SURPRISE, TRANSFER_EXCESS, Tail, heights
+from mrad.traffic.search.scores import KINDS, SEARCHED, WHOLE, Link
 
 # Of each tier, the groups with the largest share of any measure. They take 50 MB.
 MOST_GROUPS = 4096

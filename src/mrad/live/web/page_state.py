@@ -12,7 +12,7 @@ from mrad.live.settings.plan import Window
 from mrad.live.sinks.sink import Record
 from mrad.live.watch import Watch
 from mrad.live.web.history import History
-from mrad.monitor.steering import Steering
+from mrad.monitor.feedback import Feedback
 from mrad.monitor.trace import Trace
 
 # A chart has this many bins at least, and an incident's at most the second number.
@@ -22,7 +22,7 @@ VERDICTS = ("normal", "never")
 _INNER = ("firing", "members", "culprits", "heard", "pending", "audience", "superseded", "updates")
 
 
-class Desk:
+class PageState:
     def __init__(self, service: Service, history: History) -> None:
         self._service, self.history, self._drawn = service, history, dict[str, object]()
         service.keepers.append(self.keep)
@@ -67,7 +67,7 @@ class Desk:
     def series_trace(self, source: str, title: str) -> Trace:
         watch = self._service.watches[source]
         watched = watch.watched[title]
-        return Steering(watched.monitor).trace(watched.blank(), watched.monitor.bins - SHOWN)
+        return Feedback(watched.monitor).trace(watched.blank(), watched.monitor.bins - SHOWN)
 
     def overview(self) -> dict[str, Any]:
         service = self._service
@@ -160,7 +160,7 @@ class Desk:
         length = (max(watch.now, incident["ended"]) - incident["began"]) // incident["step"]
         before = min(max(2 * length, SHOWN // 4), MOST_SHOWN // 2)
         if watched := watch.watched.get(incident["title"]):
-            trace = Steering(watched.monitor).trace(
+            trace = Feedback(watched.monitor).trace(
                 watched.blank(), span["start"] - before, MOST_SHOWN
             )
         else:

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from mrad._base.units import NANOSECONDS, format_quantity
-from mrad.attribution.change import Change, Spread
-from mrad.attribution.conversations import (
+from mrad.inputs import records as key
+from mrad.results.event import Diagnosis
+from mrad.traffic.change import Change, Spread
+from mrad.traffic.conversations import (
     BYTES,
     FLOWS,
     FRAGMENTS,
@@ -14,9 +16,7 @@ from mrad.attribution.conversations import (
     SYN,
     UNANSWERED,
 )
-from mrad.attribution.search.groups import REFLECTORS
-from mrad.inputs import records as key
-from mrad.results.event import Diagnosis
+from mrad.traffic.search.groups import REFLECTORS
 
 PORT_SCAN, HOST_SCAN, CARPET, OUTAGE = "port scan", "host scan", "carpet bombing", "outage"
 SYN_FLOOD, UDP_FLOOD, AMPLIFICATION = "SYN flood", "UDP flood", "amplification"

@@ -9,14 +9,14 @@ from mrad._base.arrays import Flags
 from mrad._base.units import NANOSECONDS
 from mrad._base.warnings import warn
 from mrad._base.workers import Workers, attempt
-from mrad.attribution.culprits import attribute
-from mrad.attribution.excess import Excess, Question, Scales
-from mrad.attribution.selector import Selector
 from mrad.inputs.binning.axis import Axis
 from mrad.inputs.logs import Survey
 from mrad.inputs.options import Options
 from mrad.results.detection import Verdict
 from mrad.results.event import Attribution, Event, covered
+from mrad.traffic.culprits import attribute
+from mrad.traffic.excess import Excess, Question, Scales
+from mrad.traffic.selector import Selector
 
 # The baseline is the nearest normal bins: this many times the event's length, and at least this
 # many.

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrad._base.arrays import Flags, Floats, Ints, sums_by
-from mrad.attribution.conversations import Conversations
 from mrad.inputs import records as key
 from mrad.inputs.binning.fingerprints import numbered, row_prints
 from mrad.inputs.splits import Split
+from mrad.traffic.conversations import Conversations
 
 Interval = tuple[int, int]
 

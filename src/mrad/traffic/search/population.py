@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from mrad._base.arrays import Floats
-from mrad.attribution.conversations import BYTES, PACKETS
-from mrad.attribution.search.scores import KIND, LEAST_SCORE, NEWCOMER, SCORE, SEARCHED
+from mrad.traffic.conversations import BYTES, PACKETS
+from mrad.traffic.search.scores import KIND, LEAST_SCORE, NEWCOMER, SCORE, SEARCHED
 
 # The tail is fitted to this many heights.
 TAIL = 30

@@ -9,17 +9,17 @@ import numpy as np
 
 from mrad._base.errors import ParameterError
 from mrad._base.units import DAY, NANOSECONDS
-from mrad.attribution.change import Change, Interval
-from mrad.attribution.conversations import BYTES, FLOWS, PACKETS, SYN, Conversations
-from mrad.attribution.culprits import attribute
-from mrad.attribution.diagnosis import ATTACKS, MANY, MOSTLY, diagnose
-from mrad.attribution.excess import Excess
-from mrad.attribution.search.groups import PREFIXES, Group
-from mrad.attribution.search.scan import Habits
-from mrad.attribution.selector import Selector, Span
 from mrad.inputs import records as key
 from mrad.inputs.splits import Split
 from mrad.results.event import Attribution, Diagnosis
+from mrad.traffic.change import Change, Interval
+from mrad.traffic.conversations import BYTES, FLOWS, PACKETS, SYN, Conversations
+from mrad.traffic.culprits import attribute
+from mrad.traffic.diagnosis import ATTACKS, MANY, MOSTLY, diagnose
+from mrad.traffic.excess import Excess
+from mrad.traffic.search.groups import PREFIXES, Group
+from mrad.traffic.search.scan import Habits
+from mrad.traffic.selector import Selector, Span
 
 # By whether the source and the destination are the user's own.
 SCOPES = {

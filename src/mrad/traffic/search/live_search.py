@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from mrad._base.arrays import Flags, Floats, best_run, sums_by
-from mrad.attribution.conversations import BYTES, PACKETS, SPREAD, Conversations
-from mrad.attribution.diagnosis import ATTACKS, MANY_CONNECTIONS
-from mrad.attribution.explanation import Explanation
-from mrad.attribution.recent import Recent
-from mrad.attribution.search.causes import Cause, explainer, gather
-from mrad.attribution.search.groups import Group, Tier
-from mrad.attribution.search.ledger import Ledger
-from mrad.attribution.search.scan import Finding
-from mrad.attribution.search.scores import SEARCHED, WHOLE
-from mrad.attribution.selector import Selector
 from mrad.inputs.splits import Split
+from mrad.traffic.conversations import BYTES, PACKETS, SPREAD, Conversations
+from mrad.traffic.diagnosis import ATTACKS, MANY_CONNECTIONS
+from mrad.traffic.explanation import Explanation
+from mrad.traffic.recent import Recent
+from mrad.traffic.search.causes import Cause, explainer, gather
+from mrad.traffic.search.group_table import GroupTable
+from mrad.traffic.search.groups import Group, Tier
+from mrad.traffic.search.scan import Finding
+from mrad.traffic.search.scores import SEARCHED, WHOLE
+from mrad.traffic.selector import Selector
 
 # An incident ends when the normal rate has been likelier by this much in the logarithm, and for
 # this many bins.
@@ -59,14 +59,14 @@ class Episode:
         return own & (rows.amounts[:, measure] > 0) if WHOLE[measure] >= 0 else own
 
 
-class Lookout:
+class LiveSearch:
     """A change that lasts `patience` bins becomes the normal. Only its `measures` can fire.
 
     `least` gives the bins that a finding must last before it is told.
     """
 
     def __init__(self, tiers: Sequence[Tier], recent: Recent) -> None:
-        self.ledger, self._recent, self.patience = Ledger(tiers, recent.step), recent, math.inf
+        self.ledger, self._recent, self.patience = GroupTable(tiers, recent.step), recent, math.inf
         self.measures: Sequence[int] = range(SEARCHED)
         self.least: Callable[[Finding], float] = lambda _: 0
         self.open: list[Episode] = []

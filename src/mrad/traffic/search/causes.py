@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
-from mrad.attribution.conversations import (
+from mrad.traffic.conversations import (
     BYTES,
     FLOWS,
     FRAGMENTS,
@@ -13,10 +13,10 @@ from mrad.attribution.conversations import (
     PORTS,
     UNANSWERED,
 )
-from mrad.attribution.diagnosis import CARPET, HOST_SCAN, LARGE_TRANSFER, OUTAGE, PORT_SCAN
-from mrad.attribution.explanation import Explanation
-from mrad.attribution.search.groups import Group
-from mrad.attribution.search.scan import Finding
+from mrad.traffic.diagnosis import CARPET, HOST_SCAN, LARGE_TRANSFER, OUTAGE, PORT_SCAN
+from mrad.traffic.explanation import Explanation
+from mrad.traffic.search.groups import Group
+from mrad.traffic.search.scan import Finding
 
 # Known causes explain a finding if their traffic makes this share of its excess.
 EXPLAINED = 0.5

@@ -8,25 +8,25 @@ from functools import cache
 import numpy as np
 
 from mrad._base.workers import Workers, attempt
-from mrad.attribution.change import Interval, surroundings
-from mrad.attribution.conversations import BYTES, FLOWS, MEASURES, PACKETS, Conversations
-from mrad.attribution.exact import BASELINE, LEAST_BASELINE, attributions, epochs
-from mrad.attribution.explanation import Explanation
-from mrad.attribution.sample import Sampler
-from mrad.attribution.search import results
-from mrad.attribution.search.causes import Cause, explainer, gather
-from mrad.attribution.search.groups import Group
-from mrad.attribution.search.scan import Cells, Finding, Habits, scan, searched_measures
-from mrad.attribution.search.scores import FLANK
 from mrad.detection.filters import Filters
+from mrad.incidents.finished import group_incidents
 from mrad.inputs.binning.axis import Axis
 from mrad.inputs.logs import Survey
 from mrad.inputs.options import Options
 from mrad.results.detection import Detection, Verdict
 from mrad.results.event import Event
-from mrad.results.incident import group_incidents
 from mrad.results.severity import LEAST_P_VALUE, chance_score
 from mrad.series import Series
+from mrad.traffic.change import Interval, surroundings
+from mrad.traffic.conversations import BYTES, FLOWS, MEASURES, PACKETS, Conversations
+from mrad.traffic.exact import BASELINE, LEAST_BASELINE, attributions, epochs
+from mrad.traffic.explanation import Explanation
+from mrad.traffic.sample import Sampler
+from mrad.traffic.search import results
+from mrad.traffic.search.causes import Cause, explainer, gather
+from mrad.traffic.search.groups import Group
+from mrad.traffic.search.scan import Cells, Finding, Habits, scan, searched_measures
+from mrad.traffic.search.scores import FLANK
 
 # The search sees time in this many cells at most, and needs this many.
 MOST_CELLS, LEAST_CELLS = 384, 3 * FLANK

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import mrad
-from mrad.attribution import excess
-from mrad.attribution.culprits import attribute
 from mrad.inputs import records
 from mrad.simulation.attacks import FRAGMENTER, SCANNER, VICTIM
+from mrad.traffic import excess
+from mrad.traffic.culprits import attribute
 from tests.captures import T0, ethernet, ipv4, pcap, tcp
 
 

@@ -11,10 +11,10 @@ import pytest
 import mrad
 from benchmarks import planted
 from benchmarks.planted import DIAGNOSES, match
-from mrad.attribution.conversations import BYTES, FLOWS, Conversations
-from mrad.attribution.sample import Sampler
-from mrad.attribution.search.population import Tail
 from mrad.inputs import records
+from mrad.traffic.conversations import BYTES, FLOWS, Conversations
+from mrad.traffic.sample import Sampler
+from mrad.traffic.search.population import Tail
 from tests.captures import T0
 
 NFDUMP = "firstSeen,duration,proto,srcAddr,srcPort,dstAddr,dstPort,packets,bytes,flows"

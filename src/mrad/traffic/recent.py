@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from mrad._base.arrays import Floats, Ints, sums_by
-from mrad.attribution.change import Interval, surroundings
-from mrad.attribution.conversations import Conversations
-from mrad.attribution.exact import BASELINE, LEAST_BASELINE, epoch_text
-from mrad.attribution.explanation import Explanation
-from mrad.attribution.sample import Sampler
-from mrad.attribution.search.groups import Group
-from mrad.attribution.search.scan import Finding
 from mrad.inputs import records as key
 from mrad.inputs.records import Records
+from mrad.traffic.change import Interval, surroundings
+from mrad.traffic.conversations import Conversations
+from mrad.traffic.exact import BASELINE, LEAST_BASELINE, epoch_text
+from mrad.traffic.explanation import Explanation
+from mrad.traffic.sample import Sampler
+from mrad.traffic.search.groups import Group
+from mrad.traffic.search.scan import Finding
 
 # A bin is searched in up to the first number of rows, and remembered in up to the second.
 SEARCHED_ROWS, KEPT_ROWS = 1 << 16, 1000
