@@ -232,3 +232,9 @@ def test_a_state_of_version_1_needs_no_warm_up_even_with_an_empty_history(tmp_pa
     usual = 100 + 20 * np.sin(np.arange(520, 560) * np.pi / 12)
     assert (monitor.warming_up, monitor.update(usual[:-1])) == (0, [])
     assert monitor.update(usual[-1] + 15)
+
+
+def test_a_second_flood_soon_after_the_first_ends_within_a_block():
+    training, values = stream(0, 0.8, (1000, 1020, 30), (1080, 1100, 30))
+    _, (_, resolved) = incidents(mrad.Monitor.fit(training, 10**7).update(values))
+    assert resolved.raised_bin <= 1100 + 32

@@ -82,7 +82,7 @@ class AdaptiveDetector:
     def confirm(self, history: History, settings: Settings, cut: float, plain: bool) -> bool:
         """Open the incident that has just been found, if it is `plain` or makes the `cut`."""
         model, state, plan = self.model, self.state[0], self.model.plan[0]
-        last_start, last_end = history.incidents[-1] if history.incidents else (-NEVER, -NEVER)
+        last_end = history.incidents[-1][1] if history.incidents else -NEVER
         if plain:
             found = plain_opening(model, history, int(state.score), min(last_end, history.end - 1))
         else:
@@ -94,10 +94,7 @@ class AdaptiveDetector:
         incident = self.incident[0]
         if plain:
             self.make_plain(settings)
-        # An incident that comes back after a short pause must be quiet for twice as long.
-        pause = int(incident.onset) - last_end
-        if pause <= BLOCK * (2 if last_end - last_start <= BLOCK else 1):
-            incident.hold = max(2 * pause, incident.hold)
+        incident.hold = max(_hold(history, int(incident.onset)), incident.hold)
         observed, expected = self.figures(history)
         if (
             found.sign * (observed - expected) > 0
@@ -199,6 +196,21 @@ class AdaptiveDetector:
             return False
         history.shift(int(incident.onset), model.transform, float(np.nanmedian(lately.heights)))
         return True
+
+
+def _hold(history: History, onset: int) -> int:
+    """An incident that comes back after a short pause must be quiet for twice as long.
+
+    A first return may be another attack, whose end must be told soon. So it waits a block at most.
+    """
+    pauses = []
+    for start, end in reversed(history.incidents[-2:]):
+        if onset - end > BLOCK * (2 if end - start <= BLOCK else 1):
+            break
+        pauses.append(onset - end)
+        onset = start
+    hold = 2 * max(pauses, default=0)
+    return hold if len(pauses) > 1 and all(pauses) else min(hold, BLOCK)
 
 
 def _resumed(model: Model, history: History, bins: int) -> One[State]:

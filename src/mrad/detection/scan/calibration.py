@@ -19,6 +19,8 @@ PEAK_POWER = 2
 # The table is for a known spectrum. A short series may hide a bend in its own, and fitting again
 # without a marginal candidate makes that look stronger. Both are worth about this in log peaks.
 REFIT = 0.7
+# A series of more bins than this shows its bend, and the allowance falls in proportion.
+HIDING_BINS = 8192
 
 
 @dataclass(frozen=True)
@@ -49,9 +51,9 @@ def calibrate(bins: int, smoothness: float) -> Calibration:
     column = np.array([np.interp(smoothness, *row) for row in zip(axes, log_peaks, strict=True)])
     slope = (column[-1] - column[len(column) // 2]) / (octaves[-1] - octaves[len(column) // 2])
     beyond = max(math.log2(bins) - octaves[-1], 0)
-    return Calibration(
-        bins, float(np.interp(math.log2(bins), octaves, column) + slope * beyond + REFIT)
-    )
+    allowance = REFIT * min(HIDING_BINS / bins, 1)
+    known = float(np.interp(math.log2(bins), octaves, column) + slope * beyond)
+    return Calibration(bins, known + allowance)
 
 
 @cache
