@@ -18,6 +18,7 @@ from mrad.live.settings.plan import Plan, SourcePlan
 from mrad.live.sources.feed import Context
 from mrad.live.sources.prometheus import PrometheusFeed
 from mrad.live.sources.rows import RowFeed
+from mrad.live.wall_clock import WallClock
 
 SERIES, DAY = 50_000, 1440
 # Each real series is copied to many, and then goes on with its own next values.
@@ -33,7 +34,7 @@ class Service:
         self.values = np.array([series.values[TRAINING:] for series in cases])
         fitted = [mrad.Monitor.fit(mrad.Series(s.values[:TRAINING], cases[0].clock)) for s in cases]
         self.whole = live.Service(
-            Plan(source=[SourcePlan()], max_series=count, state=str(path)), print
+            Plan(source=[SourcePlan()], max_series=count, state=str(path)), print, WallClock()
         )
         self.watch, self.count, self.bins = self.whole.watches[""], count, 0
         for index in range(count):

@@ -5,7 +5,7 @@ import os
 import re
 import time
 from email.utils import mktime_tz, parsedate_tz
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -30,16 +30,28 @@ DEFAULT_RANGE = WEEK * NANOSECONDS
 SCRAPE = 15 * NANOSECONDS
 TIMEOUT = 120
 MILLISECOND = 10**6
-TOKEN, USER, PASSWORD, HEADERS = (
-    f"MRAD_PROMETHEUS_{name}" for name in ("TOKEN", "USER", "PASSWORD", "HEADERS")
-)
+TOKEN = "MRAD_PROMETHEUS_TOKEN"
+USER = "MRAD_PROMETHEUS_USER"
+PASSWORD = "MRAD_PROMETHEUS_PASSWORD"
+HEADERS = "MRAD_PROMETHEUS_HEADERS"
 # These answers are tried again, after as long as the server asks or else a wait that doubles.
-BUSY, RETRIES, FIRST_WAIT, MOST_WAIT = (429, 502, 503), 4, 0.5, 30
+BUSY = (429, 502, 503)
+RETRIES = 4
+FIRST_WAIT = 0.5
+MOST_WAIT = 30
 MOST_REDIRECTS = 8
 # Its Date header is in whole seconds, so a smaller difference says nothing.
 CLOCK_ERROR = 3 * NANOSECONDS
 
 Points = dict[tuple[tuple[str, str], ...], list[Any]]
+
+
+class Wall(Protocol):
+    """The module `time`, or the clock that a service is given."""
+
+    def time_ns(self) -> int: ...
+    def monotonic(self) -> float: ...
+    def sleep(self, seconds: float, /) -> None: ...
 
 
 class Unreachable(UnnamedInputError):
@@ -87,18 +99,26 @@ class Server:
     """
 
     def __init__(
-        self, url: str, options: Options, timeout: float = TIMEOUT, retries: int = RETRIES
+        self,
+        url: str,
+        options: Options,
+        timeout: float = TIMEOUT,
+        retries: int = RETRIES,
+        wall: Wall = time,
     ) -> None:
-        token, user = os.environ.get(TOKEN, "").strip(), os.environ.get(USER)
+        token = os.environ.get(TOKEN, "").strip()
+        user = os.environ.get(USER)
         if not (token.isascii() and token.isprintable()):
             raise ParameterError(f"{TOKEN} holds a character that no token has")
         self._url = url.rstrip("/").removesuffix("/api/v1/query_range") + "/api/v1/"
         self._headers = parse_headers([*os.environ.get(HEADERS, "").splitlines(), *options.headers])
         self._headers |= {"Authorization": f"Bearer {token}"} if token else {}
         self._auth = (user, os.environ.get(PASSWORD, "")) if user and not token else None
-        self._client, self._retries = open_client(url, timeout, options.ca_file), retries
+        self._client = open_client(url, timeout, options.ca_file)
+        self._retries = retries
+        self._wall = wall
         # The time of its last reply, by its own clock and by our monotonic one.
-        self._dated: tuple[int, int] | None = None
+        self._dated: tuple[int, float] | None = None
 
     def __enter__(self) -> "Server":
         return self
@@ -107,13 +127,12 @@ class Server:
         self._client.close()
 
     def now(self) -> int:
-        """By the server's clock if ours is far from it, since a query is about the server's
-        time.
-        """
+        """By the server's clock if ours is far from it, since a query is in the server's time."""
+        ours = self._wall.time_ns()
         if not self._dated:
-            return time.time_ns()
-        theirs = self._dated[0] + time.monotonic_ns() - self._dated[1]
-        return theirs if abs(time.time_ns() - theirs) > CLOCK_ERROR else time.time_ns()
+            return ours
+        theirs = self._dated[0] + round((self._wall.monotonic() - self._dated[1]) * NANOSECONDS)
+        return theirs if abs(ours - theirs) > CLOCK_ERROR else ours
 
     def type_of(self, name: str) -> str:
         """Such as "counter" or "gauge", as its target declares it; else "unknown"."""
@@ -147,7 +166,8 @@ class Server:
         """Redirects are followed, but headers and credentials stay with the host they are for."""
         import httpx
 
-        url, home = httpx.URL(self._url + route).copy_merge_params(parameters), httpx.URL(self._url)
+        url = httpx.URL(self._url + route).copy_merge_params(parameters)
+        home = httpx.URL(self._url)
         for _ in range(MOST_REDIRECTS):
             own = (
                 url.host == home.host
@@ -174,7 +194,7 @@ class Server:
                 if reply.status_code not in BUSY:
                     break
                 asked = reply.headers.get("Retry-After", "")
-                time.sleep(
+                self._wall.sleep(
                     min(int(asked) if asked.isdecimal() else FIRST_WAIT * 2**attempt, MOST_WAIT)
                 )
                 reply = self._fetch(parameters, route)
@@ -186,7 +206,7 @@ class Server:
             cause = error if isinstance(error, httpx.NetworkError) else type(error).__name__
             raise Unreachable(f"cannot be reached ({cause}); check the address") from None
         if date := parsedate_tz(reply.headers.get("Date", "")):
-            self._dated = mktime_tz(date) * NANOSECONDS, time.monotonic_ns()
+            self._dated = mktime_tz(date) * NANOSECONDS, self._wall.monotonic()
         if reply.status_code >= 500 or reply.status_code == 429:
             raise Unreachable(f"answers {reply.status_code}; it may be starting, or overloaded")
         if reply.status_code in (401, 403):
@@ -245,11 +265,10 @@ def as_samples(points: Points) -> list[Samples]:
             raise UnnamedInputError("has a sample that is not a time and a number") from None
         if not np.all(np.abs(table[:, 0]) < 2**32):
             raise UnnamedInputError("has a sample whose time is not in seconds since 1970")
-        table, labels = table[np.argsort(table[:, 0], kind="stable")], dict(pairs)
-        times, name = (
-            (table[:, 0] * 1000).round().astype(np.int64) * MILLISECOND,
-            labels.pop("__name__", "value"),
-        )
+        table = table[np.argsort(table[:, 0], kind="stable")]
+        times = (table[:, 0] * 1000).round().astype(np.int64) * MILLISECOND
+        labels = dict(pairs)
+        name = labels.pop("__name__", "value")
         samples.append(
             Samples(name, table[:, 1].copy(), ~np.isnan(table[:, 1]), times, labels, is_rate=True)
         )

@@ -3,10 +3,10 @@
 import queue
 import signal
 import threading
-import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from mrad._base.errors import MradError
@@ -20,52 +20,52 @@ BACKLOG = 32
 # When the source ends, sinks get this many seconds more.
 FAREWELL = 5.0
 # A checkpoint that takes over SLOW seconds is followed by REST times as long without one.
-SLOW, REST = 1.0, 4
+SLOW = 1.0
+REST = 4
+# A replay at a set speed skips most of a gap in its input.
+LONGEST_PAUSE = 5.0
 _END = object()
 
 
 def _paced(watch: Watch, items: Iterator[Any]) -> Iterator[Any]:
     """A replay at its source's `speed`, from when its monitors can alert."""
-    speed, began = watch.policy.source.speed, None
+    speed = watch.policy.source.speed
+    if not speed:
+        yield from items
+        return
     for item in items:
         yield item
-        if speed and began:
-            time.sleep(
-                min(
-                    max(
-                        (watch.now - began[1]) / NANOSECONDS / speed
-                        - (time.monotonic() - began[0]),
-                        0,
-                    ),
-                    5,
-                )
-            )
-        elif (
-            speed
-            and watch.watched
-            and not next(iter(watch.watched.copy().values())).monitor.warming_up
-        ):
-            began = time.monotonic(), watch.now
+        first = next(iter(watch.watched.copy().values()), None)
+        if first and not first.monitor.warming_up:
+            break
+    began = watch.wall.monotonic()
+    origin = watch.now
+    for item in items:
+        yield item
+        due = began + (watch.now - origin) / NANOSECONDS / speed
+        watch.wall.sleep(min(max(due - watch.wall.monotonic(), 0), LONGEST_PAUSE))
 
 
 class Loop:
     """All that changes a service runs here, on one thread. Others `ask` for it."""
 
     def __init__(self, service: Service) -> None:
-        self.service, self.stop = service, threading.Event()
+        self.service = service
+        self.stop = threading.Event()
+        self._wall = service.wall
         self.on_hangup: Callable[[], None] | None = None
         self._arrivals: queue.Queue[tuple[Watch, Any]] = queue.Queue(BACKLOG)
-        self._errands: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = (
-            queue.SimpleQueue()
-        )
+        self._errands = queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]]()
         self._reading: set[Watch] = set()
         # Whether to go on after the sources have ended, for the sake of the page.
         self.lingers = False
-        self._saved, self._took, self._unsaved = time.monotonic(), 0.0, False
+        self._saved = self._wall.monotonic()
+        self._took = 0.0
+        self._unsaved = False
 
     def read(self, watch: Watch, items: Iterator[Any]) -> None:
         self._reading.add(watch)
-        threading.Thread(target=self._read, args=(watch, items), daemon=True).start()
+        self._wall.start(partial(self._read, watch, items))
 
     def drop(self, watch: Watch) -> None:
         self._reading.discard(watch)
@@ -81,28 +81,28 @@ class Loop:
             self.service.checkpoint()
             return result
 
-        self._errands.put((saving if changes else errand, future := Future[Any]()))
+        future = Future[Any]()
+        self._errands.put((saving if changes else errand, future))
         return future
 
     def run(self) -> None:
-        """Until the sources end or a signal comes."""
-        with self._signals():
-            try:
-                while (self._reading or self.lingers) and not self.stop.is_set():
-                    self._turn()
-            finally:
-                self._drain()
-                self.service.checkpoint()
-            self._farewell()
+        """Until the sources end or `stop` is set."""
+        try:
+            while (self._reading or self.lingers) and not self.stop.is_set():
+                self._turn()
+        finally:
+            self._drain()
+            self.service.checkpoint()
+        self._farewell()
 
     def _turn(self) -> None:
-        began, busy = time.monotonic(), None
+        began = self._wall.monotonic()
         try:
-            busy, item = self._arrivals.get(timeout=POLL if self._errands.empty() else 0)
+            busy, item = self._wall.get(self._arrivals, POLL if self._errands.empty() else 0)
         except queue.Empty:
-            item = None
+            busy, item = None, None
         # A busy or suspended process has heard no silence, so only a plausible wait counts.
-        waited = min(time.monotonic() - began, 3 * POLL)
+        waited = min(self._wall.monotonic() - began, 3 * POLL)
         for watch in list(self._reading):
             if watch is busy:
                 self._take(watch, item)
@@ -122,7 +122,8 @@ class Loop:
 
     def _take(self, watch: Watch, item: Any) -> None:
         if isinstance(item, MradError) and len(self._reading) > 1:
-            watch.counts["source down"], watch.trouble = 1, str(item)
+            watch.counts["source down"] = 1
+            watch.trouble = str(item)
             self.service.say(f"error: the source {watch.policy.source.name} has stopped: {item}")
             self._reading.remove(watch)
             return
@@ -139,17 +140,17 @@ class Loop:
                 self.service.say("the source has ended; the page stays up until mrad is stopped")
 
     def _keep_up(self) -> None:
-        """State is saved after alerts, before they are delivered; but they wait for no slow
-        save.
-        """
-        service, since = self.service, time.monotonic() - self._saved
+        """Alerts are saved before they are delivered, unless saving is slow."""
+        service = self.service
+        since = self._wall.monotonic() - self._saved
         service.sinks[0].flush()
         due = self._unsaved or since >= parse_duration(service.plan.checkpoint_every)
         if due and since >= (REST * self._took if self._took > SLOW else 0):
             self._drain(POLL)
-            began = time.monotonic()
+            began = self._wall.monotonic()
             service.checkpoint()
-            self._saved, self._unsaved = time.monotonic(), False
+            self._saved = self._wall.monotonic()
+            self._unsaved = False
             self._took = self._saved - began
         elif self._unsaved:
             service.flush()
@@ -157,26 +158,28 @@ class Loop:
         while (
             service.sinks[0].waiting() > MOST_WAITING // 4
             and len(service.sinks) == 1
-            and not self.stop.wait(POLL)
+            and not self._wall.wait(self.stop, POLL)
         ):
             pass
         service.report_troubles()
 
     def _drain(self, seconds: float = 1.0) -> None:
         """Let standard output catch up, so that the state need not hold what it has had."""
-        output, deadline = self.service.sinks[0], time.monotonic() + seconds
+        output = self.service.sinks[0]
+        deadline = self._wall.monotonic() + seconds
         output.flush()
-        while output.waiting() and time.monotonic() < deadline:
-            time.sleep(0.002)
+        while output.waiting() and self._wall.monotonic() < deadline:
+            self._wall.sleep(0.002)
 
     def _farewell(self) -> None:
-        service, began = self.service, time.monotonic()
+        service = self.service
+        deadline = self._wall.monotonic() + FAREWELL
         while not self.stop.is_set() and any(
             sink.waiting()
-            and (time.monotonic() < began + FAREWELL + sink.farewell() or len(service.sinks) == 1)
+            and (self._wall.monotonic() < deadline + sink.farewell() or len(service.sinks) == 1)
             for sink in service.sinks
         ):
-            self.stop.wait(POLL / 10)
+            self._wall.wait(self.stop, POLL / 10)
         service.report_troubles()
         service.save()
 
@@ -185,13 +188,14 @@ class Loop:
             for item in _paced(watch, items):
                 if watch not in self._reading:
                     return
-                self._arrivals.put((watch, item))
-            self._arrivals.put((watch, _END))
+                self._wall.put(self._arrivals, (watch, item))
+            self._wall.put(self._arrivals, (watch, _END))
         except Exception as error:
-            self._arrivals.put((watch, error))
+            self._wall.put(self._arrivals, (watch, error))
 
     @contextmanager
-    def _signals(self) -> Iterator[None]:
+    def obeying_signals(self) -> Iterator[None]:
+        """SIGTERM and SIGINT stop the loop, and SIGHUP calls `on_hangup`."""
         # Setting an event takes its lock, which the interrupted code may hold, so a thread does it.
         actions: dict[int, Callable[[], object]] = dict.fromkeys(
             (signal.SIGTERM, signal.SIGINT), self.stop.set

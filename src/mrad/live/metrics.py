@@ -37,12 +37,17 @@ BAND = {
 }
 
 
-def serve_metrics(address: str, service: "Service") -> None:
-    """`address` is a port on loopback, or HOST:PORT."""
-    host, port = host_and_port(address, "--metrics")
+def registry_of(service: "Service") -> CollectorRegistry:
     registry = CollectorRegistry()
     registry.register(_Collector(service))
     ProcessCollector(registry=registry)
+    return registry
+
+
+def serve_metrics(address: str, service: "Service") -> None:
+    """`address` is a port on loopback, or HOST:PORT."""
+    host, port = host_and_port(address, "--metrics")
+    registry = registry_of(service)
     try:
         start_http_server(port, host, registry)
     except (OSError, ValueError, OverflowError) as error:
@@ -74,7 +79,8 @@ class _Collector(Collector):
         self._service = service
 
     def collect(self) -> Iterator[Metric]:
-        service, watches = self._service, list(self._service.watches.values())
+        service = self._service
+        watches = list(service.watches.values())
         counts = sum((watch.counts.copy() for watch in watches), service.counts.copy())
         monitors = [
             (title, watched.monitor) for watch in watches for title, watched in watch.qualified()

@@ -28,14 +28,25 @@ from mrad.live.web.page_state import PageState
 
 def serve(plan: Plan, say: Callable[[str], None], load: Callable[[], Plan] | None = None) -> None:
     """Run until the sources end or a signal comes. On SIGHUP, `load` gives the plan again."""
+    with assembled(plan, say, WallClock()) as loop:
+        loop.on_hangup = partial(reload, loop, load) if load else None
+        with loop.obeying_signals():
+            loop.run()
+
+
+@contextmanager
+def assembled(plan: Plan, say: Callable[[str], None], wall: WallClock) -> Iterator[Loop]:
+    """A loop that is ready to run, with its sources and sinks open."""
     parse_duration(plan.checkpoint_every)
     with ExitStack() as stack:
         # The service repeats a monitor's notices, with the name of its series.
-        (notices := logging.getLogger("mrad.monitor")).disabled = True
+        notices = logging.getLogger("mrad.monitor")
+        notices.disabled = True
         stack.callback(setattr, notices, "disabled", False)
         stack.enter_context(_sole_use(plan.state))
-        loop = Loop(service := Service(plan, say, WallClock()))
-        loop.on_hangup = partial(reload, loop, load) if load else None
+        service = Service(plan, say, wall)
+        service.sinks[0].wall = wall
+        loop = Loop(service)
         service.resume()
         stack.callback(service.close)
         for watch in service.watches.values():
@@ -47,17 +58,15 @@ def serve(plan: Plan, say: Callable[[str], None], load: Callable[[], Plan] | Non
             )
             page = PageState(service, stack.enter_context(closing(history)))
         if plan.web is not None:
-            service.link, loop.lingers = (
-                stack.enter_context(_page(loop, page, plan.web, plan.web_url)),
-                True,
-            )
+            service.link = stack.enter_context(_page(loop, page, plan.web, plan.web_url))
+            loop.lingers = True
             say(f"the page is at {service.link}")
         service.connect()
         if plan.metrics:
             from mrad.live.metrics import serve_metrics
 
             serve_metrics(str(plan.metrics), service)
-        loop.run()
+        yield loop
     _summarise(service)
 
 

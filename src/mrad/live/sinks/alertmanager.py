@@ -1,7 +1,6 @@
 """Incidents in the form that Prometheus's Alertmanager takes, by the rules of its v2 API."""
 
 import re
-import time
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from typing import Any
@@ -10,12 +9,16 @@ from mrad._base.errors import ParameterError
 from mrad._base.units import parse_duration
 from mrad.live.sinks.sink import Record, Undelivered
 from mrad.live.sinks.webhook import Poster
+from mrad.live.wall_clock import WallClock
 
 # In seconds. It forgets an alert that is not sent again, and all of them when it restarts. So a
 # firing alert is sent again and again with a lifetime, and a resolved one for a while.
-RESEND, LIFETIME, AFTERLIFE = 10.0, 600.0, 300.0
+RESEND = 10.0
+LIFETIME = 600.0
+AFTERLIFE = 300.0
 # An alert that resolves within `group_wait` pages nobody, so it fires for this much longer.
-GROUP_WAIT, MARGIN = 30.0, 5.0
+GROUP_WAIT = 30.0
+MARGIN = 5.0
 
 
 class Alertmanager(Poster):
@@ -27,11 +30,13 @@ class Alertmanager(Poster):
 
     recovers_unasked = True
 
-    def __init__(self, url: str) -> None:
-        super().__init__("alertmanager", url)
+    def __init__(self, url: str, wall: WallClock) -> None:
+        super().__init__("alertmanager", url, wall)
         self.url = url.rstrip("/").removesuffix("/api/v2/alerts")
         self._active: dict[str, Record] = {}
-        self._hold, self._ahead, self._due = GROUP_WAIT + MARGIN, 0.0, 0.0
+        self._hold = GROUP_WAIT + MARGIN
+        self._ahead = 0.0
+        self._due = 0.0
 
     def stored(self) -> list[Record]:
         return [*self._active.copy().values(), *super().stored()]
@@ -48,7 +53,7 @@ class Alertmanager(Poster):
     def deliver(self, record: Record) -> None:
         self._consult()
         known = self._active.get(record["id"], {})
-        notice = {"posted": time.time(), "alerts": known.get("alerts", [])} | record
+        notice = {"posted": self.wall.time(), "alerts": known.get("alerts", [])} | record
         if record["event"] == "ended":
             notice["posted"] = known.get("posted", notice["posted"])
         if record["event"] != "ended" or not notice["alerts"]:
@@ -60,32 +65,33 @@ class Alertmanager(Poster):
 
     def remind(self) -> None:
         ripe = any(self._is_over(n) and "resolved" not in n for n in self._active.values())
-        if self._active and (ripe or self.trouble or time.monotonic() >= self._due):
+        if self._active and (ripe or self.trouble or self.wall.monotonic() >= self._due):
             self._post(list(self._active.values()))
-            self._due = time.monotonic() + RESEND
+            self._due = self.wall.monotonic() + RESEND
         for name, notice in list(self._active.items()):
-            if abs(time.time() - notice.get("resolved", time.time())) > AFTERLIFE:
+            if "resolved" in notice and abs(self.wall.time() - notice["resolved"]) > AFTERLIFE:
                 del self._active[name]
 
     def _is_over(self, notice: Record) -> bool:
-        return notice["event"] == "ended" and abs(time.time() - notice["posted"]) >= self._hold
+        return notice["event"] == "ended" and abs(self.wall.time() - notice["posted"]) >= self._hold
 
     def _consult(self) -> None:
         """Learn its longest `group_wait`, and how far our clock is ahead of its own."""
         try:
             reply = self.request(f"{self.url}/api/v2/status")
-            self._ahead = time.time() - parsedate_to_datetime(reply.headers["Date"]).timestamp()
-            waits = re.findall(r"group_wait: *(\d\w+)", reply.json()["config"]["original"])
+            theirs = parsedate_to_datetime(reply.headers["Date"]).timestamp()
+            self._ahead = self.wall.time() - theirs
+            config = reply.json()["config"]["original"]
+            waits = re.findall(r"group_wait: *(\d\w+)", config)
             seconds = [parse_duration(wait) if wait.strip("0sm") else 0 for wait in waits]
-            is_set = re.search(
-                r"(?m)^route:\n(?: .*\n)*?  group_wait", reply.json()["config"]["original"]
-            )
+            is_set = re.search(r"(?m)^route:\n(?: .*\n)*?  group_wait", config)
             self._hold = max([*seconds, 0 if is_set else GROUP_WAIT]) + MARGIN
         except (Undelivered, ValueError, LookupError, TypeError, ParameterError):
             return  # A relative that has no status still takes alerts.
 
     def _post(self, notices: list[Record]) -> None:
-        now, over = time.time(), [notice for notice in notices if self._is_over(notice)]
+        now = self.wall.time()
+        over = [notice for notice in notices if self._is_over(notice)]
         body = []
         for notice in notices:
             # An end that is even a moment ahead of its clock would leave the alert firing.
@@ -103,9 +109,7 @@ class Alertmanager(Poster):
 
 
 def _label_sets(notice: Record) -> list[dict[str, str]]:
-    """One alert, or one for each link of a fleet. An update is a further alert, so that it
-    pages.
-    """
+    """One alert for each link. An update is a further alert, so that it pages."""
     sets = []
     for member in notice["members"]:
         own = {

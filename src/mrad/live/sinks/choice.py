@@ -13,4 +13,5 @@ def make_sinks(plan: Plan, wall: WallClock) -> list[Sink]:
     """Those that reach people or other programs."""
     urls = dict.fromkeys([*plan.notify, *(url for rule in plan.rule for url in rule.notify or ())])
     posters = ((Alertmanager, plan.alertmanager), (Webhook, plan.webhook))
-    return [*(kind(with_secrets(url)) for kind, url in posters if url), *map(Notifier, urls)]
+    sinks: list[Sink] = [kind(with_secrets(url), wall) for kind, url in posters if url]
+    return sinks + [Notifier(url, wall) for url in urls]

@@ -6,6 +6,7 @@ import logging
 from mrad._base.errors import ParameterError, missing_extra
 from mrad._base.http import with_secrets
 from mrad.live.sinks.sink import Record, Sink, Undelivered
+from mrad.live.wall_clock import MACHINE, WallClock
 
 _TYPES = {"critical": "failure", "major": "warning", "minor": "info"}
 
@@ -19,12 +20,13 @@ def notifier_name(url: str) -> str:
 class Notifier(Sink):
     """`url` is Apprise's, with ${NAME} for each secret in the environment."""
 
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, wall: WallClock = MACHINE) -> None:
         try:
             import apprise
         except ImportError:
             raise missing_extra("--notify", "service") from None
-        super().__init__(name := notifier_name(url), f"the notifier {name}")
+        name = notifier_name(url)
+        super().__init__(name, f"the notifier {name}", wall)
         logging.getLogger("apprise").disabled = True
         self._apprise = apprise.Apprise(asset=apprise.AppriseAsset(app_id="mrad", async_mode=False))
         if not self._apprise.add(with_secrets(url)):

@@ -5,6 +5,7 @@ import os
 import sys
 
 from mrad.live.sinks.sink import Record, Sink, Undelivered
+from mrad.live.wall_clock import MACHINE, WallClock
 
 
 class Output(Sink):
@@ -12,8 +13,8 @@ class Output(Sink):
 
     alerts = True
 
-    def __init__(self) -> None:
-        super().__init__("stdout", "standard output")
+    def __init__(self, wall: WallClock = MACHINE) -> None:
+        super().__init__("stdout", "standard output", wall)
         self._stream = sys.stdout
 
     def deliver(self, record: Record) -> None:

@@ -6,11 +6,14 @@ from collections import deque
 from typing import Any
 
 from mrad._base.errors import MradError
+from mrad.live.wall_clock import WallClock
 
 # An alert's JSON, or a notice of an incident.
 Record = dict[str, Any]
 
-FIRST_WAIT, MOST_WAIT = 0.25, 5.0
+# The seconds between attempts double from the first to the most.
+FIRST_WAIT = 0.25
+MOST_WAIT = 5.0
 # Beyond this many undelivered records, the oldest are dropped and counted.
 MOST_WAITING = 10_000
 # A sink with nothing new has a turn after this many seconds.
@@ -35,16 +38,25 @@ class Sink(ABC):
     # Its reminders show that it works again.
     recovers_unasked = False
 
-    def __init__(self, name: str, shown: str) -> None:
-        self.name, self.shown, self.failures, self.dropped, self.trouble = name, shown, 0, 0, ""
-        self._waiting, self._lock = deque[Record](), threading.Lock()
-        self._wake, self._closed, self._ready = threading.Event(), threading.Event(), 0
+    def __init__(self, name: str, shown: str, wall: WallClock) -> None:
+        self.name = name
+        self.shown = shown
+        self.wall = wall
+        self.failures = 0
+        self.dropped = 0
+        self.trouble = ""
+        self._waiting = deque[Record]()
+        # This many of those that wait have been flushed.
+        self._ready = 0
+        self._lock = threading.Lock()
+        self._wake = threading.Event()
+        self._closed = threading.Event()
 
     def start(self, waiting: list[Record]) -> None:
         """With what an earlier run had `stored`."""
         self._waiting.extend(waiting)
         self.flush()
-        threading.Thread(target=self._run, daemon=True).start()
+        self.wall.start(self._run)
 
     def close(self) -> None:
         self._closed.set()
@@ -55,13 +67,15 @@ class Sink(ABC):
             self._waiting.append(record)
             if len(self._waiting) > MOST_WAITING:
                 self._waiting.popleft()
-                self.dropped, self._ready = self.dropped + 1, max(self._ready - 1, 0)
+                self.dropped += 1
+                self._ready = max(self._ready - 1, 0)
 
     def flush(self) -> None:
         """Deliver what was sent. This comes after the checkpoint that holds it."""
         with self._lock:
             self._ready = len(self._waiting)
-        self._wake.set()
+            if self._ready:
+                self._wake.set()
 
     def waiting(self) -> int:
         return len(self._waiting)
@@ -93,7 +107,8 @@ class Sink(ABC):
             self.trouble = (
                 f"{self.shown} {cause}; {'one is given up' if final else 'its alerts are kept'}"
             )
-            self.failures, self.dropped = self.failures + 1, self.dropped + final
+            self.failures += 1
+            self.dropped += final
             return final
         if record or self.recovers_unasked:
             self.trouble = ""
@@ -106,7 +121,7 @@ class Sink(ABC):
             with self._lock:
                 record = self._waiting[0] if self._ready else None
             if not self.attempt(record):
-                self._closed.wait(wait)
+                self.wall.wait(self._closed, wait)
                 wait = min(2 * wait, MOST_WAIT)
                 continue
             wait = FIRST_WAIT
@@ -115,4 +130,4 @@ class Sink(ABC):
                     self._waiting.popleft()
                     self._ready -= 1
             if not record:
-                self._wake.wait(IDLE)
+                self.wall.wait(self._wake, IDLE)

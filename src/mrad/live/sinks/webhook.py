@@ -7,17 +7,20 @@ import httpx
 from mrad._base.errors import ParameterError
 from mrad._base.http import is_url, open_client, shown
 from mrad.live.sinks.sink import Record, Sink, Undelivered
+from mrad.live.wall_clock import WallClock
 
-CONNECT, PATIENCE = 10.0, 60.0
+# In seconds: to connect, and to be answered.
+CONNECT = 10.0
+PATIENCE = 60.0
 # The receiver will never take this record, so it must not block those behind it.
 REFUSED = (400, 413, 415, 422)
 
 
 class Poster(Sink):
-    def __init__(self, name: str, url: str) -> None:
+    def __init__(self, name: str, url: str, wall: WallClock) -> None:
         if not is_url(url):
             raise ParameterError(f"--{name} needs a URL that begins with http:// or https://")
-        super().__init__(name, f"the {name} at {shown(url)}")
+        super().__init__(name, f"the {name} at {shown(url)}", wall)
         self.url = url
         self._client: httpx.Client | None = None
 
@@ -46,8 +49,8 @@ class Webhook(Poster):
 
     alerts = True
 
-    def __init__(self, url: str) -> None:
-        super().__init__("webhook", url)
+    def __init__(self, url: str, wall: WallClock) -> None:
+        super().__init__("webhook", url, wall)
 
     def deliver(self, record: Record) -> None:
         self.request(self.url, record)

@@ -1,13 +1,13 @@
 """Bytes as they arrive: from a pipe, from a growing or rotating file, or from a finished one."""
 
 import os
-import time
 from collections.abc import Iterator
 from io import FileIO
 from pathlib import Path
 
 from mrad._base.errors import InputError
 from mrad.inputs.source import CHUNK, Source
+from mrad.live.wall_clock import WallClock
 
 POLL = 0.1
 # A file is known by this many of its first bytes.
@@ -27,23 +27,21 @@ def replayed(path: Path, slowly: bool = False) -> Iterator[bytes]:
     return (chunk.tobytes() for chunk in Source(path, str(path)).chunks(SIP if slowly else CHUNK))
 
 
-def followed(path: Path) -> Iterator[bytes]:
-    """As `tail -F` from the start. A file that is replaced is read until its writer has moved
-    on.
-    """
+def followed(path: Path, wall: WallClock) -> Iterator[bytes]:
+    """As `tail -F` from the start. A replaced file is read until its writer has moved on."""
     try:
         while True:
             with path.open("rb", buffering=0) as file:
                 if not path.is_file():
                     yield from piped(file.fileno())
                     return
-                yield from _until_replaced(path, file)
+                yield from _until_replaced(path, file, wall)
             yield NEW_FILE
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
 
 
-def _until_replaced(path: Path, file: FileIO) -> Iterator[bytes]:
+def _until_replaced(path: Path, file: FileIO, wall: WallClock) -> Iterator[bytes]:
     head = b""
     while True:
         # A truncated file may have grown past the old length already, but it begins differently.
@@ -58,7 +56,7 @@ def _until_replaced(path: Path, file: FileIO) -> Iterator[bytes]:
             yield chunk
         if moved_on:
             return
-        time.sleep(POLL)
+        wall.sleep(POLL)
 
 
 def _has_successor(path: Path, descriptor: int) -> bool:

@@ -76,7 +76,7 @@ class Memory:
 
     `most` limits the series. `counters` has the names of the columns that training showed to be
     counters, and the titles of the series that proved to be so since. `header` is how the
-    source began, which a truncated file no longer shows. `late` is for the late lane of flows.
+    source began, which a truncated file no longer shows. `late` is for the late binner of flows.
     """
 
     most: int

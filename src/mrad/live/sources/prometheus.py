@@ -1,6 +1,5 @@
 """A Prometheus query, asked again and again."""
 
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -20,8 +19,11 @@ from mrad.live.sources.feed import Context, Feed
 from mrad.series import LARGEST_VALUE, Series
 from mrad.series.clock import Clock
 
-STEP, LATE = 60 * NANOSECONDS, 30.0
-MOST_WAIT, TIMEOUT = 5.0, 30.0
+STEP = 60 * NANOSECONDS
+# In seconds: for late samples, between polls, and for a reply.
+LATE = 30.0
+MOST_WAIT = 5.0
+TIMEOUT = 30.0
 # After a longer absence than this many bins, the rest are left missing.
 MOST_BINS = 1 << 17
 # By convention these metrics are counters, even while they stand still.
@@ -43,8 +45,11 @@ class PrometheusFeed(Feed):
         super().__init__(context)
         if not options.query:
             raise ParameterError("a Prometheus server needs --query")
-        self._url, self._options, self._query = url, options, options.query
-        self._name, self._memory = f"Prometheus at {shown(url)}", context.memory.polling
+        self._url = url
+        self._options = options
+        self._query = options.query
+        self._name = f"Prometheus at {shown(url)}"
+        self._memory = context.memory.polling
         self._step = self._memory.step = self._memory.step or options.step or STEP
         self._counters = Counters(context, options.counter, self._seems_counter)
         self._types: dict[str, str] = {}
@@ -52,10 +57,8 @@ class PrometheusFeed(Feed):
             named = [
                 t for t in context.resumed if t.partition("{")[0].endswith((*SUFFIXES, "_count"))
             ]
-            context.memory.counters, self._memory.judged = (
-                [*(context.memory.counters or ()), *named],
-                True,
-            )
+            context.memory.counters = [*(context.memory.counters or ()), *named]
+            self._memory.judged = True
         self._progress: dict[str, _Progress] = {}
         self._late = round((LATE if late is None else late) * NANOSECONDS)
         self._zone = options.timezone or "UTC"
@@ -65,25 +68,26 @@ class PrometheusFeed(Feed):
         return True
 
     def _seems_counter(self, name: str) -> bool:
-        """By the type that its target declares, or else by convention. Its values have the last
-        word.
-        """
+        """By its declared type, or else by convention. Its values have the last word."""
         kind = self._types.get(name, "unknown")
         return name.endswith(SUFFIXES) if kind == "unknown" else kind == "counter"
 
     def polls(self) -> Iterator[tuple[int, int, prometheus.Points] | str]:
         """Each stretch of bins with its points, or why there was no answer."""
-        step, answered = self._step, self._memory.next is not None
+        step = self._step
+        wall = self.context.wall
+        answered = self._memory.next is not None
         since = (
             bounds(self._options, self._zone, False)[0]
             if self._options.start
-            else time.time_ns() - prometheus.DEFAULT_RANGE
+            else wall.time_ns() - prometheus.DEFAULT_RANGE
         )
         first = since // step if self._memory.next is None else self._memory.next
-        with prometheus.Server(self._url, self._options, TIMEOUT, retries=0) as server:
+        with prometheus.Server(self._url, self._options, TIMEOUT, retries=0, wall=wall) as server:
             while True:
                 stop = (server.now() - self._late) // step + 1
-                if stop > (first := max(first, stop - MOST_BINS)):
+                first = max(first, stop - MOST_BINS)
+                if stop > first:
                     try:
                         # Some earlier points come too, to tell a counter's wrap from its restart.
                         points = server.query_range(
@@ -95,31 +99,23 @@ class PrometheusFeed(Feed):
                             raise failure from None
                         yield str(failure)
                     else:
-                        for name in {dict(labels).get("__name__", "") for labels in points} - {
-                            "",
-                            *self._types,
-                        }:
+                        names = {dict(labels).get("__name__", "") for labels in points}
+                        for name in names - {"", *self._types}:
                             self._types[name] = server.type_of(name)
                         stop = max(min(stop, (server.now() - self._late) // step + 2), first)
                         yield first, stop, points
-                        first, answered = stop, True
-                time.sleep(min(step / NANOSECONDS / 2, MOST_WAIT))
+                        first = stop
+                        answered = True
+                wall.sleep(min(step / NANOSECONDS / 2, MOST_WAIT))
 
     def take(self, item: tuple[int, int, prometheus.Points] | str) -> Iterator[Series]:
-        trouble = (
-            item
-            if isinstance(item, str)
-            else ""
-            if item[2]
-            else f"{self._name} has no series for the query"
-        )
-        was_down, self.counts["source down"] = self.counts["source down"], bool(trouble)
-        if trouble and not was_down:
-            warn(f"{trouble}; its bins are missing until it answers")
         if isinstance(item, str):
+            self._note_trouble(item)
             return
         first, stop, points = item
-        self._memory.next, self.reached = stop, stop * self._step
+        self._note_trouble("" if points else f"{self._name} has no series for the query")
+        self._memory.next = stop
+        self.reached = stop * self._step
         try:
             reply = {samples.title: samples for samples in prometheus.as_samples(points)}
         except InputError as error:
@@ -128,7 +124,8 @@ class PrometheusFeed(Feed):
         self._progress = {title: self._progress.get(title, _Progress(first)) for title in reply}
         for title, samples in reply.items():
             assert samples.times is not None
-            progress, index = self._progress[title], samples.times // self._step
+            progress = self._progress[title]
+            index = samples.times // self._step
             self.counts["read"] += int(np.sum((index >= first) & (index < stop)))
             samples = replace(samples, known=np.abs(samples.values) <= LARGEST_VALUE)
             fresh = samples.rows((index > progress.taken) & (index < stop))
@@ -137,16 +134,16 @@ class PrometheusFeed(Feed):
                 yield self._placed(ready, progress.given, stop)
                 progress.given = stop
 
+    def _note_trouble(self, trouble: str) -> None:
+        if trouble and not self.counts["source down"]:
+            warn(f"{trouble}; its bins are missing until it answers")
+        self.counts["source down"] = bool(trouble)
+
     def _placed(self, samples: Samples, first: int, stop: int) -> Series:
         assert samples.times is not None
-        index, placed = samples.times // self._step - first, np.full(stop - first, np.nan)
+        index = samples.times // self._step - first
+        placed = np.full(stop - first, np.nan)
         placed[index[index >= 0]] = samples.values[index >= 0]
         clock = Clock(first * self._step, self._step, self._zone)
-        return Series(
-            placed,
-            clock,
-            samples.name,
-            samples.labels,
-            (),
-            samples.unit_when(self._counters.includes(samples.title)),
-        )
+        unit = samples.unit_when(self._counters.includes(samples.title))
+        return Series(placed, clock, samples.name, samples.labels, (), unit)

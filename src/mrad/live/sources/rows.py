@@ -2,7 +2,6 @@
 
 import json
 import re
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -35,18 +34,19 @@ class RowFeed(Feed):
     """A row with no time is the next bin."""
 
     def __init__(self, context: Context, options: Options, skip: bool) -> None:
-        """If `skip`, the source starts again from its first row, and those already taken are
-        passed.
-        """
+        """If `skip`, the source starts over, and the rows already taken are passed."""
         super().__init__(context)
-        self._memory, self._options, self._held = context.memory.table, options, list[str]()
+        self._memory = context.memory.table
+        self._options = options
+        self._held: list[str] = []
         self._dialect: Dialect | None = None
         self._header: set[str] = set()
         self._columns: tuple[list[str], list[str], list[str]] | None = None
         self._skip = self._memory.rows if skip else 0
         self._counters = Counters(context, options.counter)
         self._bins: RowBins | None = None
-        self._titles, self._rates = set(context.resumed), set[str]()
+        self._titles = set(context.resumed)
+        self._rates: set[str] = set()
 
     def take(self, item: bytes) -> Iterator[Series]:
         if not item:
@@ -97,9 +97,8 @@ class RowFeed(Feed):
             by = [columns.find(table, name, "--by") for name in self._options.by]
             clock = columns.time_columns(table, self._options)
             named = [columns.find(table, name, "--column") for name in self._options.columns]
-            if not (
-                measures := named or columns.measure_columns(table, [*clock, *by], counting=True)
-            ):
+            measures = named or columns.measure_columns(table, [*clock, *by], counting=True)
+            if not measures:
                 raise InputError(
                     f"found no column of numbers among {columns.listed(table.names)}; use --column"
                 )
@@ -118,7 +117,7 @@ class RowFeed(Feed):
             cells = frame.select(pl.concat_str(clock, separator=" ")).to_series()
             times = parse_times(cells, self._options)
             frame = frame.with_columns(times.values.alias(TIME)).filter(
-                pl.col(TIME) < time.time_ns() + FUTURE
+                pl.col(TIME) < self.context.wall.time_ns() + FUTURE
             )
             if not self._bins:
                 self._bins = self._new_bins(frame, Clock(0, 1, times.zone, times.relative), last)
@@ -133,7 +132,8 @@ class RowFeed(Feed):
                 _refuse_repeats(frame, [n for n in table.names if n not in (*clock, *measures)])
         else:
             passed = min(self._skip, len(frame))
-            frame, self._skip = frame[passed:], self._skip - passed
+            frame = frame[passed:]
+            self._skip -= passed
             self._memory.rows += len(frame)
         self._held = []
         self.counts["malformed"] += broken
@@ -172,7 +172,8 @@ class RowFeed(Feed):
         if axis and axis.single:
             return RowBins(self.context, self._options, self._counters, None)
         assert self._columns
-        by, step = self._columns[1], axis.step if axis else self._options.step
+        by = self._columns[1]
+        step = axis.step if axis else self._options.step
         longest = max(frame.partition_by(by), key=len) if by and len(frame) else frame
         spacing = Spacing.of(longest[TIME].to_numpy(), clock, step)
         if not spacing or not (last or spacing.certain or (not axis and spacing.is_single(step))):

@@ -46,7 +46,8 @@ def open_feed(source: SourcePlan, reading: Any, context: Context) -> tuple[Feed,
         return FinishedFeed(context), iter([read(name, **reading)])
     if not path.exists():
         raise InputError(f"cannot read {name}: no such file")
-    items = chunks.replayed(path, source.speed is not None) if replay else chunks.followed(path)
+    slowly = source.speed is not None
+    items = chunks.replayed(path, slowly) if replay else chunks.followed(path, context.wall)
     return StreamFeed(context, options, late, skip=path.is_file()), items
 
 

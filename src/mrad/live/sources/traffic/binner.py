@@ -29,7 +29,7 @@ LOT, MOST_WAITING = 1 << 17, 1 << 20
 class Binner:
     """A bin closes `allowance` nanoseconds after its end. An empty one is zero.
 
-    The `late` lane waits longer than the prompt one, and so sees what that one missed.
+    The `late` binner waits longer than the prompt one, and so sees what that one missed.
     """
 
     def __init__(

@@ -2,7 +2,6 @@
 
 import logging
 import socket
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -30,7 +29,8 @@ CLOCK_ERROR = 60 * NANOSECONDS
 # Bins are in doubt if this share of an exporter's datagrams went missing in their time.
 HEAVY_LOSS = 0.05
 # An exporter is silent after this long. After a day it is taken to be gone, and its loss is real.
-SILENT, GONE = 60 * NANOSECONDS, DAY * NANOSECONDS
+SILENT = 60 * NANOSECONDS
+GONE = DAY * NANOSECONDS
 # Each kind of trouble is told again after this many seconds.
 RETELL = 600
 
@@ -63,18 +63,22 @@ class Collector(Feed):
         self._decoder.restore(context.memory.exporters or ())
         context.memory.exporters = self._decoder
         self.inner = self._records = RecordFeed(context, options, late, flows=True, origins=True)
-        self._presences, self._told = dict[str, _Presence](), dict[str, float]()
-        self.receiver = Receiver(bound(source.listen or "", socket.SOCK_DGRAM, "--listen"))
+        self._presences: dict[str, _Presence] = {}
+        self._told: dict[str, float] = {}
+        listener = bound(source.listen or "", socket.SOCK_DGRAM, "--listen")
+        self.receiver = Receiver(listener, context.wall)
 
     def close(self) -> None:
         self.receiver.close()
 
     def take(self, item: Datagrams) -> Iterator[News]:
-        before, parts = self._decoder.counts.copy(), []
+        before = self._decoder.counts.copy()
+        parts = []
         for delivery in self._decoder.decode(item):
             presence = self._heard(delivery, item.arrived)
             self._count_losses(delivery, presence)
-            flows, offset = delivery.records, presence.offset
+            flows = delivery.records
+            offset = presence.offset
             parts.append(replace(flows, times=flows.times + offset, ends=flows.ends + offset))
         if parts:
             # One exporter's flows after another's would look like a clock that steps back.
@@ -114,7 +118,8 @@ class Collector(Feed):
 
     def _heard(self, delivery: Delivery, arrived: int) -> _Presence:
         """Exporters that already talk set the time, and this machine only if none can."""
-        address, now = delivery.exporter.address, self._records.now
+        address = delivery.exporter.address
+        now = self._records.now
         presence = self._presences.get(address) or _Presence(0, 0)
         others = any(not p.silent and p is not presence for p in self._presences.values())
         absurd = not EARLIEST_EPOCH * NANOSECONDS < delivery.last < arrived + FUTURE
@@ -131,28 +136,31 @@ class Collector(Feed):
                 f"the clock of {address} is off by {format_duration(abs(error) / NANOSECONDS)}, "
                 "and its flows are moved"
             )
-        first, last = delivery.first + presence.offset, delivery.last + presence.offset
-        if presence.heard and first - presence.heard > (margin := self._records.allowance // 2):
+        first = delivery.first + presence.offset
+        margin = self._records.allowance // 2
+        if presence.heard and first - presence.heard > margin:
             self._records.lose(np.array([[presence.heard - margin, first]]))
         if presence.silent:
             warn(
                 f"the exporter {address} is sending again, after "
                 f"{format_duration(max(first - presence.heard, 1) / NANOSECONDS)}"
             )
-        presence.since, presence.heard, presence.silent = presence.since or first, last, False
+        presence.since = presence.since or first
+        presence.heard = delivery.last + presence.offset
+        presence.silent = False
         self._presences[address] = presence
         return presence
 
     def _count_losses(self, delivery: Delivery, presence: _Presence) -> None:
-        exporter, margin = delivery.exporter, self._records.allowance // 2
-        presence.sent, presence.missed = (
-            presence.sent + delivery.datagrams,
-            presence.missed + delivery.missed,
-        )
+        exporter = delivery.exporter
+        margin = self._records.allowance // 2
+        presence.sent += delivery.datagrams
+        presence.missed += delivery.missed
         if delivery.missed and presence.missed > HEAVY_LOSS * presence.sent:
             self._records.lose(np.array([[presence.since - margin, presence.heard + 1]]))
         if presence.heard - presence.since >= self._records.step:
-            presence.since, presence.sent, presence.missed = presence.heard, 0, 0
+            presence.since = presence.heard
+            presence.sent = presence.missed = 0
         if delivery.missed and exporter.counts["lost"]:
             self._tell(
                 f"datagrams from {exporter.address} are being lost; if that goes on, raise "
@@ -163,7 +171,8 @@ class Collector(Feed):
 
     def _doubt(self, now: int) -> None:
         """The bins since an exporter was last heard may lack its flows."""
-        margin, spans = self._records.allowance // 2, []
+        margin = self._records.allowance // 2
+        spans = []
         for address, presence in list(self._presences.items()):
             quiet = self._records.now_in_silence - presence.heard
             if quiet > GONE:
@@ -180,6 +189,7 @@ class Collector(Feed):
         self.counts["source down"] = all(presence.silent for presence in self._presences.values())
 
     def _tell(self, trouble: str) -> None:
-        if time.monotonic() - self._told.get(trouble, -RETELL) >= RETELL:
-            self._told = dict(list(self._told.items())[-1024:]) | {trouble: time.monotonic()}
+        now = self.context.wall.monotonic()
+        if now - self._told.get(trouble, -RETELL) >= RETELL:
+            self._told = dict(list(self._told.items())[-1024:]) | {trouble: now}
             logging.getLogger("mrad").warning("warning: %s", trouble)

@@ -3,7 +3,6 @@
 A record is late or not by the stream's time when it comes, so a replay gives what a pipe would.
 """
 
-import time
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import pairwise
@@ -34,10 +33,13 @@ from mrad.series import Series
 
 # A bin's width and the allowance for late records, in seconds. A flow is logged when it ends, or
 # after a timeout that is usually a minute.
-PACKET_TIMING, FLOW_TIMING = (1, 2), (10, 120)
-# The late lane first waits long enough for Zeek, which logs a half-open connection after five
+PACKET_TIMING = (1, 2)
+FLOW_TIMING = (10, 120)
+# The late binner first waits long enough for Zeek, which logs a half-open connection after five
 # minutes. It waits longer, up to a limit, once this many records have come too late for it.
-FIRST_LATENESS, MOST_LATENESS, WITNESSES = 330 * NANOSECONDS, 3600 * NANOSECONDS, 20
+FIRST_LATENESS = 330 * NANOSECONDS
+MOST_LATENESS = 3600 * NANOSECONDS
+WITNESSES = 20
 
 
 class RecordFeed(Feed):
@@ -53,7 +55,9 @@ class RecordFeed(Feed):
         origins: bool = False,
     ) -> None:
         super().__init__(context)
-        self._memory, self._options, self._flows = context.memory.traffic, options, flows
+        self._memory = context.memory.traffic
+        self._options = options
+        self._flows = flows
         width, seconds = FLOW_TIMING if flows else PACKET_TIMING
         self._step = self._memory.step = (
             self._memory.step or options.step or max(width * NANOSECONDS, finest)
@@ -64,12 +68,13 @@ class RecordFeed(Feed):
             raise ParameterError(
                 f"this input has no series {min(unknown)!r}; it has {', '.join(MEASURES)}"
             )
-        self._lanes = [Binner(context, self._memory, splits, options.columns, allowance, False)]
+        self._binners = [Binner(context, self._memory, splits, options.columns, allowance, False)]
         if flows:
             memory = context.memory.late = context.memory.late or TrafficMemory(self._step)
             wait = max(memory.lateness, FIRST_LATENESS, 2 * allowance)
-            self._lanes.append(Binner(context, memory, splits, options.columns, wait, True))
-        self._keeper, self._tardy = Timekeeper(self._memory, allowance, late is None), list[int]()
+            self._binners.append(Binner(context, memory, splits, options.columns, wait, True))
+        self._keeper = Timekeeper(self._memory, allowance, late is None, context.wall)
+        self._tardy: list[int] = []
         self._whole_from = 0
         self.describe(options.timezone or "UTC", False, MEASURES)
 
@@ -79,7 +84,7 @@ class RecordFeed(Feed):
 
     @property
     def allowance(self) -> int:
-        return self._lanes[0].allowance
+        return self._binners[0].allowance
 
     @property
     def now(self) -> int:
@@ -93,29 +98,27 @@ class RecordFeed(Feed):
 
     def doubt(self, spans: Ints) -> None:
         """Records of these spans are missing for now. They replace the spans of the last call."""
-        for lane in self._lanes:
-            lane.doubted = spans + np.array([self._memory.skew, 0])
+        for binner in self._binners:
+            binner.doubted = spans + np.array([self._memory.skew, 0])
 
     def trace(self, name: str, labels: Mapping[str, str], first: int, onset: int) -> Trace | None:
-        lane = self._lanes[0]
-        return lane.groups.trace(name, labels, first, onset, lane.clock)
+        binner = self._binners[0]
+        return binner.groups.trace(name, labels, first, onset, binner.clock)
 
     def describe(self, zone: str | None, relative: bool, measures: tuple[str, ...]) -> None:
-        for lane in self._lanes:
-            lane.clock = replace(lane.clock, timezone=zone, relative=relative)
-            lane.measures, lane.groups.is_skewed = (
-                self._options.columns or measures,
-                bool(self.skew("")[1]),
-            )
+        for binner in self._binners:
+            binner.clock = replace(binner.clock, timezone=zone, relative=relative)
+            binner.measures = self._options.columns or measures
+            binner.groups.is_skewed = bool(self.skew("")[1])
 
     def lose(self, spans: Ints) -> None:
         """Records of these spans of time may be missing."""
-        for lane in self._lanes:
-            lane.lost = np.concatenate([lane.lost, spans + self._memory.skew])
+        for binner in self._binners:
+            binner.lost = np.concatenate([binner.lost, spans + self._memory.skew])
 
     def take(self, item: Records) -> Iterator[News]:
         self.counts["read"] += len(item)
-        sound = (item.times >= 0) & (ends_of(item) < time.time_ns() + FUTURE)
+        sound = (item.times >= 0) & (ends_of(item) < self.context.wall.time_ns() + FUTURE)
         self.counts["malformed"] += int(np.sum(~sound))
         if sound.any():
             for batch in self._keeper.corrected(item.where(sound)):
@@ -123,7 +126,7 @@ class RecordFeed(Feed):
 
     def idle(self, seconds: float) -> Iterator[News]:
         self._keeper.wait(seconds)
-        if self._keeper.now > self._keeper.latest + self._lanes[0].allowance:
+        if self._keeper.now > self._keeper.latest + self.allowance:
             for batch in self._keeper.released():
                 yield from self._taken(batch)
         yield from self._closed(self._keeper.now)
@@ -132,29 +135,28 @@ class RecordFeed(Feed):
         """The last bin is partial, and a flow log's last stretch lacks its open flows."""
         for batch in self._keeper.released():
             yield from self._taken(batch)
-        for lane in self._lanes:
-            yield from lane.close(
-                (self._keeper.latest - self._lanes[0].allowance * self._flows) // self._step
+        for binner in self._binners:
+            yield from binner.close(
+                (self._keeper.latest - self.allowance * self._flows) // self._step
             )
 
     def account(self, series: Series, alert: Alert, first: int, late: bool) -> Account:
-        return self._lanes[late].groups.account(series, alert, first)
+        return self._binners[late].groups.account(series, alert, first)
 
     def adopt(self, context: Context) -> None:
-        for lane in self._lanes:
-            lane.groups.adopt(context)
+        for binner in self._binners:
+            binner.groups.adopt(context)
 
     def skew(self, title: str) -> tuple[int, int]:
         skew = self._memory.skew
-        return self._memory.skewed_from, 0 if is_daylight_saving(
-            skew, self._options.timezone
-        ) else skew
+        is_seasonal = is_daylight_saving(skew, self._options.timezone)
+        return self._memory.skewed_from, 0 if is_seasonal else skew
 
     def _taken(self, batch: Records) -> Iterator[News]:
         ends = ends_of(batch)
         if not self._keeper.latest:
-            for lane in self._lanes:
-                lane.begin(int(ends[0]) // self._step + 1)
+            for binner in self._binners:
+                binner.begin(int(ends[0]) // self._step + 1)
             self._whole_from = (int(ends[0]) // self._step + 1) * self._step
         now, skipped = self._keeper.passing(ends)
         if skipped:
@@ -163,9 +165,9 @@ class RecordFeed(Feed):
                 f"{format_duration((skipped[1] - skipped[0]) / NANOSECONDS)} ahead; that time is "
                 "missing"
             )
-            for lane in self._lanes:
-                lane.skipped = np.append(lane.skipped[-MOST_BINS:], [skipped], axis=0)
-        closed = self._lanes[0].closed_at(now)
+            for binner in self._binners:
+                binner.skipped = np.append(binner.skipped[-MOST_BINS:], [skipped], axis=0)
+        closed = self._binners[0].closed_at(now)
         self.counts["late"] += int(
             np.sum((batch.times < closed) & (batch.times >= self._whole_from))
         )
@@ -175,26 +177,25 @@ class RecordFeed(Feed):
             self._learn((now - ends)[missed & (ends >= self._whole_from)])
         cuts = np.flatnonzero(np.diff(now // (self._step * MOST_BINS))) + 1
         for start, stop in pairwise([0, *cuts.tolist(), len(batch)]):
-            for lane in self._lanes:
-                lane.add(batch.part(start, stop), now[start:stop])
+            for binner in self._binners:
+                binner.add(batch.part(start, stop), now[start:stop])
             yield from self._closed(int(now[stop]) if stop < len(batch) else self._keeper.now)
 
     def _learn(self, lateness: Ints) -> None:
-        lane = self._lanes[1]
-        self._tardy += lateness[(lateness > lane.allowance) & (lateness < MOST_LATENESS)][
-            :1000
-        ].tolist()
+        binner = self._binners[1]
+        missed = lateness[(lateness > binner.allowance) & (lateness < MOST_LATENESS)]
+        self._tardy += missed[:1000].tolist()
         if len(self._tardy) >= WITNESSES:
-            lane.allowance = lane.memory.lateness = int(1.1 * np.quantile(self._tardy, 0.9))
+            binner.allowance = binner.memory.lateness = int(1.1 * np.quantile(self._tardy, 0.9))
             self._tardy.clear()
             warn(
-                f"records come up to {format_duration(lane.allowance / NANOSECONDS)} late, and "
+                f"records come up to {format_duration(binner.allowance / NANOSECONDS)} late, and "
                 "are now waited for"
             )
 
     def _closed(self, now: int) -> Iterator[News]:
-        for lane in self._lanes if self._keeper.latest else ():
-            yield from lane.close((now - lane.allowance) // self._step)
+        for binner in self._binners if self._keeper.latest else ():
+            yield from binner.close((now - binner.allowance) // self._step)
 
 
 class TrafficFeed(Feed):
@@ -204,10 +205,8 @@ class TrafficFeed(Feed):
         self, context: Context, layout: Layout | None, options: Options, late: float | None
     ) -> None:
         super().__init__(context)
-        self._framer, self._reader = (
-            Framer(),
-            FlowReader(layout.format, options) if layout else None,
-        )
+        self._framer = Framer()
+        self._reader = FlowReader(layout.format, options) if layout else None
         self._parser = Parser(layout, self._reader.wanted) if layout and self._reader else None
         self.inner = self._records = RecordFeed(
             context, options, late, bool(layout), layout.format.finest if layout else 1
@@ -226,5 +225,7 @@ class TrafficFeed(Feed):
             self._records.describe(reader.zone, reader.relative, reader.measures)
             for spans in reader.lost:
                 self._records.lose(spans)
-            reader.faulty, reader.quiet, reader.lost = 0, [], []
+            reader.faulty = 0
+            reader.quiet = []
+            reader.lost = []
             yield from self._records.take(batch)

@@ -1,6 +1,5 @@
 """The time of a stream of records, which goes on through stalls, stray dates and clock steps."""
 
-import time
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,13 +11,16 @@ from mrad._base.units import NANOSECONDS
 from mrad.inputs.records import Records, joined
 from mrad.live.sources.leaps import LEAST_RUN, LONGEST_STEP
 from mrad.live.sources.memory import TrafficMemory
+from mrad.live.wall_clock import WallClock
 
 # One record alone moves the stream's time by at most this, or by the allowance if that is more.
 LEAP = 10 * NANOSECONDS
 # Silence is a writer's stall for this long, or for twice the longest that it proved to be one.
-STALL, LONGEST_STALL = 30 * NANOSECONDS, 600 * NANOSECONDS
+STALL = 30 * NANOSECONDS
+LONGEST_STALL = 600 * NANOSECONDS
 # A stream is live if in its last few real seconds it ran at under this many times real time.
-PACE, PACE_SECONDS = 8, 1.5
+PACE = 8
+PACE_SECONDS = 1.5
 
 
 def ends_of(batch: Records) -> Ints:
@@ -31,10 +33,16 @@ class Timekeeper:
     After a step back, `memory.skew` is added to every time, so that the bins go on.
     """
 
-    def __init__(self, memory: TrafficMemory, allowance: int, patient: bool) -> None:
+    def __init__(
+        self, memory: TrafficMemory, allowance: int, patient: bool, wall: WallClock
+    ) -> None:
         assert memory.step
-        self._memory, self._step, self._leap = memory, memory.step, max(allowance, LEAP)
-        self._behind, self._stall = allowance + memory.step, STALL * patient
+        self._memory = memory
+        self._wall = wall
+        self._step = memory.step
+        self._leap = max(allowance, LEAP)
+        self._behind = allowance + memory.step
+        self._stall = STALL * patient
         self.latest = self._last = self.silence = 0
         # Records that are read again after a restart are behind too, but by no step.
         self.is_armed = False
@@ -61,16 +69,19 @@ class Timekeeper:
             if not change:
                 self._held = rest or None
                 return
-            self._memory.skew, self._memory.skewed_from = self._memory.skew + change, self.latest
+            self._memory.skew += change
+            self._memory.skewed_from = self.latest
 
     def released(self) -> Iterator[Records]:
         """The held records, which no step has explained."""
-        held, self._held = self._held, None
+        held = self._held
+        self._held = None
         return iter([self._shifted(held)] if held else [])
 
     def passing(self, ends: Ints) -> tuple[Ints, tuple[int, int] | None]:
         """The stream's time as each record comes; and the span that its clock skipped, if any."""
-        before, silence = self.now, self.silence
+        before = self.now
+        silence = self.silence
         reached = self._reached(ends)
         skipped = self._skipped(np.append(self.latest, reached), silence) if self.latest else None
         if (
@@ -83,10 +94,11 @@ class Timekeeper:
         self.is_armed |= bool(
             reached[-1] > self.latest > 0 and reached[-1] >= (self._memory.next or 0) * self._step
         )
-        self._last, self.silence = int(ends[-1]), 0 if reached[-1] > self.latest else silence
+        self._last = int(ends[-1])
+        self.silence = 0 if reached[-1] > self.latest else silence
         self.latest = int(reached[-1])
-        if not self._marks or time.monotonic() - self._marks[-1][0] > PACE_SECONDS / 4:
-            self._marks.append((time.monotonic(), self.latest))
+        if not self._marks or self._wall.monotonic() - self._marks[-1][0] > PACE_SECONDS / 4:
+            self._marks.append((self._wall.monotonic(), self.latest))
         return np.maximum(np.append(before, reached[:-1]), before), skipped
 
     def _reached(self, ends: Ints) -> Ints:
@@ -105,21 +117,15 @@ class Timekeeper:
             return None
         real, own = (self._marks[-1][k] - earlier[-1][k] for k in (0, 1))
         is_live = own < PACE * real * NANOSECONDS and start - self.latest < LEAP
-        return (
-            (start // self._step * self._step, end + 1)
-            if is_live and time.monotonic() - self._marks[-1][0] < (end - start) / NANOSECONDS / 2
-            else None
-        )
+        is_sudden = self._wall.monotonic() - self._marks[-1][0] < (end - start) / NANOSECONDS / 2
+        return (start // self._step * self._step, end + 1) if is_live and is_sudden else None
 
     def _next_step(self, ends: Ints) -> tuple[int, int]:
         """How many records precede the next step or the held run, and how the skew changes."""
-        reached, skew = np.append(self.latest, self._reached(ends)[:-1]), self._memory.skew
+        reached = np.append(self.latest, self._reached(ends)[:-1])
+        skew = self._memory.skew
         behind = (reached - ends > self._behind) & (reached - ends < LONGEST_STEP) & self.is_armed
-        undone: Ints | list[int] = (
-            np.flatnonzero(np.abs(ends - reached - skew) < min(skew / 4, self._leap))
-            if skew
-            else []
-        )
+        undone = np.flatnonzero(np.abs(ends - reached - skew) < min(skew / 4, self._leap))
         limit = int(undone[0]) if len(undone) else len(ends)
         for start, stop in zip(*runs(behind[:limit]), strict=True):
             if stop - start >= LEAST_RUN and ends[stop - 1] - ends[start] >= self._behind:
