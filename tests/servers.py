@@ -69,23 +69,24 @@ def prometheus(program, folder, series, config="global: {}"):
 
 
 @contextmanager
-def receiver(answer=lambda body: 200):
-    """Takes JSON by POST. Gives its URL, and the bodies for which `answer` gave 200."""
+def receiver(answer=lambda body: 200, port=0):
+    """Takes JSON by POST. Gives its URL, and the bodies for which `answer` gave a success."""
     bodies = []
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
             status = answer(body)
-            bodies.extend([body] * (status == 200))
+            bodies.extend([body] * (status < 300))
             self.send_response(status)
             self.end_headers()
 
         def log_message(self, *_):
             pass
 
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as running:
-        threading.Thread(target=running.serve_forever, daemon=True).start()
+    with ThreadingHTTPServer(("127.0.0.1", port), Handler) as running:
+        # Shutting down takes as long as the interval of its polls.
+        threading.Thread(target=running.serve_forever, args=[0.01], daemon=True).start()
         yield f"http://127.0.0.1:{running.server_port}/", bodies
         running.shutdown()
 

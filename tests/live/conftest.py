@@ -1,4 +1,4 @@
-"""`mrad watch` as a process."""
+"""`mrad watch` as a process (`watch`), or in this one on a fake clock (`harness`)."""
 
 import json
 import subprocess
@@ -8,6 +8,8 @@ import httpx
 import pytest
 
 from tests import servers
+from tests.live.clock import FakeClock
+from tests.live.harness import Harness
 from tests.servers import wait_for
 
 RARE = "--false-alarm-every", "10000000"
@@ -66,3 +68,24 @@ def watch(tmp_path):
     for service in started:
         service.process.kill()
         service.process.wait()
+
+
+@pytest.fixture
+def clock():
+    fake = FakeClock()
+    yield fake
+    fake.close()
+
+
+@pytest.fixture
+def harness(clock, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    started = []
+
+    def start(*arguments, rare=RARE):
+        started.append(Harness(clock, *arguments, *rare))
+        return started[-1]
+
+    yield start
+    for service in started:
+        service.stop()

@@ -1,9 +1,7 @@
-"""`mrad watch` as a process, against real pipes, files and servers on loopback."""
+"""`mrad watch` against real pipes, files and servers on loopback."""
 
 import json
-import threading
 import time
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import numpy as np
 import pytest
@@ -19,7 +17,8 @@ from tests.servers import wait_for
 VALUES = (1000 + 10 * mrad.fgn(3000, 0.7, 0)).round()
 VALUES[1500:1600] += 200
 VALUES[2500:2600] -= 200
-HEADER, ROWS = "time,load\n", [f"{1_700_000_000 + 60 * i},{v}\n" for i, v in enumerate(VALUES)]
+HEADER = "time,load\n"
+ROWS = [f"{1_700_000_000 + 60 * i},{v}\n" for i, v in enumerate(VALUES)]
 EXPECTED = [("firing", 1500), ("resolved", 1500), ("firing", 2500), ("resolved", 2500)]
 
 
@@ -67,11 +66,10 @@ def test_a_pipe_with_bad_and_late_rows_resumes_after_sigterm(watch):
     assert brief(service.alerts(4)) == EXPECTED
 
 
-def test_flow_records_on_a_pipe(watch):
-    random, service = (
-        np.random.default_rng(0),
-        watch("-", "--bin", "1s", "--late", "5s", "--column", "bytes"),
-    )
+def test_flow_records_on_a_pipe(harness):
+    random = np.random.default_rng(0)
+    service = harness("-", "--bin", "1s", "--late", "5s", "--column", "bytes")
+    lines = []
     for second in range(900):
         flows = [("10.0.0.1", int(random.normal(1000, 50)))] + [(SCANNER, 5000)] * (
             700 <= second < 720
@@ -84,18 +82,22 @@ def test_flow_records_on_a_pipe(watch):
                 "bytes": size,
                 "packets": 1,
             }
-            service.write(
+            lines.append(
                 json.dumps(record | {"src_addr": source, "dst_addr": "10.0.0.2", "proto": "UDP"})
                 + "\n"
             )
-    assert service.alerts(2)[0]["attribution"]["sources"][0]["value"] == SCANNER
+    for at in range(0, len(lines), 50):
+        service.write(lines[at : at + 50])
+    fired, _, *_ = service.alerts
+    assert fired["attribution"]["sources"][0]["value"] == SCANNER
 
 
-def test_silence_on_a_packet_feed_is_an_outage_while_it_lasts(watch):
-    service = watch("-", "--bin", "100ms", "--late", "1s", "--column", "packets")
+def test_silence_on_a_packet_feed_is_an_outage_while_it_lasts(harness, clock):
+    service = harness("-", "--bin", "100ms", "--late", "1s", "--column", "packets")
     times = np.sort(np.random.default_rng(0).uniform(0, 70, 40_000))
     service.write(pcap([(t, ethernet(V4)) for t in times]))
-    alert = service.alerts(1)[0]
+    clock.sleep(5)
+    alert = service.alerts[0]
     assert (alert["direction"], alert["start"], alert["observed"]) == (
         "down",
         "2023-11-14T22:14:30Z",
@@ -103,12 +105,10 @@ def test_silence_on_a_packet_feed_is_an_outage_while_it_lasts(watch):
     )
 
 
-def test_a_rotating_file_and_a_kill_in_the_middle_of_a_checkpoint(watch, tmp_path):
+def test_a_rotating_file_and_a_kill_in_the_middle_of_a_checkpoint(watch, harness, tmp_path):
     log = tmp_path / "log.csv"
     log.write_text(HEADER + "".join(ROWS[:1000]))
-    service = watch(log, "--state", "state")
-    service.shows('mrad_bins{series="load"} 1000')
-    service.stop()
+    assert 'mrad_bins{series="load"} 1000' in harness(log, "--state", "state").stop().metrics
     with log.open("a") as file:
         file.writelines(ROWS[1000:1400])
     killed = "import os; os.fsync = lambda *_: os.kill(os.getpid(), 9)"
@@ -126,33 +126,21 @@ def test_a_rotating_file_and_a_kill_in_the_middle_of_a_checkpoint(watch, tmp_pat
     assert not list(tmp_path.glob(".*"))
 
 
-def test_a_dead_webhook_gets_its_alerts_after_a_restart(watch):
-    got, port = [], servers.free_port()
-
-    class Receiver(BaseHTTPRequestHandler):
-        def do_POST(self):
-            got.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(204)
-            self.end_headers()
-
+def test_a_dead_webhook_gets_its_alerts_after_a_restart(harness):
+    port = servers.free_port()
     options = "-", "--state", "state", "--webhook", f"http://127.0.0.1:{port}/hook"
-    service = watch(*options)
+    service = harness(*options)
     service.write([HEADER, *ROWS])
-    service.shows('mrad_sink_waiting{sink="webhook"} 4')
-    service.stop()
-    with HTTPServer(("127.0.0.1", port), Receiver) as receiver:
-        threading.Thread(target=receiver.serve_forever).start()
-        try:
-            watch(*options)
-            wait_for(lambda: len(got) == 4)
-        finally:
-            receiver.shutdown()
+    assert 'mrad_sink_waiting{sink="webhook"} 4' in service.stop().metrics
+    with servers.receiver(lambda _: 204, port) as (_, got):
+        harness(*options)
     assert brief(got) == EXPECTED
 
 
 def test_prometheus_and_alertmanager_each_go_down_and_come_back(watch, program, tmp_path):
     manager = servers.alertmanager(program, tmp_path)
-    now, flag = int(time.time()), tmp_path / "flood"
+    now = int(time.time())
+    flag = tmp_path / "flood"
     times = np.arange(now - 1200, now)
     history = {'load{link="a"}': (times, VALUES[:1200]), 'load{link="b"}': (times, VALUES[:1200])}
     # The last sample lasts five minutes. The query jumps once the service's own metrics are
@@ -175,7 +163,11 @@ def test_prometheus_and_alertmanager_each_go_down_and_come_back(watch, program, 
             "--max-series",
             1,
         )
-        service = watch("--prometheus", source.url, *options, "--alertmanager", manager.url)
+        eager = "from mrad.live.sinks import alertmanager, sink\n"
+        eager += "alertmanager.RESEND = sink.MOST_WAIT = 0.5"
+        service = watch(
+            "--prometheus", source.url, *options, "--alertmanager", manager.url, prelude=eager
+        )
         service.shows('mrad_warm_up_bins{series="value{link=a}"} 0')
         source.stop()
         service.shows("mrad_source_up 0")

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from mrad.live.sinks import alertmanager, webhook
+from mrad.live.wall_clock import WallClock
 from tests import servers
 from tests.live.test_search import flows, log
 from tests.live.test_watch import EXPECTED, HEADER, RARE, ROWS, brief
@@ -93,25 +94,23 @@ def test_a_standard_output_that_nobody_reads_stops_nothing(rows, tmp_path):
     os.write(full, bytes(1 << 20))
     os.set_blocking(full, True)
     with receiver() as (url, bodies):
-        subprocess.run(
-            [sys.executable, "-m", "mrad", *rows, "--webhook", url],
-            cwd=tmp_path,
-            stdout=full,
-            check=True,
-        )
+        hurried = "from mrad import cli; from mrad.live import loop; loop.FAREWELL = 1; cli.main()"
+        command = [sys.executable, "-c", hurried, *rows, "--webhook", url]
+        subprocess.run(command, cwd=tmp_path, stdout=full, check=True)
     os.close(unread), os.close(full)
     assert brief(bodies) == EXPECTED
 
 
-def test_a_sink_that_cannot_even_connect_is_reported(cli, rows, monkeypatch):
+def test_a_sink_that_cannot_even_connect_is_reported(harness, monkeypatch):
     def lacking(*_):
         raise ImportError("socksio")
 
     monkeypatch.setattr(webhook, "open_client", lacking)
-    monkeypatch.setattr("mrad.live.loop.FAREWELL", 1)
     with receiver() as (url, messages):
-        run = cli(*rows, "--webhook", url, "--notify", apprise(url))
-    assert "the webhook at http://127.0.0.1" in run.err
+        service = harness("-", "--webhook", url, "--notify", apprise(url))
+        service.write([HEADER, *ROWS])
+        service.finish()
+    assert "the webhook at http://127.0.0.1" in service.messages
     assert len(messages) == 4
 
 
@@ -126,17 +125,13 @@ def test_a_slow_webhook_gets_each_alert_once(cli, rows, monkeypatch):
 def test_alertmanager_pages_for_a_brief_flood_and_resolves_it_though_our_clock_is_ahead(
     cli, program, tmp_path, monkeypatch
 ):
-    class Ahead:
-        monotonic = time.monotonic
-        time = staticmethod(lambda now=time.time: now() + 20)
-
-    monkeypatch.setattr(alertmanager, "time", Ahead)
+    monkeypatch.setattr(WallClock, "time_ns", lambda _: time.time_ns() + 20 * 10**9)
     monkeypatch.setattr(alertmanager, "MARGIN", 1)
     # With no zone its start is unknown to Alertmanager, which would otherwise not wait at all.
     rows = (f"{np.datetime64(int(row[:10]), 's')}{row[10:]}" for row in ROWS[:2000])
     (tmp_path / "rows.csv").write_text(HEADER + "".join(rows))
     with receiver() as (url, pages):
-        route = "{receiver: pager, group_by: [incident], group_wait: 4s, group_interval: 1s}"
+        route = "{receiver: pager, group_by: [incident], group_wait: 2s, group_interval: 1s}"
         receivers = f"[{{name: pager, webhook_configs: [{{url: '{url}'}}]}}]"
         with servers.alertmanager(program, tmp_path, route, receivers) as manager:
             cli(

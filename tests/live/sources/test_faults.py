@@ -81,43 +81,44 @@ def test_a_clock_that_steps_back_hides_no_flood(piped):
 
 
 @pytest.mark.parametrize("fault", ["stall", "step"])
-def test_a_stall_or_a_step_ahead_is_no_outage(piped, fault):
+def test_a_stall_or_a_step_ahead_is_no_outage(harness, clock, fault):
     times = np.sort(np.random.default_rng(0).uniform(0, 90, 40_000))
 
     def packets(start, end, shift=0):
         return pcap([(t + shift, ethernet(V4)) for t in times[(times >= start) & (times < end)]])
 
-    def writer():
-        yield packets(0, 70)
-        for at in np.arange(70, 76, 0.25):
-            time.sleep(0.25)
-            yield packets(at, at + 0.25)[24:]
-        time.sleep(5 * (fault == "stall"))
-        yield packets(76, 90, 3600 * (fault == "step"))[24:]
+    service = harness("-", "--bin", "100ms", "--column", "packets")
+    service.write(packets(0, 70))
+    for at in np.arange(70, 76, 0.25):
+        clock.sleep(0.25)
+        service.write(packets(at, at + 0.25)[24:])
+    clock.sleep(5 * (fault == "stall"))
+    service.write(packets(76, 90, 3600 * (fault == "step"))[24:])
+    assert service.finish().alerts == []
+    assert ("leapt" in service.messages) == (fault == "step")
 
-    assert piped(writer(), "--bin", "100ms", "--column", "packets") == []
 
-
-def test_rows_written_after_a_rename_are_read(watch, tmp_path):
-    (log := tmp_path / "log").write_text(HEADER + "".join(ROWS[:1400]))
-    service = watch(log)
-    service.shows('mrad_bins{series="load"} 1400')
+def test_rows_written_after_a_rename_are_read(harness, clock, tmp_path):
+    log = tmp_path / "log"
+    log.write_text(HEADER + "".join(ROWS[:1400]))
+    service = harness(log)
+    assert 'mrad_bins{series="load"} 1400' in service.metrics
     with log.open("a") as writer:
-        log.rename(tmp_path / "log.1"), log.touch()
-        time.sleep(5 * chunks.POLL)
+        log.rename(tmp_path / "log.1")
+        log.touch()
+        clock.sleep(60)
         writer.writelines(ROWS[1400:2000])
     log.write_text(HEADER + "".join(ROWS[2000:]))
-    assert brief(service.alerts(4)) == EXPECTED
+    clock.sleep(1)
+    assert brief(service.alerts) == EXPECTED
 
 
 @pytest.mark.parametrize("kind", ["rows", "flows"])
-def test_a_restart_after_copytruncate(watch, tmp_path, kind):
+def test_a_restart_after_copytruncate(harness, tmp_path, kind):
     header, lines = (HEADER, ROWS[:1200]) if kind == "rows" else (ZEEK, list(map(zeek, usual(400))))
     for text in (header + "".join(lines[:600]), "".join(lines[600:])):
         (tmp_path / "log").write_text(text)
-        service = watch("log", "--state", "state")
-        service.shows("mrad_records_total 600.0")
-        assert service.stop() == 0
+        assert "mrad_records_total 600.0" in harness("log", "--state", "state").stop().metrics
 
 
 def test_a_series_that_vanishes_stops_firing_and_is_told(piped):
@@ -145,7 +146,7 @@ def test_a_series_that_vanishes_stops_firing_and_is_told(piped):
 
 
 def test_prometheus_counters_go_by_their_values_and_an_empty_query_is_down(
-    watch, program, tmp_path
+    harness, clock, program, tmp_path
 ):
     times = np.arange(-1200, 0) + int(time.time()) - 5
     totals = np.cumsum(VALUES[:1200])
@@ -166,8 +167,8 @@ def test_prometheus_counters_go_by_their_values_and_an_empty_query_is_down(
             ('{__name__=~"if.*|session.*"}', ["ifHCInUcastPkts"]),
             ("sum(ifHCInUcastPkts)", ["value"]),
         ):
-            service = watch(*options, query, "--state", counters[0])
-            service.shows("mrad_warm_up_bins{")
-            service.stop()
+            clock.offset = time.time()
+            service = harness(*options, query, "--state", counters[0])
+            assert "mrad_warm_up_bins{" in service.stop().metrics
             assert read_state(tmp_path / counters[0], "watch")["feed"]["counters"] == counters
-        watch(*options, "nothing").shows("mrad_source_up 0")
+        assert "mrad_source_up 0" in harness(*options, "nothing").stop().metrics
