@@ -25,19 +25,32 @@ def outline(text):
     return re.sub(r"\d[\d.,e-]*", "0", " ".join(text.split()))
 
 
-@pytest.mark.parametrize("page", [*filter(blocks, [README, *PAGES])], ids=lambda page: page.stem)
-def test_examples_run(page, tmp_path):
-    """A `console` block has a command and its output, with ... for what is left out."""
+def printed(language, code, cli, capfd):
+    """Only what needs a shell gets one, since each new process takes seconds to start."""
+    if language == "python":
+        exec(code, {"__name__": "__main__"})
+        return capfd.readouterr().out
+    lines = code.splitlines()
+    if all(re.fullmatch(r"mrad [\w ./:%=,-]+", line) for line in lines):
+        runs = [cli(*line.split()[1:]) for line in lines]
+        assert [run.err for run in runs if run.status] == []
+        return "".join(run.out for run in runs)
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    done = subprocess.run(
+        ["bash", "-ec", code], env=os.environ | {"PATH": path}, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("page", [*filter(blocks, [README, *PAGES])], ids=lambda page: page.stem)
+def test_examples_run(page, cli, capfd):
+    """A `console` block has a command and its output, with ... for what is left out."""
     for language, code in blocks(page):
         code, shown = code[2:].split("\n", 1) if language == "console" else (code, "")
-        command = [sys.executable, "-c", code] if language == "python" else ["bash", "-ec", code]
-        done = subprocess.run(
-            command, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
-        )
-        assert done.returncode == 0, done.stderr
+        output = printed(language, code, cli, capfd)
         for part in re.split(r"(?m)^ *\.\.\.$", shown):
-            assert outline(part) in outline(done.stdout)
+            assert outline(part) in outline(output)
 
 
 def test_the_configurations_are_sound(cli, tmp_path):
