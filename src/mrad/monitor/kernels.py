@@ -3,9 +3,6 @@
 There are three tests of chance. The scan weights the errors of a predictor by its step response,
 which gives the z of a shift. The level test sets recent medians against their surroundings. The
 last is whether a bin has left the past range. Beside them run the streaks of plain incidents.
-
-Kernels that call each other share this file, because Numba renews a cached kernel only when its
-own file changes.
 """
 
 import math
