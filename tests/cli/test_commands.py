@@ -80,3 +80,12 @@ def test_a_first_run_says_that_it_compiles_even_with_nowhere_to_cache(tmp_path):
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert done.stderr.count("compiling") == 1
     assert "300 bins" in done.stdout
+
+
+def test_a_reader_that_stops_early_gets_no_traceback(tmp_path):
+    (tmp_path / "rows.csv").write_text("load\n" + "1.5\n2.5\n" * 100_000)
+    command = [sys.executable, "-m", "mrad", "bin", tmp_path / "rows.csv"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        assert process.stdout.readline() == b"time,load\n"
+        process.stdout.close()
+        assert b"Traceback" not in process.stderr.read()

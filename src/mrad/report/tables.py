@@ -32,7 +32,9 @@ def write_series(series: Sequence[Series], file: BinaryIO) -> None:
         if ((column == column.round()) & (column.abs() < 2**53)).all():
             column = column.cast(pl.Int64)
         columns.append(column.alias("time_") if column.name == "time" else column)
-    pl.DataFrame(columns).write_csv(file)
+    # Polars would report a closed pipe or a full disk with no number to tell them by.
+    for number, part in enumerate(pl.DataFrame(columns).iter_slices()):
+        file.write(part.write_csv(include_header=not number).encode())
 
 
 def _aligned(series: Sequence[Series]) -> list[Series]:
