@@ -52,11 +52,12 @@ def test_a_threshold_that_rises_is_announced_and_has_a_figure(caplog):
     monitor, y = trained(None), steady(8)
     before = monitor.smallest_change
     y[np.random.default_rng(0).random(len(y)) < 0.02] += 1000
-    with caplog.at_level(logging.WARNING, "mrad.monitor"):
+    with caplog.at_level(logging.INFO, "mrad.monitor"):
         monitor.update(y)
     assert 100 < before < 200 < 1000 < monitor.smallest_change
     assert "threshold has risen" in monitor.notice
-    assert monitor.notice in caplog.messages
+    assert f"value: {monitor.notice}" in caplog.messages
+    assert {record.levelname for record in caplog.records} == {"INFO"}
 
 
 @pytest.mark.parametrize(("share", "fires"), [(0.8, False), (1.3, True)])

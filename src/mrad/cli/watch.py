@@ -178,7 +178,9 @@ def run(
     if check:
         say(f"{config} is sound")
     elif test_alert:
-        startup.test_alert(whole, say)
+        from mrad.live import trial
+
+        trial.test_alert(whole, say)
     else:
         with shown_warnings():
             startup.serve(whole, say, load if config else None)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mrad.incidents.correlator import resemblance
 from mrad.results.detection import Verdict
 from mrad.results.event import Event
 from mrad.results.incident import SEARCH, Incident, Sighting, extent
@@ -13,9 +14,6 @@ from mrad.results.severity import SEVERITIES
 # Up to this many series with the same labels are measures of one traffic, each in its own unit.
 # More than that are the columns of a table of links, and are taken to share a unit.
 MEASURES = 8
-# Onsets are together within this many bins, or this share of the shorter event. Measures of one
-# traffic see the same cause, so for them the share is of the longer.
-TOGETHER_BINS, TOGETHER_SHARE = 2, 0.1
 # Among events this certain, the one that changed most leads.
 CERTAIN = 1e-9
 
@@ -62,17 +60,9 @@ def _gathered(
     for verdict, event in sightings:
         start, end = extent(verdict, event)
         traffic = traffics.get(tuple(verdict.labels.items()), np.nan)
-        starts, ends, owners = leads[:, : len(groups)]
-        shorter, longer = (f(ends - starts, end - start) for f in (np.minimum, np.maximum))
-        related = owners == traffic
-        slack = np.maximum(
-            TOGETHER_SHARE * np.where(related, longer, shorter),
-            TOGETHER_BINS * (verdict.bin_seconds or 1),
-        )
-        shared = (np.minimum(ends, end) - np.maximum(starts, start)) / longer
-        fitting = np.flatnonzero(
-            (np.abs(starts - start) <= slack) & (shared > np.where(related, 0, TOGETHER_SHARE))
-        )
+        known = leads[:, : len(groups)]
+        shared = resemblance(known[:2], start, end, known[2] == traffic, verdict.bin_seconds or 1)
+        fitting = np.flatnonzero(shared)
         # The detector has already told the lead apart from the other events of its series.
         best_first = fitting[np.argsort(-shared[fitting], kind="stable")]
         home = next((i for i in best_first if groups[i][0][0] is not verdict), None)

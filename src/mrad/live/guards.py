@@ -7,9 +7,10 @@ import numpy as np
 
 from mrad._base.arrays import Floats
 from mrad.live.registry import Watched
-from mrad.live.sinks.sink import Record
 from mrad.monitor.feedback import Feedback
 from mrad.results.alert import Alert
+from mrad.results.terms import Direction, Severity, Status
+from mrad.series import Series
 
 # A series has vanished after this many bins with no value, or twice its longest pause so far.
 LEAST_ABSENCE = 5
@@ -29,9 +30,9 @@ def firing(
     watched: Watched, direction: str, start: int, raised: int, observed: float, expected: float
 ) -> Alert:
     time = watched.blank().time
-    severity = "critical" if direction == "up" else "major"
+    severity = Severity.CRITICAL if direction == Direction.UP else Severity.MAJOR
     return Alert(
-        "firing",
+        Status.FIRING,
         raised,
         start,
         None,
@@ -46,20 +47,20 @@ def firing(
 
 
 def absence(watched: Watched, bins: int) -> Alert:
-    return firing(watched, "down", watched.heard, bins - 1, 0.0, Feedback(watched.monitor).usual)
-
-
-def resolved(watched: Watched, record: Record, end: int, raised: int) -> Alert:
-    time = watched.blank().time
-    fired = firing(
-        watched,
-        record["direction"],
-        record["start_bin"],
-        raised,
-        record["observed"],
-        record["expected"],
+    return firing(
+        watched, Direction.DOWN, watched.heard, bins - 1, 0.0, Feedback(watched.monitor).usual
     )
-    return replace(fired, status="resolved", end_bin=end, end=time(end))
+
+
+def resolved(series: Series, fired: Alert, end: int, raised: int) -> Alert:
+    return replace(
+        fired,
+        status=Status.RESOLVED,
+        raised_bin=raised,
+        raised=series.time(raised + 1),
+        end_bin=end,
+        end=series.time(end),
+    )
 
 
 def crossings(

@@ -11,8 +11,8 @@ from mrad._base.arrays import Floats
 from mrad._base.errors import InputError
 from mrad._base.warnings import warn
 from mrad.background.trend import LEAST_BINS
+from mrad.incidents.alerts import SeriesAlert
 from mrad.live.settings.policy import Policy
-from mrad.live.sinks.sink import Record
 from mrad.live.sources.memory import Memory
 from mrad.monitor.feedback import Feedback
 from mrad.monitor.monitor import Monitor
@@ -20,7 +20,8 @@ from mrad.series import Series, Traffic
 from mrad.series.clock import Clock
 
 # This many monitors are fitted in the same bin. Each further lot lags by another share.
-TOGETHER, GOLDEN = 32, 0.618
+TOGETHER = 32
+GOLDEN = 0.618
 # A series that has been idle for fewer bins keeps its place.
 LEAST_IDLE = 2
 
@@ -34,7 +35,7 @@ class Watched:
     """
 
     monitor: Monitor
-    firing: Record | None = None
+    firing: SeriesAlert | None = None
     name: str = ""
     labels: Mapping[str, str] = field(default_factory=dict)
     unit: str = ""
@@ -81,10 +82,14 @@ class SeriesRegistry(dict[str, Watched]):
         self, policy: Policy, memory: Memory, say: Callable[[str], None], silent: bool = False
     ) -> None:
         super().__init__()
-        self.policy, self.memory, self._silent = policy, memory, silent
+        self.policy = policy
+        self.memory = memory
+        self._silent = silent
         self._say = (lambda _: None) if silent else say
         self.training: Traffic | None = None
-        self.learn_first, self.spare, self._sharing = False, set[str](), 1
+        self.learn_first = False
+        self.spare = set[str]()
+        self._sharing = 1
         self.step: int | None = None
 
     def admit(self, series: Series) -> Watched | None:
@@ -115,7 +120,7 @@ class SeriesRegistry(dict[str, Watched]):
         return {
             title: (
                 Feedback(w.monitor).stored(),
-                w.firing,
+                w.firing and w.firing.record(),
                 {k: v for k, v in vars(w).items() if k not in ("monitor", "firing")},
             )
             for title, w in self.items()
@@ -129,7 +134,7 @@ class SeriesRegistry(dict[str, Watched]):
                 if rest
                 else _from_title(title) | {"heard": monitor.bins, "active": monitor.bins}
             )
-            self[title] = Watched(monitor, firing, **own)
+            self[title] = Watched(monitor, firing and SeriesAlert.of_record(firing), **own)
         self.retune(self.values())
 
     def _settings(self, name: str, labels: Mapping[str, str]) -> dict[str, Any]:

@@ -9,7 +9,10 @@ from typing import Any
 from mrad._base.atomic import remove_drafts
 from mrad._base.errors import MradError
 from mrad._base.warnings import warn
-from mrad.live.incidents import Tracker
+from mrad.incidents.alerts import SeriesAlert
+from mrad.incidents.ongoing import Ongoing
+from mrad.incidents.tracker import Tracker
+from mrad.live.notices import notice
 from mrad.live.settings.plan import Plan, Window
 from mrad.live.settings.policy import Policy
 from mrad.live.sinks.choice import make_sinks
@@ -18,7 +21,6 @@ from mrad.live.sinks.output import Output
 from mrad.live.sinks.sink import Record, Sink
 from mrad.live.wall_clock import WallClock
 from mrad.live.watch import Watch
-from mrad.live.wording import worded
 from mrad.monitor import storage
 
 KIND = "watch"
@@ -29,17 +31,21 @@ class Service:
 
     def __init__(self, plan: Plan, say: Callable[[str], None], wall: WallClock) -> None:
         self.wall = wall
-        self.plan, self.say, self.path = plan, say, Path(plan.state) if plan.state else None
+        self.plan = plan
+        self.say = say
+        self.path = Path(plan.state) if plan.state else None
         self.mutes: list[Window] = []
         self.watches = {
             source.name: Watch(Policy(plan, source, self.mutes), say, wall)
             for source in plan.source
         }
-        self.sinks, self.counts = [Output(), *make_sinks(plan, wall)], Counter[str]()
-        self.keepers: list[Callable[[Watch, Record], None]] = []
+        self.counts = Counter[str]()
+        self.sinks = [Output(), *make_sinks(plan, wall)]
+        self.keepers: list[Callable[[Watch, Ongoing], None]] = []
         self.link: str | None = None
         # What a state holds for sinks and sources that this plan lacks. It is saved again.
-        self._undelivered, self._resting = dict[str, list[Record]](), dict[str, Any]()
+        self._undelivered: dict[str, list[Record]] = {}
+        self._resting: dict[str, Any] = {}
         self._troubles: dict[str, str] = {}
 
     def resume(self) -> None:
@@ -114,10 +120,10 @@ class Service:
         for number, one in enumerate(told):
             if not number or one.raised > told[number - 1].raised:
                 sent |= self._notify(watch, one.raised - one.step)
-            watch.tracker.add(one)
+            record = one.alert.record() | {"incident": watch.tracker.add(one).id}
             for sink in self.sinks:
                 if sink.alerts:
-                    sink.send(one.record)
+                    sink.send(record)
         return self._notify(watch, None if finished else watch.now) or sent or bool(told)
 
     def checkpoint(self) -> None:
@@ -150,27 +156,19 @@ class Service:
                 self.say(f"warning: {trouble}" if trouble else f"{sink.shown} works again")
                 self._troubles[sink.name] = trouble
 
-    def notice(self, event: str, incident: Record) -> Record:
-        told = incident | {"event": event, "members": list(incident["members"])}
-        told["url"] = self.link and f"{self.link}/incidents/{incident['id']}"
-        return told | worded(told, event)
-
     def _notify(self, watch: Watch, now: int | None) -> bool:
         sent = False
-        for event, incident in watch.tracker.notices(now):
-            if event == "worsened" and incident.get("acknowledged"):
-                continue
-            notice, sent = self.notice(event, incident), True
-            ruled = watch.policy.ruled("notify", incident["series"], incident["labels"])
+        for news, incident in watch.tracker.notices(now):
+            ruled = watch.policy.ruled("notify", incident.series, incident.labels)
             # Whoever heard of an incident also hears of its end.
-            heard = {
-                *incident.get("audience", ()),
-                *map(notifier_name, self.plan.notify if ruled is None else ruled),
-            }
-            incident["audience"] = sorted(heard)
+            names = map(notifier_name, self.plan.notify if ruled is None else ruled)
+            incident.audience = sorted({*incident.audience, *names})
+            record = notice(news, incident, self.link)
             for sink in self.sinks:
-                if not sink.alerts and (sink.name in heard or not isinstance(sink, Notifier)):
-                    sink.send(notice)
+                meant = sink.name in incident.audience or not isinstance(sink, Notifier)
+                if meant and not sink.alerts:
+                    sink.send(record)
+            sent = True
         for incident in watch.tracker.changed.values():
             for keep in self.keepers:
                 keep(watch, incident)
@@ -186,6 +184,6 @@ class Service:
             for record in old:
                 # One that is still firing has an incident already, which is yet to be told.
                 if (record["title"], record["start_bin"]) in ended:
-                    tracker.add(watch.as_told(record))
-                    notices += [self.notice(*told) for told in tracker.notices(None)]
+                    tracker.add(watch.as_told(SeriesAlert.of_record(record)))
+                    notices += [notice(*told, self.link) for told in tracker.notices(None)]
             self._undelivered["alertmanager"] = notices

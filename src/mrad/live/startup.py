@@ -1,26 +1,20 @@
 """Putting the service together: its saved state, training, sources and sinks."""
 
 import logging
-import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
-from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock, Timeout
 
-from mrad._base.errors import MradError, ParameterError, StateError, missing_extra
+from mrad._base.errors import StateError, missing_extra
 from mrad._base.sockets import host_and_port, is_loopback
-from mrad._base.units import NANOSECONDS, parse_duration
-from mrad.live.incidents import Told, Tracker
+from mrad._base.units import parse_duration
 from mrad.live.loop import Loop
 from mrad.live.reload import open_source, reload
 from mrad.live.service import Service
 from mrad.live.settings.plan import Plan
-from mrad.live.sinks.alertmanager import Alertmanager
-from mrad.live.sinks.choice import make_sinks
 from mrad.live.wall_clock import WallClock
 from mrad.live.web.history import History
 from mrad.live.web.page_state import PageState
@@ -54,7 +48,9 @@ def assembled(plan: Plan, say: Callable[[str], None], wall: WallClock) -> Iterat
             _say_where(watch.policy.source.listen, say)
         if plan.state or plan.web is not None:
             history = History(
-                Path(f"{plan.state}.history") if plan.state else None, parse_duration(plan.keep)
+                Path(f"{plan.state}.history") if plan.state else None,
+                parse_duration(plan.keep),
+                service.wall,
             )
             page = PageState(service, stack.enter_context(closing(history)))
         if plan.web is not None:
@@ -87,70 +83,6 @@ def _say_where(listen: str | int | None, say: Callable[[str], None]) -> None:
         say(f"listening for NetFlow, IPFIX and sFlow on {host}, UDP port {port}{hint}")
 
 
-def test_alert(plan: Plan, say: Callable[[str], None]) -> None:
-    """Send one incident that opens and ends to every sink. Raises if any does not take it."""
-    if not (sinks := make_sinks(plan, WallClock())):
-        raise ParameterError("--test-alert needs --notify, --alertmanager or --webhook")
-    now, tracker, service = (
-        datetime.now(UTC).isoformat(timespec="seconds"),
-        Tracker(""),
-        Service(Plan(), say, WallClock()),
-    )
-    alert: dict[str, Any] = {
-        "series": "test",
-        "title": "test",
-        "labels": plan.labels,
-        "status": "firing",
-        "direction": "up",
-        "severity": "critical",
-    }
-    alert |= {
-        "observed": 1.0,
-        "expected": 0.0,
-        "start": now,
-        "raised": now,
-        "sent": now,
-        "end": None,
-        "start_bin": 0,
-        "raised_bin": 0,
-        "end_bin": None,
-    }
-    alert |= {"accepted": False, "superseded": False, "attribution": None, "who": None}
-    alert["diagnosis"] = {
-        "kind": "test alert",
-        "evidence": "This is a test of mrad. Nothing is wrong.",
-    }
-    notice = service.notice(
-        "opened", tracker.add(Told(alert, "test", time.time_ns(), 0, None, NANOSECONDS))
-    )
-    for sink in sinks:
-        sink.attempt(alert if sink.alerts else notice)
-        lapses = ", where it lapses in 10 minutes" * isinstance(sink, Alertmanager)
-        say(
-            f"error: {sink.trouble.rpartition(';')[0]}"
-            if sink.trouble
-            else f"sent a test alert to {sink.shown}{lapses}"
-        )
-    if failed := sum(bool(sink.trouble) for sink in sinks):
-        raise MradError(f"the test alert did not reach {failed} of {len(sinks)} sinks")
-
-
-@contextmanager
-def _sole_use(state: str | None) -> Iterator[None]:
-    """The system frees the lock when its process ends, however that happens."""
-    with ExitStack() as stack:
-        try:
-            if state:
-                stack.enter_context(FileLock(f"{Path(state).resolve()}.lock", timeout=0))
-        except Timeout:
-            raise StateError(
-                f"another mrad is using {state}; stop it, or give this one another --state"
-            ) from None
-        except OSError as error:
-            raise StateError(f"cannot lock {state}: {error.strerror}") from None
-        yield
-
-
 def _summarise(service: Service) -> None:
     watches = service.watches.values()
     service.say(
@@ -168,3 +100,19 @@ def _summarise(service: Service) -> None:
     if waiting := sum(sink.waiting() for sink in service.sinks):
         saved = ", and saved for the next run" if service.path else ""
         service.say(f"warning: {waiting} alerts are undelivered{saved}")
+
+
+@contextmanager
+def _sole_use(state: str | None) -> Iterator[None]:
+    """The system frees the lock when its process ends, however that happens."""
+    with ExitStack() as stack:
+        try:
+            if state:
+                stack.enter_context(FileLock(f"{Path(state).resolve()}.lock", timeout=0))
+        except Timeout:
+            raise StateError(
+                f"another mrad is using {state}; stop it, or give this one another --state"
+            ) from None
+        except OSError as error:
+            raise StateError(f"cannot lock {state}: {error.strerror}") from None
+        yield

@@ -14,26 +14,29 @@ from mrad._base.quantities import parse_amount
 from mrad._base.units import parse_duration
 from mrad._base.warnings import warn
 from mrad.detection.filters import Filters
+from mrad.incidents.alerts import SeriesAlert, Told
+from mrad.incidents.ongoing import Ongoing, Span
+from mrad.incidents.tracker import Tracker
+from mrad.incidents.wording import NO_DATA
 from mrad.inputs.records import MEASURES
 from mrad.live import guards
-from mrad.live.incidents import Told, Tracker
-from mrad.live.records import alert_record, axis, source_times, timed
+from mrad.live.excuses import Excuse, Excuses
+from mrad.live.records import axis, in_source_time, series_alert, timed
 from mrad.live.registry import SeriesRegistry, Watched
 from mrad.live.settings.policy import Policy
-from mrad.live.sinks.sink import Record
 from mrad.live.sources.feed import Account, Context, Feed, Late, News, Sighting
 from mrad.live.sources.memory import Memory
 from mrad.live.sources.streams import FinishedFeed
 from mrad.live.wall_clock import WallClock
-from mrad.live.wording import NO_DATA
-from mrad.monitor.feedback import TOLERANCE, Feedback
+from mrad.monitor.feedback import Feedback
 from mrad.monitor.settings import MOST_HISTORY
 from mrad.results.alert import Alert
 from mrad.results.event import Diagnosis
-from mrad.results.severity import SEVERITIES
+from mrad.results.severity import is_outage
+from mrad.results.terms import Direction, Severity, Status
 from mrad.series import Series
 
-# An alert of the late lane is told if late records make this share of its excess.
+# An alert of the late records' monitors is told if late records make this share of its excess.
 MOSTLY_LATE = 0.5
 
 
@@ -42,18 +45,21 @@ class Watch:
 
     def __init__(self, policy: Policy, say: Callable[[str], None], wall: WallClock) -> None:
         self.wall = wall
-        self.policy, self.say, self.memory = policy, say, Memory(policy.most)
-        self.watched, self.shadows = (
-            SeriesRegistry(policy, self.memory, say),
-            SeriesRegistry(policy, self.memory, say, True),
-        )
+        self.policy = policy
+        self.say = say
+        self.memory = Memory(policy.most)
+        self.watched = SeriesRegistry(policy, self.memory, say)
+        self.shadows = SeriesRegistry(policy, self.memory, say, silent=True)
         self.tracker = Tracker(self._salt)
-        self.counts, self.sighted, self.told = Counter[str](), dict[str, Record](), list[Told]()
+        self.counts = Counter[str]()
+        self.sighted: dict[str, SeriesAlert] = {}
+        self.told: list[Told] = []
+        self.excuses = Excuses()
         # When a bin last closed by this machine's clock; and the end of that bin by the stream's.
-        self.last_bin, self.now, self._checked = 0.0, 0, 0
+        self.last_bin = 0.0
+        self.now = 0
+        self._checked = 0
         self.feed: Feed = FinishedFeed(Context(self.memory))
-        # The largest change of each group of the search, and way, that was said to be normal.
-        self.tolerated: dict[str, float] = {}
         self.trouble = ""
 
     @property
@@ -100,9 +106,9 @@ class Watch:
             "feed": self.memory.stored(),
             "watched": self.watched.stored(),
             "shadows": self.shadows.stored(),
-            "sighted": self.sighted,
-            "tolerated": self.tolerated,
-            "incidents": self.tracker.incidents,
+            "sighted": {key: alert.record() for key, alert in self.sighted.items()},
+            "excuses": list(map(vars, self.excuses)),
+            "incidents": [incident.record() for incident in self.tracker.incidents],
         }
 
     def restore(self, saved: dict[str, Any], path: Path) -> None:
@@ -118,23 +124,25 @@ class Watch:
             saved["feed"], self.policy.most
         )
         self.watched.restore(saved["watched"], path)
-        self.tolerated = saved.get("tolerated", {})
         self.shadows.restore(saved.get("shadows", {}), path)
-        self.sighted, self.tracker = (
-            saved.get("sighted", {}),
-            Tracker(self._salt, saved.get("incidents")),
-        )
+        tolerated = {title: Feedback(w.monitor).tolerated for title, w in self.watched.items()}
+        self.excuses = Excuses.restored(saved, tolerated)
+        self.sighted = {
+            key: SeriesAlert.of_record(record) for key, record in saved.get("sighted", {}).items()
+        }
+        self.tracker = Tracker(self._salt, map(Ongoing.of_record, saved.get("incidents", ())))
         for watched in self.watched.values() if "incidents" not in saved else ():
             if watched.firing:
                 self.tracker.add(self.as_told(watched.firing))
 
-    def as_told(self, record: Record) -> Told:
+    def as_told(self, alert: SeriesAlert) -> Told:
         """For an alert of the first release, which had no incidents."""
-        watched = self.watched.get(record["title"])
-        record |= {"severity": "minor", "superseded": False} | record
-        return timed(record, record["title"], watched.blank() if watched else Series(np.zeros(0)))
+        watched = self.watched.get(alert.title)
+        return timed(alert, alert.title, watched.blank() if watched else Series(np.zeros(0)))
 
     def take(self, news: News) -> None:
+        if self.excuses and self.now:
+            self.withdraw(self.excuses.lapsed(self.now))
         if isinstance(news, Sighting):
             self._sight(news)
         elif not isinstance(news, Late):
@@ -164,7 +172,7 @@ class Watch:
             back = watched.monitor.bins - len(series) + int(np.argmax(~np.isnan(series.values)))
             self._tell(
                 watched.blank(),
-                guards.resolved(watched, gone, back, back),
+                guards.resolved(watched.blank(), gone.alert, back, back),
                 Account(),
                 f"{title} absent",
                 gone,
@@ -187,55 +195,68 @@ class Watch:
             ):
                 self._vanished(title, watched, bins)
 
-    def excuse(self, title: str, span: Record) -> None:
-        """An alert was normal: it ends, and one like it will not fire again."""
-        for registry, key in ((self.watched, title), (self.shadows, f"{title} late")):
-            if watched := registry.get(title):
-                for alert in Feedback(watched.monitor).excuse(
-                    span["start"], span["end"], span["change"]
-                ):
-                    self._raise(watched, alert, Account(), key)
-        if title not in self.watched:
-            way = f"{title} {'up' if span['change'] > 0 else 'down'}"
-            self.tolerated[way] = max(self.tolerated.get(way, 0), TOLERANCE * abs(span["change"]))
-        for key in [
-            key
-            for key, record in self.sighted.items()
-            if record["title"] == title and record["start_bin"] == span["start"]
-        ]:
-            self._close(key, self.sighted.pop(key))
+    def excuse(self, incident: str, title: str, span: Span) -> None:
+        """An alert was normal. It ends, and for a while one like it will not fire."""
+        self.excuses.grant(incident, title, span, self.now)
+        for key, watched in self._monitors(title).items():
+            for alert in Feedback(watched.monitor).excuse(span.start, span.end, span.outage):
+                self._raise(watched, alert, Account(), key)
+        for key, fired in list(self.sighted.items()):
+            if (fired.title, fired.alert.start_bin) == (title, span.start):
+                self._close(key, self.sighted.pop(key))
+        self._tolerate(title)
 
-    def _close(self, key: str, fired: Record) -> None:
-        """End an alert that has no monitor, now."""
-        clock = next((watched.monitor.clock for watched in self.watched.values()), None)
-        series = (
-            self.watched[fired["title"]].blank()
-            if fired["title"] in self.watched
-            else Series(
-                np.zeros(0),
-                clock and replace(clock, start_ns=(self.memory.traffic.first or 0) * clock.step_ns),
-            )
-        )
-        origin, step = axis(series.clock)
-        end = max((self.now - origin) // step, fired["start_bin"] + 1)
-        ended = {"status": "resolved", "accepted": True, "end_bin": end, "raised_bin": end - 1}
-        record = fired | ended | dict.fromkeys(("end", "raised"), series.time(end))
-        self.told.append(timed(record, key, series))
+    def withdraw(self, excuses: list[Excuse]) -> None:
+        for excuse in excuses:
+            self.excuses.remove(excuse)
+            self._tolerate(excuse.title)
 
-    def forbid(self, title: str, span: Record) -> None:
+    def forbid(self, title: str, span: Span) -> None:
         """Nothing is ever to be learned from an alert."""
         if watched := self.watched.get(title):
-            Feedback(watched.monitor).forbid(span["start"], span["end"])
+            Feedback(watched.monitor).forbid(span.start, span.end)
+        self._forbid_episodes(title, True)
+
+    def undo(self, incident: str, title: str, span: Span) -> None:
+        """Take back what was said of an alert."""
+        self.withdraw([excuse for excuse in self.excuses if excuse.incident == incident])
+        for watched in self._monitors(title).values():
+            Feedback(watched.monitor).undo(span.start, span.end)
+        self._forbid_episodes(title, False)
+
+    def _forbid_episodes(self, title: str, forbidden: bool) -> None:
         for episode in getattr(self.memory.traffic.search, "open", ()):
-            episode.forbidden |= title.endswith(
-                Series(np.zeros(0), None, "", episode.finding.group.labels).title
-            )
+            if title.endswith(Series(np.zeros(0), None, "", episode.finding.group.labels).title):
+                episode.forbidden = forbidden
+
+    def _monitors(self, title: str) -> dict[str, Watched]:
+        """A series' own, and that of its late records, by the keys of their alerts."""
+        both = {title: self.watched.get(title), f"{title} late": self.shadows.get(title)}
+        return {key: watched for key, watched in both.items() if watched}
+
+    def _tolerate(self, title: str) -> None:
+        sizes = [self.excuses.tolerated(title, way) for way in (Direction.DOWN, Direction.UP)]
+        for watched in self._monitors(title).values():
+            Feedback(watched.monitor).tolerated[:] = sizes
+
+    def _close(self, key: str, fired: SeriesAlert) -> None:
+        """End an alert that has no monitor, now."""
+        if watched := self.watched.get(fired.title):
+            series = watched.blank()
+        else:
+            clock = next((watched.monitor.clock for watched in self.watched.values()), None)
+            first = self.memory.traffic.first or 0
+            series = Series(np.zeros(0), clock and replace(clock, start_ns=first * clock.step_ns))
+        origin, step = axis(series.clock)
+        end = max((self.now - origin) // step, fired.alert.start_bin + 1)
+        alert = replace(guards.resolved(series, fired.alert, end, end - 1), accepted=True)
+        self.told.append(timed(replace(fired, alert=alert), key, series))
 
     def _vanished(self, title: str, watched: Watched, bins: int) -> None:
         series, key, feedback = watched.blank(), f"{title} absent", Feedback(watched.monitor)
         if gone := self.sighted.get(key):
             if bins - watched.heard >= feedback.patience:
-                alert = replace(guards.resolved(watched, gone, bins, bins - 1), accepted=True)
+                alert = replace(guards.resolved(series, gone.alert, bins, bins - 1), accepted=True)
                 self._tell(series, alert, Account(), key, self.sighted.pop(key))
                 del self.watched[title]
             return
@@ -278,7 +299,7 @@ class Watch:
         key = f"{series.title} ceiling"
         for over, at, value in guards.crossings(watched, values, ceiling):
             if over:
-                alert = guards.firing(watched, "up", at, at, value, ceiling)
+                alert = guards.firing(watched, Direction.UP, at, at, value, ceiling)
                 account = self._account(watched, alert, False)
                 told = Diagnosis(
                     "over its ceiling",
@@ -294,7 +315,7 @@ class Watch:
             elif fired := self.sighted.pop(key, None):
                 self._tell(
                     series,
-                    guards.resolved(watched, fired, at + 1 - guards.CALM, at),
+                    guards.resolved(series, fired.alert, at + 1 - guards.CALM, at),
                     Account(),
                     key,
                     fired,
@@ -307,7 +328,9 @@ class Watch:
         if watched := self.shadows.get(series.title) or self.shadows.admit(series):
             for alert in self._stepped(watched, series, late=True):
                 account = self._account(watched, alert, True)
-                if watched.firing or (alert.status == "firing" and account.late >= MOSTLY_LATE):
+                if watched.firing or (
+                    alert.status == Status.FIRING and account.late >= MOSTLY_LATE
+                ):
                     self._raise(watched, alert, account, f"{series.title} late")
 
     def _sight(self, news: Sighting) -> None:
@@ -316,15 +339,16 @@ class Watch:
             news.alert,
             news.series.title + " late" * news.late + " found",
         )
-        if alert.status != "firing":
+        if alert.status != Status.FIRING:
             if key in self.sighted:
                 self._tell(series, alert, news.account, key, self.sighted.pop(key))
             return
         own = (self.watched.get(replace(series, name=name).title) for name in MEASURES)
         learned = any(watched and not watched.monitor.warming_up for watched in own)
-        excused = abs(alert.observed - alert.expected) <= self.tolerated.get(
-            f"{series.title} {alert.direction}", 0
+        small = abs(alert.observed - alert.expected) <= self.excuses.tolerated(
+            series.title, alert.direction
         )
+        excused = small and not is_outage(alert.observed, alert.expected)
         unneeded = learned or excused or (news.late and news.account.late < MOSTLY_LATE)
         if (
             not unneeded
@@ -350,21 +374,23 @@ class Watch:
 
     def _raise(self, watched: Watched, alert: Alert, account: Account, key: str) -> None:
         if (
-            alert.status == "firing"
+            alert.status == Status.FIRING
             and account.ordinary
             and self.policy.settings_of(watched.name, watched.labels)["min_severity"]
-            != SEVERITIES[0]
+            != Severity.MINOR
         ):
             return
-        if alert.status == "firing" or watched.firing:
+        if alert.status == Status.FIRING or watched.firing:
             record = self._tell(watched.blank(), alert, account, key, watched.firing)
-            watched.firing = record if alert.status == "firing" else None
+            watched.firing = record if alert.status == Status.FIRING else None
 
     def _tell(
-        self, series: Series, alert: Alert, account: Account, key: str, firing: Record | None
-    ) -> Record:
-        record = alert_record(series, alert, account, self.policy.labels, firing)
-        record |= source_times(series, alert, *self.feed.skew(series.title))
+        self, series: Series, alert: Alert, account: Account, key: str, firing: SeriesAlert | None
+    ) -> SeriesAlert:
+        """An alert that resolves with no account of its own keeps that of its `firing` one."""
+        cause = firing if firing and not account.attribution else account
+        alert = in_source_time(series, alert, *self.feed.skew(series.title))
+        named = series_alert(series, alert, cause, self.policy.labels, self.wall.now())
         self.counts["alerts"] += 1
-        self.told.append(timed(record, key, series))
-        return record
+        self.told.append(timed(named, key, series))
+        return named

@@ -17,9 +17,6 @@ from mrad.monitor.trace import RANGE, Trace
 from mrad.results.alert import Alert
 from mrad.series import Series
 
-# What was normal is tolerated up to this many times its size.
-TOLERANCE = 1.25
-
 
 class Feedback:
     def __init__(self, monitor: Monitor) -> None:
@@ -33,6 +30,11 @@ class Feedback:
     def patience(self) -> int:
         """The bins after which a change is the normal."""
         return self._monitor._settings.accept_after
+
+    @property
+    def tolerated(self) -> list[float]:
+        """The largest fall and rise that do not fire. An outage fires whatever they are."""
+        return self._monitor._routine.tolerated
 
     def stored(self) -> dict[str, Any]:
         return self._monitor._stored()
@@ -99,19 +101,29 @@ class Feedback:
             events,
         )
 
-    def excuse(self, start: int, end: int | None, change: float) -> list[Alert]:
-        """Take these bins as normal, and tolerate such a `change`. It ends if it is in progress."""
-        monitor, routine = self._monitor, self._monitor._routine
-        routine.tolerated[change > 0] = max(routine.tolerated[change > 0], TOLERANCE * abs(change))
-        alerts = [
-            replace(alert, accepted=True) for alert in (self.abandon() if end is None else [])
-        ]
-        history, stop = monitor._history, monitor.bins if end is None else end
+    def excuse(self, start: int, end: int | None, outage: bool) -> list[Alert]:
+        """Take these bins as normal. The incident ends if it is in progress.
+
+        Nothing is learned from an `outage`. It stays open and untold until the traffic is back.
+        """
+        monitor, history = self._monitor, self._monitor._history
+        if outage:
+            return monitor._silence() if end is None else []
+        alerts = self.abandon() if end is None else []
+        stop = monitor.bins if end is None else end
         history.incidents = [
             [a, b] for a, b in history.incidents if b <= start or a >= stop or b > monitor.bins
         ]
         monitor._schedule.hasten(monitor.bins)
-        return alerts
+        return [replace(alert, accepted=True) for alert in alerts]
+
+    def undo(self, start: int, end: int | None) -> None:
+        """These bins are an incident again, and one in progress may fire and be accepted."""
+        monitor, history = self._monitor, self._monitor._history
+        monitor._routine.forbidden = monitor._routine.silenced = False
+        if end is not None and not any(a < end and start < b for a, b in history.incidents):
+            history.incidents = sorted([*history.incidents, [start, end]])
+            monitor._schedule.hasten(monitor.bins)
 
     def forbid(self, start: int, end: int | None) -> None:
         """Learn nothing from these bins: no new normal, no schedule and no higher threshold."""

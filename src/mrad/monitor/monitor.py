@@ -28,7 +28,8 @@ from mrad.monitor.schedule import Schedule
 from mrad.monitor.settings import HISTORY, MOST_HISTORY, NEVER, Length, Settings
 from mrad.results.alert import Alert
 from mrad.results.event import Time
-from mrad.results.severity import CUT, OUTAGE_SHARE, SPIKE_BINS, severity
+from mrad.results.severity import CUT, MOST_SCORE, SPIKE_BINS, is_outage, severity
+from mrad.results.terms import Direction, Kind, Severity, Status
 from mrad.series import LARGEST_VALUE, as_series
 from mrad.series.clock import Clock
 
@@ -104,6 +105,7 @@ class Monitor:
         self._open: Alert | None = None
         self._told, self._routine = False, Routine()
         self._notice: str | None = None
+        self._title = "a series"
         self._one = np.zeros(1)
 
     @classmethod
@@ -130,6 +132,7 @@ class Monitor:
         series.require(LEAST_BINS, "learning what is normal")
         clock = clock or (series.clock and series.clock.skip(len(series)))
         monitor = cls(false_alarm_every, clock=clock, **settings)
+        monitor._title = series.title
         values = placed(series, clock)[-MOST_HISTORY:]
         monitor._history = monitor._settings.history_of(values, 0, clock)
         if monitor._settings.method != "paper":
@@ -164,7 +167,7 @@ class Monitor:
 
     @property
     def notice(self) -> str | None:
-        """Its last notice, such as that its threshold rose. The log "mrad.monitor" gets it too."""
+        """Its last notice, such as that its threshold rose. "mrad.monitor" logs it as INFO."""
         return self._notice
 
     @property
@@ -257,7 +260,7 @@ class Monitor:
             return []
         if outcome == PLAIN and adaptive:
             adaptive.make_plain(self._settings)
-            if not self._told or self._open.severity != "minor":
+            if not self._told or self._open.severity != Severity.MINOR:
                 return []
             outcome = WORSENED
         if outcome == LASTED and adaptive and self._routine.forbidden:
@@ -269,16 +272,13 @@ class Monitor:
             self._hold_record(adaptive)
         assert detector
         end = {LASTED: self.bins, WORSENED: self.bins - 1}.get(outcome, detector.extent(history)[2])
-        raised = self.bins - (outcome != REVERSED)
         alert = replace(
-            self._described(self._open, end - self._open.start_bin, raised),
-            status="resolved",
-            end_bin=end,
-            end=self._time(end),
+            self._resolved(end, self.bins - (outcome != REVERSED)),
             accepted=outcome == LASTED,
             superseded=outcome == WORSENED,
         )
-        alerts, self._open, self._told = [alert] * self._told, None, False
+        alerts = [alert] * self._told
+        self._open, self._told = None, False
         history.incidents[-1][1] = end
         if adaptive and not alert.superseded:
             adaptive.close(history)
@@ -287,6 +287,18 @@ class Monitor:
             adaptive.supersede(history, patience)
             self._begin()
         return alerts
+
+    def _resolved(self, end: int, raised: int) -> Alert:
+        assert self._open
+        alert = self._described(self._open, end - self._open.start_bin, raised)
+        return replace(alert, status=Status.RESOLVED, end_bin=end, end=self._time(end))
+
+    def _silence(self) -> list[Alert]:
+        """Resolve the alert of the incident in progress, and go on following it."""
+        if not self.firing:
+            return []
+        self._told, self._routine.silenced = False, True
+        return [replace(self._resolved(self.bins, self.bins - 1), accepted=True)]
 
     def _hold_record(self, detector: AdaptiveDetector) -> None:
         """A flood that builds up slowly must not become normal one accepted step at a time."""
@@ -325,10 +337,10 @@ class Monitor:
     def _begin(self) -> None:
         assert self._detector
         sign, start, _ = self._detector.extent(self._history)
-        direction = "up" if sign > 0 else "down"
+        direction = Direction.of(sign)
         observed, expected = self._detector.figures(self._history)
         times = None, self._time(start), None
-        self._open = Alert("firing", 0, start, None, direction, observed, expected, *times)
+        self._open = Alert(Status.FIRING, 0, start, None, direction, observed, expected, *times)
         self._history.incidents.append([start, NEVER])
         if self._settings.method != "paper":
             self._routine.opened(start, observed - expected, self._seconds)
@@ -337,12 +349,15 @@ class Monitor:
         """Its severity is that of an incident that goes on."""
         assert self._open
         assert self._detector
-        if (end := self._detector.extent(self._history)[2]) <= self._routine.muted_until:
+        end = self._detector.extent(self._history)[2]
+        if end <= self._routine.muted_until or self._routine.silenced:
             return []
         bins = end - self._open.start_bin
         alert = self._described(self._open, max(bins, SPIKE_BINS + 1), self.bins - 1)
-        tolerated = self._routine.tolerated[alert.direction == "up"]
-        if self._filters.admit(alert, bins) and abs(alert.observed - alert.expected) >= tolerated:
+        change, fall = abs(alert.observed - alert.expected), alert.direction == Direction.DOWN
+        outage = fall and (alert.score == MOST_SCORE or is_outage(alert.observed, alert.expected))
+        excused = change < self._routine.tolerated[not fall] and not outage
+        if self._filters.admit(alert, bins) and not excused:
             self._open, self._told = alert, True
         return [alert] * self._told
 
@@ -350,9 +365,9 @@ class Monitor:
         """`alert` as of bin `raised`. Figures that would belie its direction stay as they were."""
         assert self._detector
         observed, expected = self._detector.figures(self._history)
-        if not (observed > expected if alert.direction == "up" else observed < expected):
+        if not (observed > expected if alert.direction == Direction.UP else observed < expected):
             observed, expected = alert.observed, alert.expected
-        kind = "outage" if 0 <= observed < OUTAGE_SHARE * expected else "shift"
+        kind = Kind.OUTAGE if is_outage(observed, expected) else Kind.SHIFT
         change = abs(observed - expected) / usual if (usual := self._detector.usual) else math.inf
         score = self._detector.standing(self.bins - alert.start_bin)
         weight = None if self._settings.method == "paper" else score
@@ -389,7 +404,7 @@ class Monitor:
     def _say_once(self, notice: str) -> None:
         if notice != self._notice:
             self._notice = notice
-            logging.getLogger("mrad.monitor").warning(notice)
+            logging.getLogger("mrad.monitor").info("%s: %s", self._title, notice)
 
     def _stored(self) -> dict[str, Any]:
         return {

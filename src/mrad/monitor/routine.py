@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from mrad._base.units import DAY
 
 # A daily job starts within this many seconds of its time, and reaches this share of its height.
-PUNCTUAL, AS_HIGH = 900, 0.75
+PUNCTUAL = 900
+AS_HIGH = 0.75
 # A change keeps a schedule if it came this many days before: at three of the first lags, or at
 # both of the second.
 SCHEDULES = (((1, 2, 3, 4), 3), ((7, 14), 2))
@@ -18,13 +19,14 @@ class Routine:
 
     The one in progress is not told before bin `muted_until`. The operator may have said that
     falls and rises up to the sizes in `tolerated` are normal, or that the incident in progress is
-    `forbidden`, so that nothing is learned from it.
+    `forbidden`, so that nothing is learned from it, or is `silenced`.
     """
 
     past: list[list[float]] = field(default_factory=list)
     muted_until: int = 0
     tolerated: list[float] = field(default_factory=lambda: [0, 0])
     forbidden: bool = False
+    silenced: bool = False
 
     def opened(self, start: int, change: float, bin_seconds: float | None) -> None:
         """One that keeps a schedule is muted, until it has lasted twice as long as usual."""
@@ -33,6 +35,7 @@ class Routine:
         self.past = [*self.past[-MOST_KEPT:], [start, 0, change]]
 
     def closed(self, end: int) -> None:
+        self.silenced = False
         if self.past:
             self.past[-1][1] = end - self.past[-1][0]
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from mrad.incidents.wording import Story, filters, matched
 from mrad.report import text
 from mrad.report.escapes import as_html
 from mrad.report.overview import together
@@ -26,16 +27,15 @@ def cards(findings: Findings) -> str:
 
 def _card(incident: Incident, place: int, details: Mapping[str, Detection]) -> str:
     verdict, event, severity = incident.series, incident.lead, incident.severity
-    lines = [text.figures(incident), *text.pattern(incident)]
+    lines = text.sentences(incident)
     more = [together(incident, details), _hierarchy(incident)]
-    if (found := incident.attribution) and event.kind != "outage":
-        lines.append(f"Who: {text.who(found)}")
+    if found := Story.of(incident).attribution:
         more += [
             f'<p class="filter"><span>{text.TOOLS.get(name, name)}</span>'
             f'<code>{as_html(words)}</code><button class="copy">Copy</button></p>'
-            for name, words in text.filters(found)
+            for name, words in filters(found)
         ]
-        more += [f"<p>{text.matched(found)}</p>"] * (found.excess_matched is not None)
+        more += [f"<p>{matched(found)}</p>"] * (found.excess_matched is not None)
     began, ended = extent(verdict, event)
     data = {"series": place, "start": event.start_bin, "end": event.end_bin}
     data_text = " ".join(f'data-{name}="{value}"' for name, value in data.items())

@@ -2,9 +2,10 @@
 
 import math
 from dataclasses import is_dataclass
+from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
-from mrad.report.text import who
+from mrad.incidents.wording import who
 from mrad.results.detection import Verdict
 from mrad.results.findings import Findings
 from mrad.results.incident import Incident
@@ -36,7 +37,7 @@ def _incident_record(incident: Incident, places: dict[int, int]) -> dict[str, An
         "start": incident.start,
         "end": incident.end,
         "p_value": incident.p_value,
-        "severity": incident.severity,
+        "severity": plain(incident.severity),
         "score": incident.score,
         "impact": incident.impact,
         "diagnosis": plain(incident.diagnosis),
@@ -73,9 +74,11 @@ def series_record(verdict: Verdict) -> dict[str, Any]:
 
 
 def plain(value: Any) -> Any:
-    """Dataclasses and tuples as JSON has them."""
+    """Dataclasses, enums and tuples as JSON has them."""
     if is_dataclass(value):
         return {name: plain(part) for name, part in vars(value).items()}
+    if isinstance(value, StrEnum):
+        return value.value
     return [plain(part) for part in value] if isinstance(value, tuple) else value
 
 

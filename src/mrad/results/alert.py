@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from mrad.results.event import Time
 from mrad.results.severity import MOST_SCORE
+from mrad.results.terms import Severity
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,6 @@ class Alert:
     start: Time
     end: Time
     accepted: bool = False
-    severity: str = "minor"
+    severity: str = Severity.MINOR
     superseded: bool = False
     score: float = MOST_SCORE

@@ -8,6 +8,7 @@ import numpy as np
 
 from mrad._base.arrays import Flags
 from mrad.results.severity import LEAST_P_VALUE, chance_score
+from mrad.results.terms import Direction, Kind, Severity
 from mrad.series import Series
 
 Time = str | float | None
@@ -169,7 +170,7 @@ class Event:
     start_interval: tuple[Time, Time]
     start_bin_interval: tuple[int, int]
     attribution: Attribution | None = None
-    severity: str = "minor"
+    severity: str = Severity.MINOR
     repeats: int = 0
     diagnosis: Diagnosis | None = None
     scope: str | None = None
@@ -214,11 +215,11 @@ def make_event(
         end=series.time(end),
         start_bin=start,
         end_bin=end,
-        direction="up" if up else "down",
+        direction=Direction.UP if up else Direction.DOWN,
         observed=float(np.nanmean(series.values[start:end])),
         expected=float(expected),
         p_value=float(np.clip(p_value, LEAST_P_VALUE, 1)),
-        kind=kind,
+        kind=Kind(kind),
         start_interval=(series.time(onset[0]), series.time(onset[1])),
         start_bin_interval=(int(onset[0]), int(onset[1])),
         score=float(chance_score(min(p_value, 1))),

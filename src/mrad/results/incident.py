@@ -6,12 +6,12 @@ import numpy as np
 
 from mrad.results.detection import Verdict
 from mrad.results.event import Attribution, Diagnosis, Event, Time
-from mrad.results.severity import SEVERITIES
+from mrad.results.severity import worst
 
 # A fall and a rise are a reroute if neither moved this many times the other's traffic.
 BALANCED = 2.0
 # Counts of one traffic that differ in kind, so that none can flow into another.
-_KINDS = frozenset(("packets", "bytes", "flows", "syn"))
+TRAFFIC_MEASURES = frozenset(("packets", "bytes", "flows", "syn"))
 # The method of a series that the search over addresses found.
 SEARCH = "search"
 
@@ -94,7 +94,7 @@ class Incident:
     @property
     def severity(self) -> str:
         """The severity of the worst event."""
-        return max((event.severity for _, event in self.events), key=SEVERITIES.index)
+        return worst(*(event.severity for _, event in self.events))
 
     @property
     def impact(self) -> float:
@@ -113,7 +113,11 @@ class Incident:
         if self.lead.cause is not None:
             return None
         name = self.series.name
-        alike = [(v, e) for v, e in self.events if v.name == name or not {v.name, name} & _KINDS]
+        alike = [
+            (v, e)
+            for v, e in self.events
+            if v.name == name or not {v.name, name} & TRAFFIC_MEASURES
+        ]
         changes = np.array([event.observed - event.expected for _, event in alike])
         gained, lost = changes[changes > 0].sum(), -changes[changes < 0].sum()
         source, target = alike[int(changes.argmin())][0], alike[int(changes.argmax())][0]

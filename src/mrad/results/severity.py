@@ -5,8 +5,9 @@ from numpy.typing import ArrayLike
 
 from mrad._base.arrays import Floats
 from mrad._base.units import DAY
+from mrad.results.terms import Kind, Severity
 
-SEVERITIES = ("minor", "major", "critical")
+SEVERITIES: tuple[str, ...] = tuple(Severity)
 # Only a plain incident has the full score. By default an event is reported from CUT on.
 MOST_SCORE = 100.0
 CUT = MOST_SCORE / 2
@@ -30,17 +31,26 @@ def chance_score(p_value: ArrayLike) -> Floats:
     return MOST_SCORE * surprise / (surprise - np.log(USUAL_ALPHA))
 
 
+def is_outage(observed: float, expected: float) -> bool:
+    return 0 <= observed < OUTAGE_SHARE * expected
+
+
+def worst(*severities: str) -> Severity:
+    return Severity(max(severities, key=SEVERITIES.index))
+
+
 def severity(
     kind: str, change: float, bins: int, bin_seconds: float | None, score: float | None = None
-) -> str:
+) -> Severity:
     """`change` is |observed - expected| over the series' usual level.
 
     It counts a quarter at the cut, and in full with a full `score` or none. More of any input never
     lowers the result.
     """
     weight = change if score is None else change * (score / MOST_SCORE) ** 2
-    outage = kind == "outage"
+    outage = kind == Kind.OUTAGE
     if weight < LARGE:
-        return "major" if outage or score == MOST_SCORE else "minor"
+        return Severity.MAJOR if outage or score == MOST_SCORE else Severity.MINOR
     swamping = bins > SPIKE_BINS and (outage or weight >= HUGE)
-    return "critical" if swamping or weight * bins * (bin_seconds or 0) >= LONG_VOLUME else "major"
+    long = weight * bins * (bin_seconds or 0) >= LONG_VOLUME
+    return Severity.CRITICAL if swamping or long else Severity.MAJOR

@@ -7,6 +7,7 @@ from contextlib import closing
 import pytest
 
 from mrad import StateError
+from mrad.live.wall_clock import WallClock
 from mrad.live.web.history import History
 from tests.servers import receiver, wait_for
 
@@ -106,10 +107,10 @@ def test_a_token_is_asked_for_once_it_is_set(site, monkeypatch):
 
 
 def test_a_history_of_a_later_format_is_refused_and_left_alone(tmp_path):
-    History(path := tmp_path / "history", 60).close()
+    History(path := tmp_path / "history", 60, WallClock()).close()
     with closing(sqlite3.connect(path)) as database:
         database.execute("PRAGMA user_version = 2")
     before = path.read_bytes()
     with pytest.raises(StateError):
-        History(path, 60)
+        History(path, 60, WallClock())
     assert path.read_bytes() == before

@@ -21,6 +21,7 @@ from mrad.detection.events.plain import opening_silence
 from mrad.detection.fit import Evidence
 from mrad.results.event import Event, Extent, make_event
 from mrad.results.severity import CUT, OUTAGE_SHARE, SPIKE_BINS
+from mrad.results.terms import Kind
 from mrad.scoring.plain import SHORTEST_BINS
 
 # A tall event's ends are trimmed while they are under this share of its upper level.
@@ -109,21 +110,21 @@ def _event(evidence: Evidence, finding: Finding, expected: Floats) -> Event | No
     upper, fullest = quantiles(excess, 1 - CORE), quantiles(values, 1 - CORE)
     thirds = [part.mean() for part in np.array_split(excess, min(RATIO, len(excess)))]
     tall = finding.plain or evidence.tall[finding.start : finding.end].mean() > 0.5
-    kind, core = "step" if finding.end == len(series) else "shift", known
+    kind, core = Kind.STEP if finding.end == len(series) else Kind.SHIFT, known
     if evidence.background.transform.least == 0 and fullest < OUTAGE_SHARE * expected.mean():
         kind, core = (
-            "outage",
+            Kind.OUTAGE,
             known[slice(*best_run(OUTAGE_SHARE * 2 * expected[known] - values[known]))],
         )
     elif tall and 2 * thirds[0] < max(thirds[1:], default=0):
-        kind = "ramp"
+        kind = Kind.RAMP
     elif tall and len(known) > SPIKE_BINS:
-        kind = "burst" if 2 * thirds[-1] < thirds[0] else kind
+        kind = Kind.BURST if 2 * thirds[-1] < thirds[0] else kind
         core = known[slice(*best_run(np.sign(excess - CORE * upper)))]
     if len(core) and not finding.plain:
         known = core
     start, end = finding.start + known[0], finding.start + known[-1] + 1
-    kind = "spike" if end - start <= SPIKE_BINS and kind != "outage" else kind
+    kind = Kind.SPIKE if end - start <= SPIKE_BINS and kind != Kind.OUTAGE else kind
     extent = Extent(start, end, _onset(evidence, start, end, finding.sign, kind))
     up, level = finding.sign > 0, expected[known].mean()
     event = make_event(series, level, extent, up=up, kind=kind, p_value=finding.p_value)
@@ -135,8 +136,8 @@ def _onset(evidence: Evidence, start: int, end: int, sign: int, kind: str) -> tu
 
     A ramp's foot is lost in the noise, for up to half the ramp's length.
     """
-    if kind in ("spike", "ramp"):
-        return max(start - (end - start) // 2 * (kind == "ramp"), 0), start
+    if kind in (Kind.SPIKE, Kind.RAMP):
+        return max(start - (end - start) // 2 * (kind == Kind.RAMP), 0), start
     starts, scan = np.arange(max(2 * start - end, 0), end), evidence.scan
     z = scan.whitener.scores(scan.sums, starts, np.full(len(starts), end))
     fits = np.maximum(sign * z, 0) ** 2 / 2

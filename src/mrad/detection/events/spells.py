@@ -10,7 +10,8 @@ from mrad._base.arrays import Floats, median, runs
 from mrad.detection.events.merge import NESTING
 from mrad.detection.fit import Evidence
 from mrad.results.event import Event, Extent, make_event
-from mrad.results.severity import CUT, MOST_SCORE, SEVERITIES, SPIKE_BINS
+from mrad.results.severity import CUT, MOST_SCORE, SPIKE_BINS, worst
+from mrad.results.terms import Direction, Kind, Severity
 from mrad.scoring.plain import FAR, SHORTEST_BINS, floods
 
 # This many events are a pattern, and no longer several.
@@ -50,19 +51,19 @@ def with_spells(
         )
         excess = sum(event.impact for event in inside)
         level = np.nanmean(series.values[start:end]) - excess / (end - start)
-        one_way = kind == "pulses" and 2 * abs(excess) > sum(abs(e.impact) for e in inside)
+        one_way = kind == Kind.PULSES and 2 * abs(excess) > sum(abs(e.impact) for e in inside)
         spell = make_event(
             series,
             level if one_way else expected[start:end].mean(),
             Extent(start, end, (start, start)),
             up=True,
-            kind="pulses" if one_way else "spread",
+            kind=Kind.PULSES if one_way else Kind.SPREAD,
             p_value=min([alpha, *(event.p_value for event in inside)]),
         )
         if spell.impact:
-            score = max([MOST_SCORE * (kind == "spread"), *(event.score for event in inside)])
-            severity = max(["major", *(e.severity for e in inside)], key=SEVERITIES.index)
-            direction = "up" if spell.impact > 0 else "down"
+            score = max([MOST_SCORE * (kind == Kind.SPREAD), *(event.score for event in inside)])
+            severity = worst(Severity.MAJOR, *(e.severity for e in inside))
+            direction = Direction.of(spell.impact)
             events = [event for event in events if event not in inside]
             events.append(replace(spell, score=score, severity=severity, direction=direction))
     return sorted(events, key=lambda event: (event.start_bin, -event.end_bin))
@@ -76,7 +77,7 @@ def _swings(values: Floats, step: float) -> Iterator[tuple[int, int, str]]:
         for first, stop in zip(
             *runs(floods(sizes, FAR * median(sizes), SHORTEST_BINS)), strict=True
         ):
-            yield first * NESTING, stop * NESTING, "spread"
+            yield first * NESTING, stop * NESTING, Kind.SPREAD
 
 
 def _trains(events: list[Event], bins: int) -> Iterator[tuple[int, int, str]]:
@@ -90,4 +91,4 @@ def _trains(events: list[Event], bins: int) -> Iterator[tuple[int, int, str]]:
             share = (end - start) / bins
             chance = len(short) * special.bdtrc(stop - first - 2, len(short) - 1, share)
             if share <= LONGEST_SPAN and chance < CHANCE:
-                yield start, end, "pulses"
+                yield start, end, Kind.PULSES

@@ -91,6 +91,7 @@ class _Site:
             Route("/api/chart", self._chart),
             Route("/api/mutes", self._mute, methods=["POST"]),
             Route("/api/mutes/{number:int}", self._unmute, methods=["DELETE"]),
+            Route("/api/excuses/{number:int}", self._withdraw, methods=["DELETE"]),
             Route("/api/login", self._login, methods=["POST"]),
         ]
         return Starlette(
@@ -177,6 +178,8 @@ class _Site:
         name, action = request.path_params["id"], request.path_params["action"]
         if action == "acknowledge":
             await self._ask(self._page.acknowledge, name, changes=True)
+        elif action == "undo":
+            await self._ask(self._page.undo, name, changes=True)
         else:
             await self._ask(self._page.judge, name, action, changes=True)
         return await self._incident(request)
@@ -193,6 +196,10 @@ class _Site:
 
     async def _unmute(self, request: Request) -> Response:
         await self._ask(self._page.unmute, request.path_params["number"], changes=True)
+        return await self._status(request)
+
+    async def _withdraw(self, request: Request) -> Response:
+        await self._ask(self._page.withdraw, request.path_params["number"], changes=True)
         return await self._status(request)
 
     async def _login(self, request: Request) -> Response:

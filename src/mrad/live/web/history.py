@@ -3,7 +3,6 @@
 import json
 import sqlite3
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import Any
 
 from mrad._base.errors import StateError
 from mrad.live.sinks.sink import Record
+from mrad.live.wall_clock import WallClock
 from mrad.results.severity import SEVERITIES
 
 VERSION = 1
@@ -30,8 +30,11 @@ commit;
 class History:
     """It keeps ended incidents for `keep` seconds. With no `path` it is only in memory."""
 
-    def __init__(self, path: Path | None, keep: float) -> None:
-        self._path, self.keep, self._lock = path, keep, threading.Lock()
+    def __init__(self, path: Path | None, keep: float, wall: WallClock) -> None:
+        self._path = path
+        self.keep = keep
+        self._wall = wall
+        self._lock = threading.Lock()
         try:
             self._db = sqlite3.connect(path or ":memory:", check_same_thread=False)
         except sqlite3.Error as error:
@@ -61,7 +64,7 @@ class History:
         row = (
             record["id"],
             record["began"],
-            time.time(),
+            self._wall.time(),
             record["status"],
             SEVERITIES.index(record["severity"]),
             words.lower(),
@@ -75,7 +78,7 @@ class History:
             db.execute(
                 "delete from incidents where status = 'resolved' and (written < ? or id in "
                 "(select id from incidents order by began desc limit -1 offset ?))",
-                (time.time() - self.keep, MOST_INCIDENTS),
+                (self._wall.time() - self.keep, MOST_INCIDENTS),
             )
 
     def get(self, name: str, column: str = "record") -> Any:

@@ -6,48 +6,49 @@ from typing import Any
 from mrad._base.errors import MradError, ParameterError
 from mrad._base.units import NANOSECONDS, parse_duration
 from mrad._base.warnings import warn
-from mrad.live import wording
+from mrad.incidents.ongoing import Judged, Ongoing
+from mrad.live.excuses import Excuse
 from mrad.live.service import Service
 from mrad.live.settings.plan import Window
-from mrad.live.sinks.sink import Record
 from mrad.live.watch import Watch
 from mrad.live.web.history import History
 from mrad.monitor.feedback import Feedback
 from mrad.monitor.trace import Trace
+from mrad.results.terms import Status
 
 # A chart has this many bins at least, and an incident's at most the second number.
-SHOWN, MOST_SHOWN = 360, 2000
-MOST_LISTED, MOST_MUTES = 500, 200
-VERDICTS = ("normal", "never")
+SHOWN = 360
+MOST_SHOWN = 2000
+MOST_LISTED = 500
+MOST_MUTES = 200
 _INNER = ("firing", "members", "culprits", "heard", "pending", "audience", "superseded", "updates")
 
 
 class PageState:
     def __init__(self, service: Service, history: History) -> None:
-        self._service, self.history, self._drawn = service, history, dict[str, object]()
+        self._service = service
+        self.history = history
+        self._drawn: dict[str, object] = {}
         service.keepers.append(self.keep)
-        known = {i["id"] for watch in service.watches.values() for i in watch.tracker.incidents}
+        known = {i.id for watch in service.watches.values() for i in watch.tracker.incidents}
         # A kill may have come between the history and the state, and either may be ahead.
-        for record in history.find("firing"):
+        for record in history.find(Status.FIRING):
             if record["id"] not in known:
-                history.put(record | {"status": "resolved"})
+                history.put(record | {"status": Status.RESOLVED})
         for watch in service.watches.values():
             for incident in watch.tracker.incidents:
-                if incident["status"] == "firing":
+                if incident.status == Status.FIRING:
                     self.keep(watch, incident)
 
-    def keep(self, watch: Watch, incident: Record) -> None:
-        record = {name: value for name, value in incident.items() if name not in _INNER}
-        record |= {
-            "source": watch.policy.source.name,
-            "headline": wording.headline(incident),
-            "figures": wording.figures(incident),
-        }
-        stage = incident["status"], incident["title"]
-        trace = (
-            self._trace(watch, incident) if self._drawn.pop(incident["id"], None) != stage else None
-        )
-        self._drawn |= {incident["id"]: stage} if incident["status"] == "firing" else {}
+    def keep(self, watch: Watch, incident: Ongoing) -> None:
+        record = {name: value for name, value in incident.record().items() if name not in _INNER}
+        record["source"] = watch.policy.source.name
+        record |= {"headline": incident.story.headline, "figures": incident.story.figures}
+        stage = incident.status, incident.title
+        drawn = self._drawn.pop(incident.id, None) == stage
+        trace = None if drawn else self._trace(watch, incident)
+        if incident.status == Status.FIRING:
+            self._drawn[incident.id] = stage
         try:
             self.history.keep = parse_duration(self._service.plan.keep)
             self.history.put(record, trace.stored() if trace else None)
@@ -58,7 +59,7 @@ class PageState:
         """Up to now, if it is firing."""
         watch, incident = self._live(name)
         live = (
-            watch and incident and incident["status"] == "firing" and self._trace(watch, incident)
+            watch and incident and incident.status == Status.FIRING and self._trace(watch, incident)
         )
         return (
             live or ((saved := self.history.get(name, "trace")) and Trace.restored(saved)) or None
@@ -92,23 +93,39 @@ class PageState:
                 {"match": w.match, "start": w.start.isoformat(), "end": w.end.isoformat()}
                 for w in service.mutes
             ],
+            "excuses": [self._excuse(watch, excuse) for watch, excuse in self._excuses()],
             "checkpoint_failures": service.counts["checkpoint failures"],
         }
 
     def acknowledge(self, name: str) -> None:
-        self._amend(name, {"acknowledged": True})
+        self._amend(name, acknowledged=True)
 
     def judge(self, name: str, verdict: str) -> None:
         """Say that an incident was "normal", or is "never" to be learned."""
-        if verdict not in VERDICTS:
-            raise ParameterError(f"a verdict is {' or '.join(VERDICTS)}")
-        record = self.history.get(name)
-        if record.get("verdict") not in (None, verdict):
-            raise ParameterError("this incident has been judged already")
-        self._amend(name, {"verdict": verdict})
-        if watch := self._service.watches.get(record["source"]):
-            for title, span in record["spans"].items():
-                (watch.excuse if verdict == "normal" else watch.forbid)(title, span)
+        if verdict not in tuple(Judged):
+            raise ParameterError(f"a verdict is {' or '.join(Judged)}")
+        watch, incident = self._recorded(name)
+        if incident.verdict not in (None, verdict):
+            raise ParameterError("this incident has been judged already; undo that first")
+        self._amend(name, verdict=verdict)
+        for title, span in incident.spans.items():
+            if watch and verdict == Judged.NEVER:
+                watch.forbid(title, span)
+            elif watch and not incident.verdict:
+                watch.excuse(name, title, span)
+
+    def undo(self, name: str) -> None:
+        """Take back the verdict on an incident."""
+        watch, incident = self._recorded(name)
+        self._amend(name, verdict=None)
+        for title, span in incident.spans.items():
+            if watch and incident.verdict:
+                watch.undo(name, title, span)
+
+    def withdraw(self, number: int) -> None:
+        """End the excuse at this place in the overview's list."""
+        watch, excuse = self._excuses()[number]
+        watch.withdraw([excuse])
 
     def mute(self, match: dict[str, str], length: str, start: str | None) -> None:
         """From `start`, or else from where the sources are now."""
@@ -116,7 +133,7 @@ class PageState:
         try:
             begins = datetime.fromisoformat(start).astimezone(UTC) if start else now
             # A live source's bins close a little behind this machine's clock.
-            lag = datetime.now(UTC) - now if not start else timedelta()
+            lag = self._service.wall.now() - now if not start else timedelta()
             extent = timedelta(seconds=parse_duration(length)) + lag * (
                 timedelta() < lag < timedelta(hours=1)
             )
@@ -137,43 +154,51 @@ class PageState:
         return (
             datetime.fromtimestamp(max(reached) / NANOSECONDS, UTC)
             if reached
-            else datetime.now(UTC)
+            else self._service.wall.now()
         )
 
-    def _amend(self, name: str, changes: Record) -> None:
+    def _amend(self, name: str, **changes: Any) -> None:
         self.history.put(self.history.get(name) | changes)
         if incident := self._live(name)[1]:
-            incident |= changes
+            vars(incident).update(changes)
 
-    def _live(self, name: str) -> tuple[Watch | None, Record | None]:
-        found = (
-            (w, i)
-            for w in self._service.watches.values()
-            for i in w.tracker.incidents
-            if i["id"] == name
-        )
+    def _recorded(self, name: str) -> tuple[Watch | None, Ongoing]:
+        record = self.history.get(name)
+        return self._service.watches.get(record["source"]), Ongoing.of_record(record)
+
+    def _live(self, name: str) -> tuple[Watch | None, Ongoing | None]:
+        watches = self._service.watches.values()
+        found = ((w, i) for w in watches for i in w.tracker.incidents if i.id == name)
         return next(found, (None, None))
 
-    def _trace(self, watch: Watch, incident: Record) -> Trace | None:
-        if not (span := incident["spans"].get(incident["title"])):
+    def _excuses(self) -> list[tuple[Watch, Excuse]]:
+        return [(w, excuse) for w in self._service.watches.values() for excuse in w.excuses]
+
+    @staticmethod
+    def _excuse(watch: Watch, excuse: Excuse) -> dict[str, Any]:
+        watched = watch.watched.get(excuse.title)
+        until = None
+        if excuse.until and _is_dated(watch):
+            until = datetime.fromtimestamp(excuse.until // NANOSECONDS, UTC).isoformat()
+        size = watched.blank().amount(excuse.size) if watched else f"{excuse.size:,.0f} a bin"
+        return vars(excuse) | {"source": watch.policy.source.name, "amount": size, "until": until}
+
+    def _trace(self, watch: Watch, incident: Ongoing) -> Trace | None:
+        if not (span := incident.spans.get(incident.title)):
             return None
-        length = (max(watch.now, incident["ended"]) - incident["began"]) // incident["step"]
+        length = (max(watch.now, incident.ended) - incident.began) // incident.step
         before = min(max(2 * length, SHOWN // 4), MOST_SHOWN // 2)
-        if watched := watch.watched.get(incident["title"]):
+        if watched := watch.watched.get(incident.title):
             trace = Feedback(watched.monitor).trace(
-                watched.blank(), span["start"] - before, MOST_SHOWN
+                watched.blank(), span.start - before, MOST_SHOWN
             )
         else:
-            labels = {
-                k: v for k, v in incident["labels"].items() if k not in incident["source_labels"]
-            }
-            found = watch.feed.trace(
-                incident["series"], labels, span["start"] - before, span["start"]
-            )
+            labels = {k: v for k, v in incident.labels.items() if k not in incident.source_labels}
+            found = watch.feed.trace(incident.series, labels, span.start - before, span.start)
             if not found:
                 return None
             trace = found
-        return trace.marking(span["start"], span["end"])
+        return trace.marking(span.start, span.end)
 
     @staticmethod
     def _series(source: str, title: str, watch: Watch) -> dict[str, Any]:

@@ -25,6 +25,12 @@ function healthLines({ sources, sinks, series, checkpoint_failures: failures }) 
 
 const healthLine = ([well, name, detail]) => make("li", { className: well ? "" : "unwell" }, make("b", {}, name), make("p", {}, detail));
 
+function excuseLine({ title, direction, amount, until }, number, act) {
+  const ending = until ? `, until ${moment(until.replace("+00:00", "Z"))}` : "";
+  const text = `A ${direction === "up" ? "rise" : "fall"} of up to ${amount} in ${title}${ending}`;
+  return make("li", {}, text, make("button", { onclick: () => act(`excuses/${number}`, "DELETE") }, "Remove"));
+}
+
 function muteLine({ match, start, end }, number, act) {
   const what = Object.entries(match).map(([name, value]) => `${name}=${value}`).join(", ") || "Everything";
   const [from, to] = [start, end].map((time) => moment(time.replace("+00:00", "Z")));

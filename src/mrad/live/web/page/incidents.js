@@ -1,8 +1,8 @@
 // An incident as a card, and as a line of the history.
 
 const ACTIONS = [
-  ["acknowledge", "Acknowledge", "Acknowledged", "Nobody is told again if it gets worse. Its end is still told."],
-  ["normal", "This was normal", "Taken as normal", "It ends now, and a change of up to this size will not fire again."],
+  ["acknowledge", "Acknowledge", "Acknowledged", "Nobody is told again if it only grows. A greater severity, a new series or victim, and its end are still told."],
+  ["normal", "This was normal", "Taken as normal", "It ends now, and for 30 days a change of up to this size will not fire. An outage always fires."],
   ["never", "Never learn this", "Never to be learned", "It fires for as long as it lasts, and teaches nothing."],
 ];
 
@@ -38,7 +38,8 @@ function card(incident, act, whole) {
     incident.who && make("p", {}, incident.who),
     others.length > 0 && make("p", {}, `Also seen in ${others.slice(0, whole ? 100 : 5).join(", ")}`),
     ...(whole && incident.attribution ? filterLines(incident.attribution) : []),
-    make("div", { className: "actions" }, ...buttons(incident, act)));
+    make("div", { className: "actions" }, ...buttons(incident, act),
+      incident.verdict && make("button", { onclick: () => act(`incidents/${incident.id}/undo`, "POST") }, "Undo")));
 }
 
 function historyLine(incident) {

@@ -65,6 +65,8 @@ async function showAll() {
   byId("no-history").hidden = past.length > 0;
   byId("more").hidden = past.length <= page.listed;
   fill(byId("health"), health, healthLine);
+  fill(byId("excuses"), status.excuses, (excuse, number) => excuseLine(excuse, number, act));
+  byId("excused").hidden = status.excuses.length === 0;
   fill(byId("mutes"), status.mutes, (mute, number) => muteLine(mute, number, act));
 
   // Until a series is picked, the chart follows the worst incident.
