@@ -63,6 +63,7 @@ def test_a_second_link_that_fails_a_bin_later_joins_and_is_told(stream):
     stream.last.acknowledged = True
     assert stream.fire("west", 101) == ["worsened"]
     assert [member.series for member in stream.last.members] == ["east", "west"]
+    assert stream.last.story.headline.startswith("west")
 
 
 def test_the_measures_of_one_attack_are_told_once(stream):

@@ -97,8 +97,13 @@ def test_each_of_several_sources_is_told_where_its_rule_says(fired):
         rule = f'[[rule]]\nmatch = {{ site = "b" }}\nnotify = ["{special.replace("http", "json")}"]'
         alerts = fired(f'notify = ["{usual.replace("http", "json")}"]\n{sources}{rule}')
     assert sorted(alert["labels"]["site"] for alert in alerts) == ["a", "a", "b", "b"]
-    assert ["site=a" in told["message"] for told in everyone] == [True, True]
-    assert ["site=b" in told["message"] for told in few] == [True, True]
+    for site, messages in (("a", everyone), ("b", few)):
+        assert all(f"site={site}" in told["message"] for told in messages)
+        # The second link is told too, if it fires a bin after the first.
+        assert [told["type"] for told in messages if "worse" not in told["title"]] == [
+            "warning",
+            "success",
+        ]
 
 
 def test_a_hangup_takes_new_rules_keeps_what_was_learned_and_survives_a_mistake(watch, tmp_path):

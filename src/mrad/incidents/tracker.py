@@ -113,7 +113,8 @@ class Tracker:
     def _join(self, incident: Ongoing, told: Told) -> None:
         alert = told.alert
         news = _is_news(incident, told)
-        if _is_graver(incident, alert) or _detail(alert) > _detail(incident):
+        # A message leads with what is new, unless that says less of the cause.
+        if (_detail(alert), news) > (_detail(incident), False):
             incident.follow(alert)
         self._homes[told.key] = incident
         if told.key not in incident.firing:
@@ -172,20 +173,9 @@ def _is_news(incident: Ongoing, told: Told) -> bool:
     new_victim = bool(targets) and not targets & known
     if _rank(alert.alert.severity) > _rank(incident.severity) or new_series or new_victim:
         return True
-    grown = _has_grown(incident, alert) or bool(sources - known)
-    return settled and grown and not incident.acknowledged
-
-
-def _has_grown(incident: Ongoing, alert: SeriesAlert) -> bool:
     again = incident.superseded and alert.title in incident.titles
-    return again and alert.alert.direction == incident.direction
-
-
-def _is_graver(incident: Ongoing, alert: SeriesAlert) -> bool:
-    """Whether the figures of `alert` are the ones to tell, though it says no more of the cause."""
-    new_victim = not _parties(alert)[1] <= set(incident.culprits)
-    graver = _rank(alert.alert.severity) > _rank(incident.severity) or _has_grown(incident, alert)
-    return (graver or new_victim) and _detail(alert) >= _detail(incident)
+    grown = again and alert.alert.direction == incident.direction
+    return settled and (grown or bool(sources - known)) and not incident.acknowledged
 
 
 def _detail(one: SeriesAlert | Ongoing) -> tuple[bool, int]:

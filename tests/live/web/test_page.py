@@ -35,6 +35,14 @@ def test_an_incident_appears_is_acknowledged_and_passes_into_history(site, progr
         page.locator("#history a").click()
         expect(page.locator("#answer")).to_have_text("This incident has ended")
         expect(page.locator("#chart .shapelayer path")).to_be_attached()
+        page.get_by_text("This was normal").click()
+        expect(page.get_by_text("Undo")).to_be_visible()
+        page.goto(site.url)
+        expect(page.locator("#excuses li").last).to_contain_text("A rise of up to")
+        page.locator("#history a").click()
+        page.get_by_text("Undo").click()
+        expect(page.get_by_text("This was normal")).to_be_enabled()
+        assert site.client.get("/api/status").json()["excuses"] == []
         assert not faults
         site.kill()
         expect(page.locator("#answer")).to_have_text("mrad does not answer")
