@@ -7,7 +7,7 @@ import numpy as np
 
 from mrad._base.arrays import Floats, Ints, median, quantiles, thinned
 from mrad._base.kernels import kernel
-from mrad.background.tails import LIGHT, Tail, fit_tail
+from mrad.background.tails import LIGHT, Spacings, Tail, fit_tail
 
 # The ordinary height rests on the spread of all values too, which is worth this many peaks.
 LEAST_PEAKS = 32
@@ -54,9 +54,8 @@ class Fluctuation:
             return np.full(len(heights), np.inf)
         rank = math.ceil(math.sqrt(len(peaks)) / ALWAYS_ORDINARY)
         logs = np.log(peaks[rank - 1 : 2 * rank], dtype=float)
-        spacings = max(-np.diff(logs) @ np.arange(rank, 2 * rank), LIGHT * rank)
-        beyond = np.log(np.maximum(heights / float(peaks[rank - 1]), 1))
-        by_habit = rank * (1 + beyond / spacings) ** -rank
+        spacings = Spacings(rank, max(-np.diff(logs) @ np.arange(rank, 2 * rank), LIGHT * rank))
+        by_habit = rank * spacings.chance(np.log(np.maximum(heights / float(peaks[rank - 1]), 1)))
         return np.minimum(tail.exceedances(heights) / (1 - HABIT_SHARE), by_habit / HABIT_SHARE)
 
     def by_body(self, heights: Floats, side: int) -> Floats:
@@ -65,8 +64,8 @@ class Fluctuation:
         Their mean is estimated from the taller half, and the estimate's error is allowed for.
         """
         peaks = max(len(self.peaks[side]), LEAST_PEAKS)
-        beyond = np.maximum((heights / self.ordinary) ** 2 - 1, 0) * math.log(peaks) / peaks
-        return math.sqrt(peaks) * (1 + beyond) ** (-peaks / 2)
+        squares = Spacings(peaks / 2, peaks / math.log(peaks))
+        return math.sqrt(peaks) * squares.chance((heights / self.ordinary) ** 2 - 1)
 
 
 @kernel

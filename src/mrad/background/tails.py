@@ -7,6 +7,7 @@ raise the threshold over themselves, while a tail that is heavy throughout still
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -57,6 +58,26 @@ class Tail:
         heights = self.scales.min() * np.geomspace(0.5, 1e7, 50)
         rarities = -np.log(np.maximum(self.exceedances(heights), 1e-300))
         return float(np.interp(-math.log(exceedances), rarities, heights))
+
+
+@dataclass(frozen=True)
+class Spacings:
+    """An exponential tail, of which `count` excesses over some base add up to `total`.
+
+    Its rate is not known, so the next excess has Lomax's law. Heights that have a Pareto tail
+    have this one in their logarithms (Rényi, 1953). Both fields may be arrays.
+    """
+
+    count: Any
+    total: Any
+
+    def chance(self, excess: Any) -> Any:
+        """That a value beyond the base passes it by more than `excess`."""
+        return (1 + np.maximum(excess, 0) / self.total) ** -self.count
+
+    def excess(self, odds: Any) -> Any:
+        """The excess that one in `odds` of the values beyond the base passes."""
+        return self.total * (odds ** (1 / self.count) - 1)
 
 
 def normal_score(height: Floats, freedom: Floats | float) -> Floats:

@@ -8,7 +8,7 @@ from scipy import special
 from mrad._base.arrays import Floats, block_means, median, quantiles, runs
 from mrad.background.fluctuation import BODY, LEAST_PEAKS, NOTABLE, find_peaks, fit_fluctuation
 from mrad.background.spectrum import Spectrum
-from mrad.background.tails import fit_tail, student_height
+from mrad.background.tails import Spacings, fit_tail, student_height
 from mrad.background.trend import LEAST_BINS
 from mrad.monitor.kernels import BLOCK, CLIP
 from mrad.monitor.state import GROUP, LENGTHS, OCTAVES, SURROUNDINGS, WIDTHS, Plan
@@ -112,7 +112,7 @@ def set_bounds(plan: Plan, residual: Floats, step: float, budget: float) -> None
         # The estimate is about as good as the mean of half as many gaps.
         worth = max(len(gaps) / 2, 1)
         margin = max(
-            scale * worth * (odds ** (1 / worth) - 1),
+            Spacings(worth, worth * scale).excess(odds),
             RANGE_MARGIN * np.ptp(residual),
             NOTABLE * step,
         )
