@@ -10,8 +10,10 @@ import pytest
 import mrad
 from mrad.inputs import records
 from mrad.simulation.attacks import FRAGMENTER, SCANNER, VICTIM
-from mrad.traffic import excess
+from mrad.traffic.change import Change
+from mrad.traffic.conversations import PACKETS, Conversations
 from mrad.traffic.culprits import attribute
+from mrad.traffic.sample import Sampler
 from tests.captures import T0, ethernet, ipv4, pcap, tcp
 
 
@@ -125,16 +127,30 @@ def test_a_flow_log_names_a_scanner_that_bytes_cannot_show(tmp_path):
 
 
 def test_memory_is_bounded_and_a_heavy_source_survives_among_millions():
-    random, total = np.random.default_rng(0), excess.Excess()
-    for _ in range(60):
+    random = np.random.default_rng(0)
+    sampler = Sampler(0, 1, 60, most=50_000)
+    for cell in range(60):
         keys = np.zeros((1 << 15, records.KEY_WORDS), np.int64)
         keys[:, records.FIELDS] = records.IS_IP
         keys[:, records.SRC + 1] = records.IPV4 | random.integers(2**32, size=len(keys))
         keys[::5, records.SRC + 1] = records.IPV4 | 0x01020304
-        total.add(keys, np.ones(len(keys)), np.zeros(len(keys)), np.ones(len(keys), bool))
-        assert sum(map(len, total.frames)) <= excess.COMPACT_ROWS
-    found, _ = attribute(total, 1, None)
-    assert (found.sources, found.too_many_sources) == ((mrad.Culprit("1.2.3.4", 0.2),), True)
+        sampler.add(records.Records(np.full(len(keys), cell), np.full(len(keys), 60.0), keys))
+    rows = Conversations.of(sampler)
+    assert len(rows) <= 50_000
+    found, _ = attribute(Change.of(rows, 0, 60, []), PACKETS, 1)
+    assert found.sources == (mrad.Culprit("1.2.3.4", pytest.approx(0.2, abs=0.005)),)
+    assert found.too_many_sources
+
+
+def test_a_brief_burst_within_a_long_flow_is_blamed_on_that_flow_alone(tmp_path):
+    """The burst lasts one bin, where a cell of the sample has eight."""
+    random = np.random.default_rng(0)
+    frames = [ethernet(ipv4(tcp(flags=16), f"10.0.0.{host}", "10.9.0.1")) for host in range(10)]
+    packets = [(t, frames[i % 10]) for i, t in enumerate(random.uniform(0, 3000, 60_000))]
+    packets += [(t, frames[7]) for t in random.uniform(1003, 1004, 200)]
+    (tmp_path / "a").write_bytes(pcap(sorted(packets)))
+    found = mrad.detect_all(tmp_path / "a", column="packets", bin="1s", search=False).incidents[0]
+    assert found.attribution.sources == (mrad.Culprit("10.0.0.7", pytest.approx(1, abs=0.06)),)
 
 
 def test_a_filter_for_whole_connections_is_not_limited_to_their_syns(data):

@@ -16,7 +16,12 @@ Interval = tuple[int, int]
 
 # The values that hold this share of an excess are what it is spread over.
 MOST = 0.8
-MOST_LEADERS, LEAST_SHARE = 4, 0.05
+# A value is named from this share of an excess.
+LEAST_SHARE = 0.05
+MOST_LEADERS = 4
+# Normal times reach this many times an event's length each way, and at least this many bins.
+BASELINE = 2
+LEAST_BASELINE = 60
 
 
 @dataclass(frozen=True)
@@ -44,8 +49,7 @@ class Change:
 
     @classmethod
     def of(cls, rows: Conversations, start: int, end: int, normal: Sequence[Interval]) -> "Change":
-        usual = sum((rows.during(*span) for span in normal), np.zeros_like(rows.amounts))
-        usual *= (end - start) / max(sum(b - a for a, b in normal), 1)
+        usual = rows.usual(normal, end - start)
         change = cls(rows, rows.during(start, end), usual, start, end)
         return change.where((change.during + usual).sum(axis=1) > 0)
 
@@ -56,6 +60,10 @@ class Change:
 
     def gain(self, measure: int) -> Floats:
         return self.during[:, measure] - self.usual[:, measure]
+
+    def sums(self, measure: int) -> tuple[float, float]:
+        """During the event, and usually."""
+        return float(self.during[:, measure].sum()), float(self.usual[:, measure].sum())
 
     def total(self, measure: int) -> float:
         return float(self.gain(measure).sum())
@@ -76,9 +84,13 @@ class Change:
         count = int(np.searchsorted(gains.cumsum(), MOST * whole)) + 1
         return Spread(count, split.text(*values[0].tolist()), float(gains[0] / whole))
 
+    def moved(self, measure: int, field: str) -> int:
+        """How many values of a field moved as the whole did."""
+        return len(self._by(measure, Split(field))[1])
+
     def distinct(self, measure: int, field: str) -> int:
         """How many values of a field gained, but no more than the net gain."""
-        return int(min(len(self._by(measure, Split(field))[1]), abs(self.total(measure))))
+        return int(min(self.moved(measure, field), abs(self.total(measure))))
 
     def prefix(
         self, measure: int, side: str
@@ -110,29 +122,43 @@ class Change:
 
     def _by(self, measure: int, split: Split) -> tuple[Ints, Floats]:
         """The values that moved as the whole did, and by how much, largest first."""
-        values = split.values(self.rows.requests)
-        numbers, firsts = numbered(row_prints(values))
-        gains = sums_by(numbers, self.gain(measure), len(firsts)) * np.sign(self.total(measure))
-        gains *= (values[firsts, 0] & values[firsts, 1]) != -1
+        values, numbers, present = distinct_values(split, self.rows.requests)
+        gains = sums_by(numbers, self.gain(measure)) * np.sign(self.total(measure)) * present
         order = np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > 0)]
-        return values[firsts[order]], gains[order]
+        return values[order], gains[order]
+
+
+def distinct_values(split: Split, keys: Ints) -> tuple[Ints, Ints, Flags]:
+    """A field's values, each key's place among them, and which do not stand for its absence."""
+    values = split.values(keys)
+    numbers, firsts = numbered(row_prints(values))
+    return values[firsts], numbers, (values[firsts, 0] & values[firsts, 1]) != -1
 
 
 def surroundings(
-    start: int, end: int, reach: int, within: Interval, avoided: Sequence[Interval]
+    event: Interval, within: Interval, avoided: Sequence[Interval], step: int, least: int = 0
 ) -> list[Interval]:
-    """The nearest normal time on each side of an event, up to `reach` of it, earliest first."""
-    free, edge = [], within[0]
-    for first, last in sorted([*avoided, (start, end), (within[1], within[1])]):
-        free += [(edge, min(first, within[1]))] * (min(first, within[1]) > edge)
+    """The nearest normal time on each side of an event, earliest first.
+
+    Bins are `step` wide, and it reaches at `least` so far. If all else is to be `avoided`, none is.
+    """
+    start, end = event
+    free = []
+    edge, limit = within
+    for first, last in sorted([*avoided, event, (limit, limit)]):
+        if min(first, limit) > edge:
+            free.append((edge, min(first, limit)))
         edge = max(edge, last)
-    before, after, left, right = list[Interval](), list[Interval](), reach, reach
+    if avoided and not free:
+        return surroundings(event, within, [], step, least)
+    normal = list[Interval]()
+    left = right = max(BASELINE * (end - start), LEAST_BASELINE * step, least)
     for first, last in reversed(free):
         if last <= start and left > 0:
-            before.insert(0, (max(first, last - left), last))
+            normal.insert(0, (max(first, last - left), last))
             left -= last - first
     for first, last in free:
         if first >= end and right > 0:
-            after.append((first, min(last, first + right)))
+            normal.append((first, min(last, first + right)))
             right -= last - first
-    return before + after
+    return normal

@@ -106,6 +106,15 @@ class Conversations:
         spread = np.isin(np.arange(len(MEASURES)), SPREAD)
         return self.amounts * np.where(spread, shares[:, None], begins[:, None])
 
+    def usual(
+        self, normal: Sequence[tuple[int, int]], length: int, measure: int | None = None
+    ) -> Floats:
+        """What each row adds, at the `normal` times, to a time of this `length`."""
+        amounts = np.zeros_like(self.amounts if measure is None else self.amounts[:, measure])
+        for span in normal:
+            amounts += self.during(*span, measure)
+        return amounts * length / max(sum(end - start for start, end in normal), 1)
+
 
 _SERVICE = key.PORT_MASK << key.DPORT_SHIFT
 

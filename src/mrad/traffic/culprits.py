@@ -1,14 +1,21 @@
 """From the excess of every address and port to the few that account for an event."""
 
-import polars as pl
+import numpy as np
 
+from mrad._base.arrays import Flags, sums_by
+from mrad.inputs import records as key
+from mrad.inputs.splits import Split
 from mrad.results.event import Attribution, Culprit
-from mrad.traffic.excess import SPLITS, Excess
-from mrad.traffic.selector import CARRIERS, Selector, Span
+from mrad.traffic.change import LEAST_SHARE, Change, distinct_values
+from mrad.traffic.conversations import FLOWS, PACKETS, SYN
+from mrad.traffic.selector import CARRIERS, Selector
 
-MOST_NAMED, LEAST_SHARE = 5, 0.05
+# In the order of a selector's fields.
+FIELDS = ("src", "dst", "proto", "sport", "dport")
+MOST_NAMED = 5
 # Addresses that account for less than this give way to their prefixes, or go unnamed.
 ENOUGH = 0.5
+# This many unnamed sources are too many to name.
 MANY = 50
 # A busy host wanders by as much as a newcomer adds. It is named only if those that changed by
 # this share of their own baseline do not explain the event.
@@ -19,45 +26,56 @@ INITIATOR = 0.02
 NARROW = 0.8
 
 
-def attribute(excess: Excess, sign: int, span: Span | None) -> tuple[Attribution, Selector]:
-    """`span` is the event's time in seconds since 1970, if the filter is to be limited to it."""
-    total, syn, fragments = (sign * float(during - usual) for during, usual in excess.totals)
-    change = sign * (pl.col("during") - pl.col("usual"))
-    rows = (
-        excess.compact()
-        .with_columns(excess=change)
-        .filter(pl.col("excess") > 0, (pl.col("high") & pl.col("low")) != -1)
-    )
-    fields = {name: rows.filter(field=number) for number, name in enumerate(SPLITS)}
-    named = {name: _named(name, own, total) for name, own in fields.items()}
+def attribute(change: Change, measure: int, sign: int) -> tuple[Attribution, Selector]:
+    """The culprits, as yet without filters, and the selector of their traffic."""
+    change = change.where(change.rows.amounts[:, measure] > 0)
+    named = {field: _named(change, measure, sign, Split(field)) for field in FIELDS}
     for side in ("src", "dst"):
-        if _sum(named[side]) < ENOUGH <= _sum(named[f"{side}/24"]):
-            named[side] = named[f"{side}/24"]
-    selector = _selector(named, syn > NARROW * total > 0, fragments > NARROW * total > 0)
+        if _sum(named[side]) < ENOUGH:
+            prefixes = _named(change, measure, sign, Split.parse(f"{side}/24"))
+            if _sum(prefixes) >= ENOUGH:
+                named[side] = prefixes
     found = Attribution(
         sources=named["src"],
         destinations=named["dst"],
         ports=named["dport"],
         source_ports=named["sport"],
         protocols=named["proto"],
-        too_many_sources=_sum(named["src"]) < ENOUGH and len(fields["src"]) >= MANY,
-        filter=selector.wireshark(span),
-        tcpdump=selector.tcpdump(),
+        too_many_sources=_sum(named["src"]) < ENOUGH and change.moved(measure, "src") >= MANY,
+        filter="",
     )
-    return found, selector
+    amounts = change.rows.amounts
+    # A filter for SYNs would hide the rest of a flow that went on.
+    bare = amounts[:, PACKETS] <= key.BARE_PACKETS * np.maximum(amounts[:, FLOWS], amounts[:, SYN])
+    syn = _has(change, key.IS_SYN) & (bare | (measure == SYN))
+    fragments = _has(change, key.IS_FRAGMENT)
+    return found, _selector(
+        named, change.share(measure, syn) > NARROW, change.share(measure, fragments) > NARROW
+    )
 
 
-def _named(name: str, rows: pl.DataFrame, total: float) -> tuple[Culprit, ...]:
-    rows = rows.filter(pl.col("excess") >= LEAST_SHARE * total) if total > 0 else rows.clear()
-    changed = rows.filter(pl.col("excess") >= CHANGED * pl.max_horizontal("during", "usual"))
-    if changed["excess"].sum() >= ENOUGH * total:
-        rows = changed
-    rank = pl.col("excess") + INITIATOR * pl.col("syn").abs()
-    rows = rows.sort([-rank, "high", "low"]).head(MOST_NAMED)
-    whole = max(total, float(rows["excess"].sum()))
+def _has(change: Change, flag: int) -> Flags:
+    return change.rows.keys[:, key.FIELDS] & flag > 0
+
+
+def _named(change: Change, measure: int, sign: int, split: Split) -> tuple[Culprit, ...]:
+    total = sign * change.total(measure)
+    if total <= 0:
+        return ()
+    values, numbers, present = distinct_values(split, change.rows.keys)
+    during = sums_by(numbers, change.during[:, measure])
+    usual = sums_by(numbers, change.usual[:, measure])
+    excess = sign * (during - usual)
+    large = present & (excess >= LEAST_SHARE * total)
+    changed = large & (excess >= CHANGED * np.maximum(during, usual))
+    named = np.flatnonzero(changed if excess[changed].sum() >= ENOUGH * total else large)
+    syns = sums_by(numbers, change.gain(measure) * _has(change, key.IS_SYN))
+    rank = excess + INITIATOR * np.abs(syns)
+    named = named[np.lexsort((*values[named].T[::-1], -rank[named]))][:MOST_NAMED]
+    whole = max(total, excess[named].sum())
     return tuple(
-        Culprit(SPLITS[name].text(high, low), round(excess / whole, 4))
-        for high, low, excess in rows.select("high", "low", "excess").rows()
+        Culprit(split.text(*values[at].tolist()), round(float(excess[at] / whole), 4))
+        for at in named
     )
 
 
@@ -66,13 +84,13 @@ def _sum(culprits: tuple[Culprit, ...]) -> float:
 
 
 def _selector(named: dict[str, tuple[Culprit, ...]], syn: bool, fragments: bool) -> Selector:
-    values = {name: [c.value for c in own] for name, own in named.items() if _sum(own) >= NARROW}
-    if not {"src", "dst"} & set(values):
-        side = max(("src", "dst"), key=lambda side: _sum(named[side]))
-        values |= {side: [c.value for c in named[side]]} if _sum(named[side]) >= ENOUGH else {}
+    kept = {field for field in FIELDS if _sum(named[field]) >= NARROW}
+    side = max(("src", "dst"), key=lambda side: _sum(named[side]))
+    if _sum(named[side]) >= ENOUGH:
+        kept.add(side)
+    values = [tuple(c.value for c in named[field] if field in kept) for field in FIELDS]
+    sources, destinations, protocols, source_ports, ports = values
     # Only a first fragment has ports, and only these protocols have ports that every tool knows.
-    if fragments or not set(values.get("proto", ())) <= set(CARRIERS):
-        values |= {"sport": [], "dport": []}
-    fields = (tuple(values.get(name, ())) for name in ("src", "dst", "proto", "sport", "dport"))
-    sources, destinations, protocols, source_ports, ports = fields
+    if fragments or not set(protocols) <= set(CARRIERS):
+        source_ports = ports = ()
     return Selector(sources, destinations, protocols, source_ports, ports, syn, fragments)

@@ -1,7 +1,10 @@
 """What kind of thing an event is, from the shape of its traffic."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 from functools import cached_property
+
+import numpy as np
 
 from mrad._base.units import NANOSECONDS, format_quantity
 from mrad.inputs import records as key
@@ -18,29 +21,37 @@ from mrad.traffic.conversations import (
 )
 from mrad.traffic.search.groups import REFLECTORS
 
-PORT_SCAN, HOST_SCAN, CARPET, OUTAGE = "port scan", "host scan", "carpet bombing", "outage"
-SYN_FLOOD, UDP_FLOOD, AMPLIFICATION = "SYN flood", "UDP flood", "amplification"
-FRAGMENT_ATTACK, MANY_CONNECTIONS = "fragment attack", "many connections to one service"
-LARGE_TRANSFER, FLASH_CROWD = "large transfer", "flash crowd"
-ATTACKS = frozenset(
-    (
-        PORT_SCAN,
-        HOST_SCAN,
-        CARPET,
-        SYN_FLOOD,
-        UDP_FLOOD,
-        AMPLIFICATION,
-        FRAGMENT_ATTACK,
-        MANY_CONNECTIONS,
-    )
-)
+
+class Kind(StrEnum):
+    """The diagnoses. Each equals its text, and is shown as that."""
+
+    PORT_SCAN = "port scan"
+    HOST_SCAN = "host scan"
+    CARPET = "carpet bombing"
+    SYN_FLOOD = "SYN flood"
+    ACK_FLOOD = "ACK flood"
+    UDP_FLOOD = "UDP flood"
+    AMPLIFICATION = "amplification"
+    FRAGMENT_ATTACK = "fragment attack"
+    MANY_CONNECTIONS = "many connections to one service"
+    LARGE_TRANSFER = "large transfer"
+    FLASH_CROWD = "flash crowd"
+    OUTAGE = "outage"
+
+    __repr__ = str.__repr__
+
+
+ATTACKS = frozenset(Kind) - {Kind.LARGE_TRANSFER, Kind.FLASH_CROWD, Kind.OUTAGE}
 
 # An excess is at one place if this few values hold most of it, and scattered if it takes this many.
-FEW, MANY = 3, 8
+FEW = 3
+MANY = 8
 # The share of an excess that must have a trait for the trait to be the event's.
 MOSTLY = 0.6
 # A probe is a few packets, with hardly more than headers. An amplified reply, and data, are larger.
-PROBE_PACKETS, PROBE_BYTES, DATA_BYTES = 8, 150, 400
+PROBE_PACKETS = 8
+PROBE_BYTES = 150
+DATA_BYTES = 400
 # Under this share of its usual traffic, a group is out.
 OUT = 0.2
 # Fewer flows than this have no shape.
@@ -53,9 +64,12 @@ LARGE = 1e6
 LOGINS = frozenset(("21", "22", "23", "445", "1433", "3306", "3389", "5432", "5900"))
 
 
-def diagnose(change: Change, measure: int, sign: int) -> Diagnosis | None:
-    """`change` holds the traffic that an event in `measure` was traced to."""
-    shape = _Shape(change, measure)
+def diagnose(change: Change, measure: int, sign: int, flagged: bool) -> Diagnosis | None:
+    """`change` holds the traffic that an event in `measure` was traced to.
+
+    The input is `flagged` if it has TCP flags.
+    """
+    shape = _Shape(change, measure, flagged)
     if sign < 0:
         return shape.outage()
     for test in (shape.unresponsive, shape.fragments, shape.one_way, shape.transfer, shape.crowd):
@@ -68,30 +82,26 @@ def diagnose(change: Change, measure: int, sign: int) -> Diagnosis | None:
 class _Shape:
     change: Change
     measure: int
+    flagged: bool
 
     def outage(self) -> Diagnosis | None:
-        during, usual = (
-            part[:, self.measure].sum() for part in (self.change.during, self.change.usual)
-        )
+        during, usual = self.change.sums(self.measure)
         if not during < OUT * usual:
             return None
         target = self.change.spread(self.measure, "dst")
         what = f"Traffic to {target.top}" if target.count == 1 else "Traffic"
-        return Diagnosis(OUTAGE, f"{what} fell to {during / usual:.0%} of its usual level.")
+        return Diagnosis(Kind.OUTAGE, f"{what} fell to {during / usual:.0%} of its usual level.")
 
     def unresponsive(self) -> Diagnosis | None:
         """The usual clients still call, perhaps more often, and get no answer."""
-        during, usual = (
-            part[:, FLOWS].sum() - part[:, UNANSWERED].sum()
-            for part in (self.change.during, self.change.usual)
-        )
+        during, usual = np.subtract(self.change.sums(FLOWS), self.change.sums(UNANSWERED))
         failed = self.change.total(UNANSWERED)
         if usual < LEAST_FLOWS or during >= OUT * usual or not 0 < failed < FEW * usual:
             return None
         target = self.change.spread(UNANSWERED, "dst")
         what = target.top if target.count == 1 else "Its servers"
         return Diagnosis(
-            OUTAGE,
+            Kind.OUTAGE,
             f"{what} answered {during:,.0f} connections, where {usual:,.0f} are usual, and "
             f"{failed:,.0f} more went unanswered.",
         )
@@ -105,7 +115,7 @@ class _Shape:
             return None
         target = self.change.spread(FRAGMENTS, "dst")
         return Diagnosis(
-            FRAGMENT_ATTACK,
+            Kind.FRAGMENT_ATTACK,
             f"{count:,.0f} more IP fragments than usual went to {self._named(target, 'dst')}.",
         )
 
@@ -113,20 +123,17 @@ class _Shape:
         """Scans and floods, which are mostly not answered."""
         change, hosts, ports = self.change, self._hosts, self._ports
         failed = change.total(UNANSWERED)
-        small = (
-            self._size <= PROBE_BYTES and self._core.total(PACKETS) <= PROBE_PACKETS * self._flows
-        )
-        probes = self._sources.count <= FEW and self._flows >= LEAST_FLOWS and small
+        probes = self._sources.count <= FEW and self._flows >= LEAST_FLOWS and self._is_small
         if probes and ports.count >= max(MANY, 2 * hosts.count):
             return Diagnosis(
-                PORT_SCAN,
+                Kind.PORT_SCAN,
                 f"{self._from} tried {self._count('dport')} ports of {self._to}; "
                 f"{self._unanswered}.",
             )
         if probes and hosts.count >= MANY and 3 * failed >= self._flows:
             where = f" on port {ports.top}" if ports.count == 1 else ""
             return Diagnosis(
-                HOST_SCAN, f"{self._from} tried {self._to}{where}; {self._unanswered}."
+                Kind.HOST_SCAN, f"{self._from} tried {self._to}{where}; {self._unanswered}."
             )
         if self._weight != ONE_WAY and failed < MOSTLY * max(self._flows, LEAST_FLOWS):
             return None
@@ -137,7 +144,7 @@ class _Shape:
                 return None
             how = f"{self._service} replies" if self._service else "unanswered packets"
             return Diagnosis(
-                CARPET,
+                Kind.CARPET,
                 f"{self._from} spread {self._rate} of {how} over {self._count('dst')} addresses "
                 f"of {prefix}.",
             )
@@ -146,25 +153,31 @@ class _Shape:
         if self._service:
             port = change.spread(self._weight, "sport").top
             return Diagnosis(
-                AMPLIFICATION,
+                Kind.AMPLIFICATION,
                 f"{self._from} sent {self._rate} of {self._service} replies (UDP source port "
                 f"{port}, {self._size:,.0f} bytes each) to {self._to}, which had not asked.",
             )
         if self._is(key.UDP):
             return Diagnosis(
-                UDP_FLOOD, f"{self._from} sent {self._rate} of unanswered UDP to {self._to}."
+                Kind.UDP_FLOOD, f"{self._from} sent {self._rate} of unanswered UDP to {self._to}."
             )
-        # A log without flags has no SYNs at all, and its bare connections are taken for them.
-        syn = change.total(SYN) >= MOSTLY * failed or not change.during[:, SYN].any()
-        if self._is(key.TCP) and syn and ports.count:
-            where = f"port {ports.top} of " if ports.count == 1 else ""
-            count = max(change.total(SYN), failed)
-            return Diagnosis(
-                SYN_FLOOD,
-                f"{self._from} sent {count:,.0f} SYNs to {where}{self._to} and completed no "
-                "handshake.",
-            )
-        return None
+        if not (self._is(key.TCP) and ports.count):
+            return None
+        # In a log without flags, bare connections are taken for SYNs.
+        if self.flagged and change.total(SYN) < MOSTLY * max(failed, 1):
+            return self._ack_flood()
+        return Diagnosis(
+            Kind.SYN_FLOOD,
+            f"{self._from} sent {max(change.total(SYN), failed):,.0f} SYNs to {self._target} "
+            "and completed no handshake.",
+        )
+
+    def _ack_flood(self) -> Diagnosis:
+        return Diagnosis(
+            Kind.ACK_FLOOD,
+            f"{self._from} sent {self._rate} of bare TCP to {self._target}, and opened no "
+            "connection.",
+        )
 
     def transfer(self) -> Diagnosis | None:
         change = self.change
@@ -175,7 +188,7 @@ class _Shape:
             return None
         amount = format_quantity(change.total(BYTES))
         return Diagnosis(
-            LARGE_TRANSFER,
+            Kind.LARGE_TRANSFER,
             f"{self._named(clients, 'src', BYTES)} exchanged "
             f"{amount}{'B' if ' ' in amount else ' bytes'} with "
             f"{self._named(servers, 'dst', BYTES)}, in packets of {self._size:,.0f} bytes.",
@@ -188,6 +201,11 @@ class _Shape:
             return None
         if min(self._hosts.share, self._ports.share) < MOSTLY:
             return None
+        # The victim of an ACK flood may answer each packet with a reset.
+        unopened = self.flagged and self.change.total(SYN) < (1 - MOSTLY) * flows
+        bare = self._is_small and self._size <= key.BARE_BYTES
+        if unopened and self._is(key.TCP) and bare and self._packet_rate >= LEAST_RATE:
+            return self._ack_flood()
         where = f"port {self._ports.top} of {self._to}"
         if (
             sources.count <= FEW
@@ -195,12 +213,12 @@ class _Shape:
             or flows >= 5 * LEAST_FLOWS * sources.count
         ):
             return Diagnosis(
-                MANY_CONNECTIONS,
+                Kind.MANY_CONNECTIONS,
                 f"{self._from} opened {flows:,.0f} more connections than usual to {where}.",
             )
         if sources.count >= MANY:
             return Diagnosis(
-                FLASH_CROWD,
+                Kind.FLASH_CROWD,
                 f"{self._from} opened {flows:,.0f} more connections than usual to {where}, and "
                 "were answered.",
             )
@@ -282,6 +300,15 @@ class _Shape:
     @property
     def _to(self) -> str:
         return self._named(self._hosts, "dst")
+
+    @property
+    def _target(self) -> str:
+        return f"port {self._ports.top} of {self._to}" if self._ports.count == 1 else self._to
+
+    @property
+    def _is_small(self) -> bool:
+        few = self._core.total(PACKETS) <= PROBE_PACKETS * self._flows
+        return few and self._size <= PROBE_BYTES
 
     @property
     def _unanswered(self) -> str:

@@ -10,23 +10,25 @@ from mrad.inputs import records as key
 from mrad.inputs.records import Records
 from mrad.traffic.change import Interval, surroundings
 from mrad.traffic.conversations import Conversations
-from mrad.traffic.exact import BASELINE, LEAST_BASELINE, epoch_text
 from mrad.traffic.explanation import Explanation
 from mrad.traffic.sample import Sampler
+from mrad.traffic.search.finding import Finding
 from mrad.traffic.search.groups import Group
-from mrad.traffic.search.scan import Finding
 
 # A bin is searched in up to the first number of rows, and remembered in up to the second.
-SEARCHED_ROWS, KEPT_ROWS = 1 << 16, 1000
+SEARCHED_ROWS = 1 << 16
+KEPT_ROWS = 1000
 # The oldest bins go beyond either limit. The rows take 70 MB.
-MOST_ROWS, MOST_BINS = 400_000, 2500
+MOST_ROWS = 400_000
+MOST_BINS = 2500
 
 
 class Recent:
-    """Bins are `step` nanoseconds wide. Filters have times only if the stream is `dated`."""
+    """Bins are `step` nanoseconds wide."""
 
     def __init__(self, step: int) -> None:
-        self.step, self.dated = step, True
+        self.step = step
+        self._flagged = False
         self._bins: deque[tuple[int, Conversations]] = deque()
         self._rows = 0
 
@@ -34,12 +36,14 @@ class Recent:
         """The conversations of the bin from `start`, and how many small flows a row stands for."""
         sampler = Sampler(start, self.step, 1, SEARCHED_ROWS)
         sampler.add(clipped(records, start, start + self.step))
-        rows, cut = Conversations.of(sampler), float(records.weights.max(initial=sampler.cuts[0]))
-        self._bins.append((start, kept := rows.thinned(KEPT_ROWS)))
+        self._flagged |= sampler.flagged
+        rows = Conversations.of(sampler)
+        kept = rows.thinned(KEPT_ROWS)
+        self._bins.append((start, kept))
         self._rows += len(kept)
         while self._rows > MOST_ROWS or len(self._bins) > MOST_BINS:
             self._rows -= len(self._bins.popleft()[1])
-        return rows, cut
+        return rows, float(records.weights.max(initial=sampler.cuts[0]))
 
     def sums(self, group: Group, measure: int, start: int) -> tuple[int, Floats]:
         """A group's bins from the instant `start`, as far as they are remembered; and their
@@ -48,16 +52,13 @@ class Recent:
         bins = [(at, rows) for at, rows in self._bins if at >= start]
         if not bins:
             return start, np.zeros(0)
-        first, rows = bins[0][0], Conversations.joined([rows for _, rows in bins])
-        values, index = (
-            np.full((bins[-1][0] - first) // self.step + 1, np.nan),
-            np.array([at for at, _ in bins]),
-        )
+        first = bins[0][0]
+        values = np.full((bins[-1][0] - first) // self.step + 1, np.nan)
+        rows = Conversations.joined([rows for _, rows in bins])
         own = rows.where(group.holds(rows.requests))
-        known = (index - first) // self.step
-        values[known] = sums_by(
-            (own.starts - first) // self.step, own.amounts[:, measure], len(values)
-        )[known]
+        sums = sums_by((own.starts - first) // self.step, own.amounts[:, measure], len(values))
+        known = [(at - first) // self.step for at, _ in bins]
+        values[known] = sums[known]
         return first, values
 
     def holds(self, finding: Finding) -> bool:
@@ -68,28 +69,17 @@ class Recent:
             return False
         return finding.start > self._bins[0][0] or (finding.sign > 0 and finding.group.depth > 0)
 
-    def explain(
-        self, finding: Finding, avoided: list[Interval], ended: bool = False
-    ) -> Explanation:
-        earliest, end = self._bins[0][0], min(finding.end, self._bins[-1][0] + self.step)
-        start, normal = max(finding.start, earliest), list[Interval]()
-        if start > earliest:
-            reach = max(BASELINE * (end - start), LEAST_BASELINE * self.step)
-            normal = surroundings(start, end, reach, (earliest, start), avoided) or [
-                (earliest, start)
-            ]
+    def explain(self, finding: Finding, avoided: list[Interval]) -> Explanation:
+        """Of as much of it as is remembered, beside the time before it."""
+        earliest = self._bins[0][0]
+        start = max(finding.start, earliest)
+        end = min(finding.end, self._bins[-1][0] + self.step)
+        normal = surroundings((start, end), (earliest, start), avoided, self.step)
         first = normal[0][0] if normal else start
         rows = Conversations.joined(
             [rows for at, rows in self._bins if first - self.step < at < end]
         )
-        span = (
-            epoch_text(max(finding.start - self.step, 0)),
-            epoch_text(end + self.step) if ended else None,
-        )
-        timed = span if finding.sign > 0 and self.dated else None
-        return Explanation(
-            rows, finding.group, finding.measure, finding.sign, start, end, normal, timed
-        )
+        return Explanation(rows, replace(finding, start=start, end=end), normal, self._flagged)
 
 
 def clipped(records: Records, start: int | Ints, end: int) -> Records:

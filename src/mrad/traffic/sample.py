@@ -5,6 +5,7 @@ always kept, and a small one by the fingerprint of its two ends, so that both di
 together. Most inputs fit whole.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,50 +20,68 @@ from mrad.inputs.records import Records
 MOST_ROWS = 1 << 20
 # A flow of this many bytes is twice as likely to be kept as an empty one.
 LARGE_FLOW = 100_000
+# In a capture, so is one of this many packets, or a flood from one port could be lost among
+# spoofed ones.
+LONG_FLOW = 100
 
 
 class Sampler:
     """Gathers records in `cells` cells of `width` nanoseconds from `origin`.
 
-    Packets with the same key in a cell become one row. `cuts` is, for each cell, the number of
-    small flows that one row stands for.
+    Packets with the same key in a cell become one row, but not across any of the sorted instants
+    `edges`. `cuts` is, for each cell, the number of small flows that one row stands for. The
+    records are `flagged` if they are known to have TCP flags.
     """
 
-    def __init__(self, origin: int, width: int, cells: int, most: int = MOST_ROWS) -> None:
-        self.origin, self.width, self.cuts, self._most = origin, width, np.ones(cells), most
+    def __init__(
+        self, origin: int, width: int, cells: int, most: int = MOST_ROWS, edges: Sequence[int] = ()
+    ) -> None:
+        self.origin = origin
+        self.width = width
+        self.cuts = np.ones(cells)
         self.of_packets = False
-        self._parts, self._rows = [key.no_flows()], 0
+        self.flagged = False
+        self._most = most
+        self._edges = np.array(edges, np.int64)
+        self._parts = [key.no_flows()]
+        self._rows = 0
 
     def add(self, batch: Records) -> None:
         if not len(batch):
             return
+        fields = batch.keys[:, key.FIELDS]
+        self.flagged |= not batch.are_flows or bool((fields & key.IS_SYN).any())
         if not batch.are_flows:
             self.of_packets = True
             batch = self._summed(replace(batch, ends=batch.times, packets=np.ones(len(batch))))
-        elif (backward := batch.keys[:, key.FIELDS] & key.IS_BACKWARD > 0).any():
+        elif (backward := fields & key.IS_BACKWARD > 0).any():
             batch = replace(batch, keys=batch.keys.copy())
             batch.keys[backward] = key.reversed_keys(batch.keys[backward])
-        self._parts.append(replace(batch, sampling=np.zeros(0)))
-        self._rows += len(batch)
+        self._keep(replace(batch, sampling=np.zeros(0)))
+
+    def join(self, other: "Sampler") -> None:
+        """Take in what another has gathered, which may be nothing."""
+        self.cuts = np.maximum(self.cuts, other.cuts)
+        self.of_packets |= other.of_packets
+        self.flagged |= other.flagged
+        self._keep(other.compact())
+
+    def _keep(self, rows: Records) -> None:
+        self._parts.append(rows)
+        self._rows += len(rows)
         if self._rows > 2 * self._most:
             self.compact()
 
-    def join(self, other: "Sampler") -> None:
-        self.cuts, self.of_packets = np.maximum(self.cuts, other.cuts), other.of_packets
-        if self._rows:
-            self._parts.append(other.compact())
-            self._rows += len(self._parts[-1])
-            if self._rows > 2 * self._most:
-                self.compact()
-        else:
-            self._parts, self._rows = [other.compact()], len(other.compact())
+    def _sizes(self, rows: Records) -> Floats:
+        sizes = 1 + rows.bytes / LARGE_FLOW
+        return sizes + (rows.packets - 1) / LONG_FLOW if self.of_packets else sizes
 
     def cells(self, rows: Records) -> Ints:
         return np.clip((rows.times - self.origin) // self.width, 0, len(self.cuts) - 1)
 
     def weights(self, rows: Records) -> Floats:
         """How many flows each of the kept `rows` stands for."""
-        own = self.cuts[self.cells(rows)] / (1 + rows.bytes / LARGE_FLOW)
+        own = self.cuts[self.cells(rows)] / self._sizes(rows)
         return np.maximum(own, rows.weights if len(rows.weights) else 1)
 
     def compact(self) -> Records:
@@ -73,11 +92,13 @@ class Sampler:
         rows = self._summed(rows) if self.of_packets else rows
         if len(rows) > self._most or self.cuts.max() > 1:
             rows = self.thinned(rows)
-        self._parts, self._rows = [rows], len(rows)
+        self._parts = [rows]
+        self._rows = len(rows)
         return rows
 
     def _summed(self, rows: Records) -> Records:
-        numbers, firsts = numbered(keyed_prints(rows.keys, self.cells(rows)))
+        stretches = self.cells(rows) + np.searchsorted(self._edges, rows.times, "right")
+        numbers, firsts = numbered(keyed_prints(rows.keys, stretches))
         starts, ends = _extents(numbers, firsts, rows.times, rows.ends)
         sizes, packets = (sums_by(numbers, part) for part in (rows.bytes, rows.packets))
         return Records(
@@ -92,13 +113,12 @@ class Sampler:
     def thinned(self, rows: Records) -> Records:
         """The fullest cells are cut to one size, so a flood costs other times nothing."""
         cells = self.cells(rows)
-        priority = (1 + rows.bytes / LARGE_FLOW) / chances(
-            conversation_prints(rows.keys, 0 * cells)[0]
-        )
+        priority = self._sizes(rows) / chances(conversation_prints(rows.keys, 0 * cells)[0])
         counts = np.bincount(cells, minlength=len(self.cuts))
         ranked = np.sort(counts)
         room = (self._most - np.append(0, ranked.cumsum()[:-1])) // np.arange(len(ranked), 0, -1)
-        for cell in np.flatnonzero(counts > (most := max(int(room.max()), 1))):
+        most = max(int(room.max()), 1)
+        for cell in np.flatnonzero(counts > most):
             cut = np.partition(priority[cells == cell], -most - 1)[-most - 1]
             self.cuts[cell] = max(self.cuts[cell], cut)
         return rows.where(priority > self.cuts[cells])

@@ -7,6 +7,7 @@ from dataclasses import astuple, dataclass
 import numpy as np
 
 from mrad._base.arrays import Flags, Ints
+from mrad._base.units import NANOSECONDS
 from mrad.inputs import records as key
 from mrad.inputs.splits import NONE
 
@@ -143,6 +144,15 @@ class Selector:
     @property
     def _carriers(self) -> tuple[str, ...]:
         return ("tcp",) if self.syn else self.protocols or ("tcp", "udp")
+
+
+def filter_span(start: int, end: int | None, step: int) -> Span:
+    """Two instants as seconds since 1970, a bin wider each way. An open event has no `end`."""
+    return _epoch(max(start - step, 0)), None if end is None else _epoch(end + step)
+
+
+def _epoch(instant: int) -> str:
+    return f"{instant // NANOSECONDS}.{instant % NANOSECONDS:09}".rstrip("0").rstrip(".")
 
 
 def _dissectors(name: str) -> list[str]:

@@ -190,5 +190,5 @@ def test_a_sample_is_bounded_under_spoofing_and_keeps_its_sums():
 @pytest.mark.parametrize(("count", "scale"), [(5, 0.08), (300, 0.08), (300, 0.4)])
 def test_an_ordinary_population_passes_its_threshold_about_as_often_as_asked(count, scale):
     populations = np.random.default_rng(0).exponential(scale, (3000, count))
-    passed = [seen.max() > Tail.beneath_outliers(seen).threshold(0.01) for seen in populations]
+    passed = [Tail.beneath_outliers(seen).exceedances(seen.max()) < 0.01 for seen in populations]
     assert np.mean(passed) < 0.025

@@ -13,19 +13,21 @@ from mrad.traffic.conversations import (
     PORTS,
     UNANSWERED,
 )
-from mrad.traffic.diagnosis import CARPET, HOST_SCAN, LARGE_TRANSFER, OUTAGE, PORT_SCAN
+from mrad.traffic.diagnosis import ATTACKS, Kind
 from mrad.traffic.explanation import Explanation
+from mrad.traffic.search.finding import Finding
 from mrad.traffic.search.groups import Group
-from mrad.traffic.search.scan import Finding
 
 # Known causes explain a finding if their traffic makes this share of its excess.
 EXPLAINED = 0.5
 # The totals wander by as much as a cause moves them, so less will do if their times agree.
 COINCIDING = 0.2
+# A fall adjoins an attack within this share of the attack's length, which is the step of a window.
+ADJOINING = 1 / 6
 # A prefix is one victim of these, though its parts stand out too.
-WIDE = (CARPET, HOST_SCAN, OUTAGE)
+WIDE = (Kind.CARPET, Kind.HOST_SCAN, Kind.OUTAGE)
 # These are told by their source, and the rest by their destination.
-BY_SOURCE = (PORT_SCAN, HOST_SCAN)
+BY_SOURCE = (Kind.PORT_SCAN, Kind.HOST_SCAN)
 # The measures from the most telling to the least.
 TELLING = (FRAGMENTS, UNANSWERED, PORTS, FLOWS, ONE_WAY, PEERS, BYTES, PACKETS)
 MOST_CAUSES = 100
@@ -39,16 +41,33 @@ class Cause:
     explanation: Explanation
     findings: list[Finding] = field(default_factory=list)
 
-    def share_of(self, finding: Finding) -> float:
-        change = self.explanation.accounts_for(
-            finding.group, finding.measure, finding.start, finding.end
+    @property
+    def p_value(self) -> float:
+        return min(finding.p_value for finding in self.findings)
+
+    def is_mirrored_by(self, fall: Finding, told: Explanation) -> bool:
+        """Whether a `fall` is only the absence of this attack, which it adjoins.
+
+        A long flood passes for the normal level. All other traffic tells that from an outage.
+        """
+        gap = min(abs(fall.end - self.lead.start), abs(fall.start - self.lead.end))
+        if (
+            fall.sign > 0
+            or gap > ADJOINING * self.lead.length
+            or self.explanation.kind not in ATTACKS
+        ):
+            return False
+        rows = told.change.rows
+        attack = self.explanation.claim.matches_either(rows.requests) & (
+            rows.amounts[:, ONE_WAY] > 0
         )
-        return max(change / (finding.observed - finding.expected), 0)
+        during, usual = told.change.where(~attack).sums(fall.measure)
+        return usual - during <= EXPLAINED * fall.purity * usual
 
 
 def explainer(causes: Iterable[Cause], finding: Finding) -> Cause | None:
     """The cause that accounts for most of a finding, if all together account for it."""
-    shares = {cause: cause.share_of(finding) for cause in causes}
+    shares = {cause: cause.explanation.share_of(finding) for cause in causes}
     best = max(shares, key=shares.__getitem__, default=None)
     coincides = best and not finding.group.depth and _together(best.lead, finding)
     return best if sum(shares.values()) >= (COINCIDING if coincides else EXPLAINED) else None
@@ -59,10 +78,13 @@ def gather(findings: Iterable[Finding], explain: Callable[[Finding], Explanation
     causes: list[Cause] = []
     for finding in in_order(findings):
         known = explainer(causes, finding)
-        parts = [c for c in causes if _together(c.lead, finding) and c.share_of(finding) > 0]
-        if (known and len(parts) < 2) or (not known and len(causes) >= MOST_CAUSES):
-            if known:
-                known.findings.append(finding)
+        parts = [
+            c for c in causes if _together(c.lead, finding) and c.explanation.share_of(finding) > 0
+        ]
+        if not known and len(causes) >= MOST_CAUSES:
+            continue
+        if known and len(parts) < 2:
+            known.findings.append(finding)
             continue
         new = Cause(finding, explain(finding), [finding])
         kind = new.explanation.kind
@@ -71,14 +93,13 @@ def gather(findings: Iterable[Finding], explain: Callable[[Finding], Explanation
             known.findings.append(finding)
             continue
         for part in parts:
-            if (wide or part.explanation.kind in (kind, None)) and new.share_of(
-                part.lead
-            ) >= EXPLAINED:
+            alike = wide or part.explanation.kind in (kind, None)
+            if alike and new.explanation.share_of(part.lead) >= EXPLAINED:
                 new.findings += part.findings
                 causes.remove(part)
         causes.append(new)
     # A short stretch of a carpet is too thin to show its prefix, so its stretches are joined first.
-    carpets = [cause for cause in causes if cause.explanation.kind == CARPET]
+    carpets = [cause for cause in causes if cause.explanation.kind == Kind.CARPET]
     causes = [cause for cause in causes if cause not in carpets] + _united(carpets, explain)
     return _united([retold(cause, explain) for cause in causes], explain)
 
@@ -88,27 +109,17 @@ def _united(causes: list[Cause], explain: Callable[[Finding], Explanation]) -> l
     united: list[Cause] = []
     latest: dict[object, Cause] = {}
     for cause in sorted(causes, key=lambda cause: cause.lead.start):
-        lead, name = (
-            cause.lead,
-            (str(cause.lead.group.labels), cause.lead.sign, cause.explanation.kind),
-        )
-        if (known := latest.get(name)) and lead.start <= known.lead.end:
-            longer = _measured(replace(known.lead, end=max(known.lead.end, lead.end)), explain)
-            known.lead, known.explanation = longer.lead, longer.explanation
+        lead = cause.lead
+        name = str(lead.group.labels), lead.sign, cause.explanation.kind
+        known = latest.get(name)
+        if known and lead.start <= known.lead.end:
+            known.explanation = explain(replace(known.lead, end=max(known.lead.end, lead.end)))
+            known.lead = known.explanation.measured
             known.findings += cause.findings
         else:
             united.append(cause)
             latest[name] = cause
     return united
-
-
-def _measured(finding: Finding, explain: Callable[[Finding], Explanation]) -> Cause:
-    """With sums that are counted afresh."""
-    change = (explanation := explain(finding)).change
-    during, usual = (
-        float(part[:, finding.measure].sum()) for part in (change.during, change.usual)
-    )
-    return Cause(replace(finding, observed=during, expected=usual), explanation)
 
 
 def in_order(findings: Iterable[Finding]) -> list[Finding]:
@@ -120,13 +131,13 @@ def retold(cause: Cause, explain: Callable[[Finding], Explanation]) -> Cause:
     """`cause` at the group that its diagnosis points to: the scanner, or the victim."""
     lead, kind = cause.lead, cause.explanation.kind
     side = "src" if kind in BY_SOURCE else "dst"
-    if kind in (None, LARGE_TRANSFER):
+    if kind in (None, Kind.LARGE_TRANSFER):
         return cause
     traced = cause.explanation.traced
     prefix = traced.prefix(lead.measure, side)
     if (
         not prefix
-        or (prefix.num_addresses > 1 and kind not in (CARPET, OUTAGE))
+        or (prefix.num_addresses > 1 and kind not in (Kind.CARPET, Kind.OUTAGE))
         or not prefix.prefixlen
     ):
         return cause
@@ -135,9 +146,9 @@ def retold(cause: Cause, explain: Callable[[Finding], Explanation]) -> Cause:
     )
     if group.labels == lead.group.labels:
         return cause
-    moved = _measured(replace(lead, group=group), explain)
-    holds = moved.explanation.kind == kind and 2 * moved.lead.purity >= lead.purity
-    return replace(moved, findings=cause.findings) if holds else cause
+    moved = explain(replace(lead, group=group))
+    holds = moved.kind == kind and 2 * moved.measured.purity >= lead.purity
+    return Cause(moved.measured, moved, cause.findings) if holds else cause
 
 
 def _together(one: Finding, other: Finding) -> bool:

@@ -13,36 +13,35 @@ from mrad.inputs.records import WIDEST_KEY
 from mrad.results.severity import LEAST_P_VALUE, USUAL_ALPHA
 from mrad.traffic.conversations import BYTES, FLOWS, PACKETS, Conversations
 from mrad.traffic.search import scores
+from mrad.traffic.search.finding import Finding
 from mrad.traffic.search.groups import SOURCES, Group, Tier
-from mrad.traffic.search.population import PRIORS, TAIL, Tail, heights
-from mrad.traffic.search.scan import (
-    BASES,
-    LEAST_FLOWS,
-    POPULATIONS,
-    Finding,
-    Habits,
-    host_tier,
-    matters,
-)
+from mrad.traffic.search.population import PRIORS, TAIL, SourceTails, Tail, heights
+from mrad.traffic.search.scan import BASES, LEAST_FLOWS, POPULATIONS, exceedances, matters
 from mrad.traffic.search.scores import KINDS, SEARCHED, Link, Table
 
 # Each scale has this many cells, of so many bins each. They take 50 MB for this many groups.
-CELLS, SCALES, GROUPS = 64, (1, 6, 36), 8192
+CELLS = 64
+SCALES = (1, 6, 36)
+GROUPS = 8192
 # At most this many groups come in at a bin, so a sweep of addresses displaces little but itself.
 ADMITTED = GROUPS // 8
 # A group's claim to its place halves in this many bins.
 HALF_LIFE = 512
 # Scoring begins after this many cells. A group's best score in so many more is one of a population.
-LEAST_CELLS, EPOCH = 16, 8
+LEAST_CELLS = 16
+EPOCH = 8
 # One event has the best score of a few epochs. It takes a second like it to raise the threshold.
 OUTLIERS = 4
 # However little has been learned, a group fires at this many times the whole link's usual traffic,
 # if its score is also twice any before it. A multiple of a link with fewer flows in a bin than BUSY
 # is no news.
-TOWERING, BUSY = 3.0, 2
+TOWERING = 3.0
+BUSY = 2
 # A group has felt an incident at this many times its usual traffic. A lesser rise is left to the
 # totals.
 FELT = 1.5
+# These arrays of a scale are mostly zero, so only the rest is stored.
+SPARSE = ("values", "current", "best")
 
 
 class GroupTable:
@@ -51,12 +50,14 @@ class GroupTable:
     """
 
     def __init__(self, tiers: Sequence[Tier], step: int) -> None:
-        self.tiers, self.step, self.budget = tiers, step, np.inf
+        self.tiers = tiers
+        self.step = step
+        self.budget = np.inf
         # Place 0 holds all traffic.
         self.prints, self.tier_of = np.zeros((2, GROUPS), np.int64)
-        self.examples, self.claims = np.zeros((GROUPS, WIDEST_KEY), np.int64), np.zeros(GROUPS)
+        self.examples = np.zeros((GROUPS, WIDEST_KEY), np.int64)
+        self.claims = np.zeros(GROUPS)
         self.scales = [_Scale.empty(bins, len(tiers)) for bins in SCALES]
-        self._hosts = np.array([host_tier(tiers, number) for number in range(len(tiers))])
 
     def add(self, rows: Conversations, cut: float, end: int) -> Iterator[Finding]:
         """Take the rows of the bin that ends at the instant `end`, and give what now stands out."""
@@ -71,16 +72,21 @@ class GroupTable:
         `since`.
         """
         places = np.unique(np.append(self._places(rows, admit=False), 0))
-        for scale in self.scales:
-            scale.level(places[places >= 0], since)
+        places = places[places >= 0]
+        rates = [scale.rates(places, since) for scale in self.scales]
+        # A fine ring may not reach back so far, and a coarse one may have no whole cell yet.
+        known = next((own for own in rates if own is not None), 0.0)
+        for scale, own in zip(self.scales, rates, strict=True):
+            scale.level(places, since, scale.bins * (known if own is None else own))
 
-    def habits(self) -> Habits | None:
+    def source_tails(self) -> SourceTails | None:
         """What single sources have been seen to do, once anything has."""
-        if SOURCES not in self.tiers or not (scale := self.scales[0]).scored:
+        scale = self.scales[0]
+        if SOURCES not in self.tiers or not scale.scored:
             return None
         tops = scale.tops[self.tiers.index(SOURCES), :, scores.NEWCOMER]
         units = Link.of(scale.values[:, 0].T.astype(float), scale.cuts).units
-        return Habits(
+        return SourceTails(
             [Tail.of(own[own > 0], prior) for own, prior in zip(tops, PRIORS, strict=True)],
             units,
             self.step,
@@ -93,7 +99,7 @@ class GroupTable:
         prints = np.array([tier.prints(rows.requests) for tier in self.tiers])
         prints *= 2 * np.arange(len(self.tiers))[:, None] + 1
         numbers, firsts = numbered(np.append(self.prints, prints) | 1)
-        known, shape = numbers[GROUPS:], prints.shape
+        known = numbers[GROUPS:]
         places = np.where(firsts < GROUPS, firsts, -1)
         if admit:
             worth = rows.amounts[:, [FLOWS, PACKETS, BYTES]] @ (1, 0.01, 1e-5)
@@ -106,7 +112,7 @@ class GroupTable:
             self.tier_of[places[new]], at = np.divmod(firsts[new] - GROUPS, len(rows))
             self.prints[places[new]] = prints.ravel()[firsts[new] - GROUPS]
             self.examples[places[new], : rows.requests.shape[1]] = rows.requests[at]
-        return np.where(prints == 0, -1, places[known].reshape(shape))
+        return np.where(prints == 0, -1, places[known].reshape(prints.shape))
 
     def _admit(self, new: Ints, places: Ints, gains: Floats) -> None:
         """The `new` groups take the places of those with the least claim that are idle now."""
@@ -126,49 +132,36 @@ class GroupTable:
         link = Link.of(table[0].astype(float), scale.cuts[order])
         peaks = scores.peaks(table[1:], link, scores.window_lengths(3 * cells // 8), True)
         at, measures, sides = np.nonzero(peaks[..., scores.SCORE])
-        found, places = peaks[at, measures, sides], places[1:][at]
-        kinds, seen, tiers = found[:, scores.KIND].astype(int), heights(found), self.tier_of[places]
+        found = peaks[at, measures, sides]
+        places = places[1:][at]
+        tiers = self.tier_of[places]
+        kinds = found[:, scores.KIND].astype(int)
+        seen = heights(found)
         allowed = min(scale.scored * scale.bins / self.budget, 1) / POPULATIONS / len(SCALES)
-        allowed = max(allowed, LEAST_P_VALUE)
-        bars = scale.tails.threshold(allowed)
-        bars = np.maximum(bars, bars[self._hosts])[tiers, measures, kinds]
-        usual = np.median(table[0], axis=1)[list(BASES)][measures] * (
-            found[:, scores.END] - found[:, scores.START]
-        )
+        rarity = exceedances(scale.tails, self.tiers, tiers, measures, found)
+        rarity /= max(allowed, LEAST_P_VALUE)
+        medians = np.median(table[0], axis=1)
+        usual = medians[list(BASES)][measures] * (found[:, scores.END] - found[:, scores.START])
         excess = found[:, scores.OBSERVED] - found[:, scores.EXPECTED]
         towers = excess >= np.maximum(TOWERING * usual, 5 * LEAST_FLOWS * link.units[measures])
-        towers &= np.median(table[0, FLOWS]) >= BUSY * scale.bins
+        towers &= medians[FLOWS] >= BUSY * scale.bins
         towers &= (measures != BYTES) & (seen >= scale.tops[tiers, measures, kinds, 0] + np.log(2))
         clear = (excess < 0) | (excess >= (FELT - 1) * found[:, scores.EXPECTED])
         np.maximum.at(scale.best, (places, measures, kinds), seen)
-        for row in np.flatnonzero(((seen >= bars) | towers) & clear) if scale.scored else ():
-            tier, measure, heard = (
-                self.tiers[tiers[row]],
-                int(measures[row]),
-                table[1 + at[row], FLOWS] > 0,
-            )
-            if matters(found[row], measure, link, tier, heard):
+        ends = scale.ends[order].tolist()
+        for row in np.flatnonzero(((rarity <= 1) | towers) & clear) if scale.scored else ():
+            tier = self.tiers[tiers[row]]
+            measure = int(measures[row])
+            if matters(found[row], measure, link, tier, table[1 + at[row], FLOWS] > 0):
                 _, _, start, _, observed, expected = found[row].tolist()
-                begins = int(scale.ends[order[int(start)]]) - scale.bins * self.step
+                begins = ends[int(start)] - scale.bins * self.step
                 group = Group.of(tier, self.examples[places[row]])
-                ends = int(scale.ends[order[-1]])
-                place = int(tiers[row]), measure, int(kinds[row])
-                p_value = self._p_value(scale.tails, place, seen[row], allowed)
-                yield Finding(group, measure, begins, ends, observed, expected, p_value)
+                # A stream has a budget in place of an alpha, so its threshold stands for the usual
+                # alpha. A height that is ten times rarer has a tenth of that p-value.
+                p_value = USUAL_ALPHA * min(float(rarity[row]), 1)
+                yield Finding(group, measure, begins, ends[-1], observed, expected, p_value)
         if not scale.count % EPOCH:
             scale.learn(self.tier_of, self.budget)
-
-    def _p_value(
-        self, tails: Tail, place: tuple[int, int, int], height: float, allowed: float
-    ) -> float:
-        """A stream has a budget in place of an alpha, so its threshold stands for the usual alpha.
-
-        A height that is ten times rarer than the budget allows has a tenth of that p-value.
-        """
-        tier, measure, kind = place
-        rivals = tier, int(self._hosts[tier])
-        expected = max(tails.at((rival, measure, kind)).exceedances(height) for rival in rivals)
-        return USUAL_ALPHA * min(expected / allowed, 1)
 
     def stored(self) -> dict[str, Any]:
         own = {name: getattr(self, name) for name in ("prints", "tier_of", "examples", "claims")}
@@ -202,16 +195,17 @@ class _Scale:
 
     @classmethod
     def empty(cls, bins: int, tiers: int) -> "_Scale":
-        values, shape = np.zeros((CELLS, GROUPS, SEARCHED), np.float32), (tiers, SEARCHED, KINDS)
-        tops = np.zeros((*shape, TAIL + OUTLIERS + 1))
-        ring = values, values[0].copy(), np.ones(CELLS), np.zeros(CELLS, np.int64)
+        tops = np.zeros((tiers, SEARCHED, KINDS, TAIL + OUTLIERS + 1))
         return cls(
             bins,
-            *ring,
-            np.zeros((GROUPS, *shape[1:])),
-            tops,
-            tops.astype(np.int64),
-            Tail(np.zeros(shape), np.zeros(shape), np.zeros(shape), np.array(PRIORS)[:, None]),
+            values=np.zeros((CELLS, GROUPS, SEARCHED), np.float32),
+            current=np.zeros((GROUPS, SEARCHED), np.float32),
+            cuts=np.ones(CELLS),
+            ends=np.zeros(CELLS, np.int64),
+            best=np.zeros((GROUPS, SEARCHED, KINDS)),
+            tops=tops,
+            dates=tops.astype(np.int64),
+            tails=Tail.empty(tiers),
         )
 
     def add(self, sums: Table, cut: float, end: int) -> bool:
@@ -222,19 +216,27 @@ class _Scale:
         self.filled += 1
         if self.filled < self.bins:
             return False
-        self.values[cell], self.ends[cell], self.current[:] = self.current, end, 0
-        self.count, self.filled = self.count + 1, 0
+        self.values[cell] = self.current
+        self.ends[cell] = end
+        self.current[:] = 0
+        self.count += 1
+        self.filled = 0
         return self.count > LEAST_CELLS
 
     def clear(self, places: Ints) -> None:
         self.values[:, places] = self.current[places] = self.best[places] = 0
 
-    def level(self, places: Ints, since: int) -> None:
-        before, after = (self.ends > 0) & (self.ends <= since), self.ends > since
+    def rates(self, places: Ints, since: int) -> Table | None:
+        """The means for a bin before the instant `since`, if any cell is so old."""
+        before = (self.ends > 0) & (self.ends <= since)
+        return self.values[:, places][before].mean(axis=0) / self.bins if before.any() else None
+
+    def level(self, places: Ints, since: int, usual: Table | float) -> None:
+        after = self.ends > since
         own = self.values[:, places]
-        usual = own[before].mean(axis=0) if before.any() else np.zeros_like(own[0])
         # A wide group that hardly felt it would seem steadier than it is.
-        share, current = self.filled / self.bins, self.current[places]
+        share = self.filled / self.bins
+        current = self.current[places]
         felt = own[after].sum(axis=0) + current > FELT * usual * (after.sum() + share)
         self.values[:, places] = np.where(after[:, None, None] & felt, np.minimum(own, usual), own)
         self.current[places] = np.where(felt, np.minimum(current, usual * share), current)
@@ -244,46 +246,33 @@ class _Scale:
         """The epoch's scores join their populations, which remember for as long as the budget."""
         self.scored += EPOCH
         stale = (self.dates < self.scored - max(budget / self.bins, CELLS)) & (self.tops > 0)
-        self.tops[stale], changed = 0, set(map(tuple, np.argwhere(stale.any(axis=-1)).tolist()))
-        for place, measure, kind in np.argwhere(
-            self.best > self.tops.min(axis=-1)[tier_of]
-        ).tolist():
-            at: tuple[int, ...] = int(tier_of[place]), measure, kind
-            if (height := self.best[place, measure, kind]) > self.tops[at][
-                least := self.tops[at].argmin()
-            ]:
-                self.tops[at][least], self.dates[at][least] = height, self.scored
-                changed.add(at)
-        for at in changed:
+        self.tops[stale] = 0
+        changed = np.asarray(stale.any(axis=-1))
+        for place, measure, kind in np.argwhere(self.best > self.tops.min(axis=-1)[tier_of]):
+            at: tuple[int, ...] = tier_of[place], measure, kind
+            least = self.tops[at].argmin()
+            if self.best[place, measure, kind] > self.tops[at][least]:
+                self.tops[at][least] = self.best[place, measure, kind]
+                self.dates[at][least] = self.scored
+                changed[at] = True
+        for at in map(tuple, np.argwhere(changed)):
             order = np.argsort(-self.tops[at], kind="stable")
-            self.tops[at], self.dates[at] = self.tops[at][order], self.dates[at][order]
-            tail = Tail.beneath_outliers(self.tops[at], PRIORS[at[1]], OUTLIERS)
-            self.tails.base[at], self.tails.count[at], self.tails.excess[at] = (
-                tail.base,
-                tail.count,
-                tail.excess,
-            )
+            self.tops[at] = self.tops[at][order]
+            self.dates[at] = self.dates[at][order]
+            self.tails.fit(at, self.tops[at], OUTLIERS)
         self.best[:] = 0
 
     def stored(self) -> dict[str, Any]:
-        """The large arrays are mostly zero, so only the rest is kept."""
-        sparse = {
-            name: {
-                "at": (at := np.flatnonzero(array).astype(np.int32)),
-                "values": array.ravel()[at],
-            }
-            for name, array in (
-                ("values", self.values),
-                ("current", self.current),
-                ("best", self.best),
-            )
-        }
-        return vars(self) | sparse | {"tails": vars(self.tails)}
+        saved: dict[str, Any] = vars(self) | {"tails": vars(self.tails)}
+        for name in SPARSE:
+            at = np.flatnonzero(saved[name]).astype(np.int32)
+            saved[name] = {"at": at, "values": saved[name].ravel()[at]}
+        return saved
 
     @classmethod
     def restored(cls, saved: dict[str, Any]) -> "_Scale":
         scale = cls.empty(saved["bins"], len(saved["tops"]))
-        dense = {name: getattr(scale, name) for name in ("values", "current", "best")}
+        dense = {name: getattr(scale, name) for name in SPARSE}
         for name, array in dense.items():
             array.ravel()[saved[name]["at"]] = saved[name]["values"]
         vars(scale).update(saved | dense, tails=Tail(**saved["tails"]))

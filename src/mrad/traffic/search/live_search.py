@@ -7,27 +7,31 @@ from typing import Any
 
 import numpy as np
 
-from mrad._base.arrays import Flags, Floats, best_run, sums_by
+from mrad._base.arrays import Flags, sums_by
 from mrad.inputs.splits import Split
-from mrad.traffic.conversations import BYTES, PACKETS, SPREAD, Conversations
-from mrad.traffic.diagnosis import ATTACKS, MANY_CONNECTIONS
+from mrad.traffic.conversations import BYTES, PACKETS, Conversations
+from mrad.traffic.diagnosis import ATTACKS, Kind
 from mrad.traffic.explanation import Explanation
 from mrad.traffic.recent import Recent
 from mrad.traffic.search.causes import Cause, explainer, gather
+from mrad.traffic.search.finding import Finding
 from mrad.traffic.search.group_table import GroupTable
 from mrad.traffic.search.groups import Group, Tier
-from mrad.traffic.search.scan import Finding
 from mrad.traffic.search.scores import SEARCHED, WHOLE
 from mrad.traffic.selector import Selector
 
 # An incident ends when the normal rate has been likelier by this much in the logarithm, and for
 # this many bins.
-CALM, CALM_BINS = 10.0, 3
-# It goes on while its group is at about twice its usual rate, however high it was.
-CLEAR = 4.0
-# Ended incidents that are remembered, to know a habit. One that has come this often fires again
-# only at twice the size.
-MOST_ENDED, HABIT = 256, 3
+CALM = 10.0
+CALM_BINS = 3
+# However high it was, it goes on while it is nearer to this many flows a bin than to none. A scan
+# or flood needs more, or the retries of its victim's own clients would keep it open.
+FAINT = 2.0
+FAINT_ATTACK = 20.0
+# Ended incidents that are remembered, to know one that recurs.
+MOST_ENDED = 256
+# One that has come this often fires again only at twice the size.
+RECURRENT = 3
 MOST_OPEN = 64
 
 
@@ -35,8 +39,8 @@ MOST_OPEN = 64
 class Episode:
     """An incident of one group. `finding` holds its sums so far, and `usual` its rate a bin.
 
-    What matches one of its `claims` is kept from the ledger, so nothing is learned from it. Only a
-    scan or flood has claims: anything else may prove to be one of the network's habits. The
+    What matches one of its `claims` is kept from the group table, so nothing is learned from it.
+    Only a scan or flood has claims: anything else may prove to recur as a matter of course. The
     last `calm_bins` bins, which hold `calm_sum`, favour the normal by `calm`.
     """
 
@@ -66,7 +70,9 @@ class LiveSearch:
     """
 
     def __init__(self, tiers: Sequence[Tier], recent: Recent) -> None:
-        self.ledger, self._recent, self.patience = GroupTable(tiers, recent.step), recent, math.inf
+        self.table = GroupTable(tiers, recent.step)
+        self.patience = math.inf
+        self._recent = recent
         self.measures: Sequence[int] = range(SEARCHED)
         self.least: Callable[[Finding], float] = lambda _: 0
         self.open: list[Episode] = []
@@ -74,13 +80,15 @@ class LiveSearch:
 
     def add(self, rows: Conversations, cut: float, start: int) -> Iterator[Episode]:
         """Take the bin from the instant `start`, and give the episodes that end or open with it."""
-        end, kept = start + self._recent.step, np.ones(len(rows))
+        end = start + self._recent.step
+        kept = np.ones(len(rows))
         for episode in list(self.open):
             self._follow(episode, rows, end)
             if episode.ended:
                 self.open.remove(episode)
                 self._ended = [*self._ended[-MOST_ENDED:], episode.finding]
-                yield from [episode] * (not episode.held)
+                if not episode.held:
+                    yield episode
                 continue
             if episode.held and not self._is_brief(episode.finding):
                 episode.held = False
@@ -92,45 +100,50 @@ class LiveSearch:
         learned = replace(rows, amounts=rows.amounts * kept[:, None]) if self.open else rows
         findings = [
             f
-            for f in self.ledger.add(learned, cut, end)
+            for f in self.table.add(learned, cut, end)
             if f.measure in self.measures and not self._is_old(f)
         ]
         findings = self._unexplained([f for f in findings if self._recent.holds(f)])
         for cause in gather(findings, self.explain) if findings else ():
-            if (opened := self._opened(cause)) and not opened.held:
+            opened = self._opened(cause)
+            if opened and not opened.held:
                 yield opened
 
-    def explain(self, finding: Finding, ended: bool = False) -> Explanation:
+    def explain(self, finding: Finding) -> Explanation:
         earlier = [(f.start, f.end) for f in self._ended if f.group.labels == finding.group.labels]
-        return self._recent.explain(finding, earlier, ended)
+        return self._recent.explain(finding, earlier)
 
     def _follow(self, episode: Episode, rows: Conversations, end: int) -> None:
-        finding, step = episode.finding, self._recent.step
-        value = float(rows.amounts[finding.group.holds(rows.requests), finding.measure].sum())
-        ratio = _log_ratio(finding, episode.usual, step)(np.array(value))
+        finding = episode.finding
+        step = self._recent.step
+        value = rows.amounts[finding.group.holds(rows.requests), finding.measure].sum()
+        ratio = finding.log_ratios(value, step, FAINT_ATTACK if episode.claims else FAINT)
         episode.calm = max(episode.calm - float(ratio), 0)
-        episode.calm_bins, episode.calm_sum = episode.calm_bins + 1, episode.calm_sum + value
+        episode.calm_bins += 1
+        episode.calm_sum += float(value)
         episode.accepted = end - finding.start >= self.patience * step and not episode.forbidden
         if not episode.calm or episode.accepted:
-            sums = (
-                finding.observed + episode.calm_sum,
-                finding.expected + episode.usual * episode.calm_bins,
+            episode.finding = replace(
+                finding,
+                end=end,
+                observed=finding.observed + episode.calm_sum,
+                expected=finding.expected + episode.usual * episode.calm_bins,
             )
-            episode.finding = replace(finding, end=end, observed=sums[0], expected=sums[1])
-            episode.calm_bins, episode.calm_sum = 0, 0.0
+            episode.calm_bins = 0
+            episode.calm_sum = 0.0
         episode.ended = episode.accepted or (
             episode.calm >= CALM and episode.calm_bins >= CALM_BINS
         )
 
     def _is_brief(self, finding: Finding) -> bool:
-        return finding.end - finding.start < self.least(finding) * self._recent.step
+        return finding.length < self.least(finding) * self._recent.step
 
     def _is_old(self, finding: Finding) -> bool:
-        """Whether it is an incident that was told, the return from one, or a habit."""
+        """Whether it is an incident that was told, the return from one, or recurs."""
         labels = finding.group.labels
         if any(e.finding.group.labels == labels and not e.claims for e in self.open):
             return True
-        # What is kept from the ledger is missing from its senders.
+        # What is kept from the table is missing from its senders.
         if finding.sign < 0 and "dst" not in labels and any(e.claims for e in self.open):
             return True
         rises = [
@@ -148,11 +161,13 @@ class LiveSearch:
             return True
         rates = [f.rate for f in alike if f.measure == finding.measure and f.sign == finding.sign]
         return (
-            len(rates) >= HABIT and finding.rate < 2 * float(np.median(rates)) and finding.sign > 0
+            len(rates) >= RECURRENT
+            and finding.rate < 2 * float(np.median(rates))
+            and finding.sign > 0
         )
 
     def _unexplained(self, findings: list[Finding]) -> list[Finding]:
-        """Those that the traffic of earlier incidents, which the ledger still holds, does not
+        """Those that the traffic of earlier incidents, which the table still holds, does not
         make.
         """
         if not findings:
@@ -164,14 +179,15 @@ class LiveSearch:
         return [finding for finding in findings if not explainer(causes, finding)]
 
     def _opened(self, cause: Cause) -> Episode | None:
-        lead, told, claims = self._sharpened(cause), cause.explanation, []
-        lead = replace(lead, p_value=min(finding.p_value for finding in cause.findings))
-        if told.kind in ATTACKS - {MANY_CONNECTIONS}:
+        told = cause.explanation
+        lead = replace(self._sharpened(cause), p_value=cause.p_value)
+        claims = []
+        if told.kind in ATTACKS - {Kind.MANY_CONNECTIONS}:
             # An attack moves from port to port and host to host, but a second attacker is news.
             single = not any("/" in source for source in told.claim.sources)
             sources = told.claim.sources * (single and lead.measure not in (PACKETS, BYTES))
             claims = [Selector(sources).within(lead.group.labels)]
-            self.ledger.forget(told.traced.rows, min(finding.start for finding in cause.findings))
+            self.table.forget(told.traced.rows, min(finding.start for finding in cause.findings))
         for episode in self.open:
             if episode.finding.group.labels == lead.group.labels:
                 named = {source for claim in episode.claims for source in claim.sources}
@@ -184,55 +200,38 @@ class LiveSearch:
                 lead = replace(lead, group=group, expected=0.0, observed=lead.excess)
         if len(self.open) >= MOST_OPEN:
             return None
-        usual = lead.expected * self._recent.step / (lead.end - lead.start)
-        self.open.append(episode := Episode(lead, usual, claims, held=self._is_brief(lead)))
-        return episode
+        usual = lead.expected * self._recent.step / lead.length
+        self.open.append(Episode(lead, usual, claims, held=self._is_brief(lead)))
+        return self.open[-1]
 
     def _sharpened(self, cause: Cause) -> Finding:
         """The lead, from the bin in which its rate most likely changed."""
-        lead, step, rows = cause.lead, self._recent.step, cause.explanation.change.rows
-        first, usual = cause.explanation.start, lead.expected * step / (lead.end - lead.start)
-        own = rows.starts >= first
-        values = sums_by(
-            (rows.starts[own] - first) // step,
-            rows.amounts[own, lead.measure],
-            (lead.end - first) // step,
-        )
-        begin, stop = best_run(_log_ratio(lead, usual, step, math.inf)(values))
-        if first > lead.start or begin == stop:
+        lead = cause.lead
+        step = self._recent.step
+        if cause.explanation.finding.start > lead.start:
             return lead
-        sums = float(values[begin:].sum()), usual * (len(values) - begin)
-        sharper = replace(lead, start=first + begin * step, observed=sums[0], expected=sums[1])
-        return sharper if sharper.sign == lead.sign else lead
+        rows = cause.explanation.change.rows
+        rows = rows.where(rows.starts >= lead.start)
+        bins = (rows.starts - lead.start) // step
+        values = sums_by(bins, rows.amounts[:, lead.measure], lead.length // step)
+        sharper, _ = lead.sharpened(values, lead.start, step, ongoing=True)
+        return sharper if sharper.excess and sharper.sign == lead.sign else lead
 
     def stored(self) -> dict[str, Any]:
         return {
-            "ledger": self.ledger.stored(),
+            "ledger": self.table.stored(),
             "open": list(map(asdict, self.open)),
             "ended": list(map(asdict, self._ended)),
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
-        self.ledger.restore(saved["ledger"])
+        self.table.restore(saved["ledger"])
         self._ended = list(map(_finding, saved["ended"]))
         for episode in saved["open"]:
             claims = [replace(Selector(), **_with_tuples(claim)) for claim in episode["claims"]]
             self.open.append(
                 Episode(**episode | {"finding": _finding(episode["finding"]), "claims": claims})
             )
-
-
-def _log_ratio(
-    finding: Finding, usual: float, step: int, clear: float = CLEAR
-) -> Callable[[Floats], Floats]:
-    """How much likelier a bin's value is during the incident than at the `usual` Poisson rate."""
-    during = finding.observed * step / (finding.end - finding.start)
-    # A bin of packets or bytes is as telling as one of a few flows.
-    unit = max(during, usual) / CLEAR if finding.measure in SPREAD else 1.0
-    low, high = sorted((usual / unit, during / unit))
-    high = min(high, clear * max(low, high / 100, 0.5)) if finding.sign > 0 else high
-    low = max(low, high / 50)
-    return lambda values: finding.sign * (values / unit * math.log(high / low) - (high - low))
 
 
 def _finding(saved: dict[str, Any]) -> Finding:

@@ -5,20 +5,21 @@ to have a Pareto tail, so their logarithms, called heights here, have an exponen
 has a gamma prior, so the chance of a greater height allows for how few have been seen.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from mrad._base.arrays import Floats
-from mrad.traffic.conversations import BYTES, PACKETS
-from mrad.traffic.search.scores import KIND, LEAST_SCORE, NEWCOMER, SCORE, SEARCHED
+from mrad.traffic.conversations import BYTES, FLOWS, PACKETS, SYN
+from mrad.traffic.search.scores import KIND, KINDS, LEAST_SCORE, NEWCOMER, SCORE, SEARCHED, STAY
 
 # The tail is fitted to this many heights.
 TAIL = 30
 # Before any is seen, it is as if this many had exceeded the least by this much, which is about what
 # the largest of many Gaussian scores do.
-PRIOR_COUNT, PRIOR_EXCESS = 10, 0.08
+PRIOR_COUNT = 10
+PRIOR_EXCESS = 0.08
 # Transfers are known to be heavier: this is a Pareto index of 1.25.
 TRANSFER_EXCESS = 0.4
 # Up to this many of the greatest can be anomalies without hiding each other.
@@ -43,13 +44,19 @@ def heights(peaks: Floats) -> Floats:
 class Tail:
     """`count` heights exceed `base`, by `excess` in all. One not yet seen would do so by `prior`.
 
-    The four are numbers, or arrays alike.
+    The four are numbers, or arrays by tier, measure and kind of window.
     """
 
     base: Any
     count: Any
     excess: Any
     prior: Any
+
+    @classmethod
+    def empty(cls, tiers: int) -> "Tail":
+        """The tails of all populations, before any height is seen."""
+        base, count, excess = np.zeros((3, tiers, SEARCHED, KINDS))
+        return cls(base, count, excess, np.array(PRIORS)[:, None])
 
     @classmethod
     def of(cls, ranked: Floats, prior: float) -> "Tail":
@@ -72,23 +79,43 @@ class Tail:
                 return tail
         return cls.of(ranked, prior)
 
-    def at(self, place: tuple[int, ...]) -> "Tail":
-        """One tail from arrays of them."""
+    def fit(self, place: tuple[int, ...], seen: Floats, most: int = MOST_OUTLIERS) -> None:
+        """Fit one of an array of tails."""
+        tail = self.beneath_outliers(seen, PRIORS[place[1]], most)
+        self.base[place] = tail.base
+        self.count[place] = tail.count
+        self.excess[place] = tail.excess
+
+    def at(self, *place: Any) -> "Tail":
+        """Some of an array of tails."""
         prior = np.broadcast_to(self.prior, self.base.shape)
         return Tail(self.base[place], self.count[place], self.excess[place], prior[place])
 
-    def exceedances(self, height: float) -> float:
+    def exceedances(self, height: Any) -> Any:
         """How many heights as great an ordinary population of this size is expected to have."""
-        count, excess = self._posterior
-        return float((self.count + 1) * (1 + max(height - self.base, 0) / excess) ** -count)
-
-    def threshold(self, exceedances: float) -> Any:
-        """The height that is expected to be exceeded so many times."""
-        count, excess = self._posterior
-        return self.base + excess * (((self.count + 1) / exceedances) ** (1 / count) - 1)
-
-    @property
-    def _posterior(self) -> tuple[Any, Any]:
-        """The prior only stands in for heights that are lacking, so a full tail is all data."""
+        # The prior only stands in for heights that are lacking, so a full tail is all data.
         lacking = PRIOR_COUNT * (1 - self.count / (TAIL + 1))
-        return self.count + lacking, self.excess + lacking * self.prior
+        beyond = np.maximum(height - self.base, 0) / (self.excess + lacking * self.prior)
+        return (self.count + 1) * (1 + beyond) ** -(self.count + lacking)
+
+
+@dataclass(frozen=True)
+class SourceTails:
+    """What single sources ordinarily add: the `tails` of newcomers in cells of `width`."""
+
+    tails: list[Tail]
+    units: Floats
+    width: int
+
+    def allow(self, measure: int, excess: float, length: int, vast: bool) -> bool:
+        """Whether it is no surprise that one source adds so much in `length` nanoseconds.
+
+        A very heavy tail allows anything, so a `vast` excess meets one no heavier than usual.
+        """
+        measure = FLOWS if measure == SYN else measure
+        stay = max(length / self.width, 1) ** STAY
+        score = 2 * (max(excess, 0) / self.units[measure]) ** 0.5 / stay
+        tail = self.tails[measure]
+        if vast:
+            tail = replace(tail, excess=min(tail.excess, tail.count * TRANSFER_EXCESS))
+        return bool(tail.exceedances(heights(np.array([score, NEWCOMER]))) > SURPRISE)
