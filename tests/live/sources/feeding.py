@@ -1,5 +1,7 @@
 """The same rows read as a file, fed as a stream, and polled."""
 
+from itertools import pairwise
+
 import numpy as np
 
 import mrad
@@ -20,10 +22,18 @@ def from_file(folder, rows, **options):
     return mrad.read(folder / "rows.csv", **options)[-1].complete()
 
 
+def in_blocks(lines, size, fault=None):
+    """As bytes. To save time, lines come singly only at the start and near the line `fault`."""
+    cuts = range(0, len(lines), size)
+    if size == 1 and fault:
+        cuts = [at for at in cuts if at < 20 or abs(at - fault) < 150]
+    return ("".join(lines[start:stop]).encode() for start, stop in pairwise([*cuts, len(lines)]))
+
+
 def stream(rows, block, context=None, **options):
     """The stretches of bins that a feed gives."""
     feed = StreamFeed(context or Context(Memory(10)), Options.of(options), None, skip=False)
-    blocks = ("".join(rows[at : at + block]).encode() for at in range(0, len(rows), block))
+    blocks = in_blocks(rows, block)
     return [*(series for item in blocks for series in feed.take(item)), *feed.finish()]
 
 

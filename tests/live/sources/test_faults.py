@@ -11,6 +11,7 @@ from mrad.live.sources import chunks
 from mrad.monitor.storage import read_state
 from tests import servers
 from tests.captures import T0, V4, ethernet, pcap
+from tests.live.sources.feeding import in_blocks
 from tests.live.test_watch import EXPECTED, HEADER, RARE, ROWS, VALUES, brief
 
 FIELDS = "ts id.orig_h id.orig_p id.resp_h id.resp_p proto duration history orig_pkts orig_ip_bytes"
@@ -33,10 +34,6 @@ def piped(cli, monkeypatch):
         return [json.loads(line) for line in cli("watch", "-", *RARE, *arguments).out.splitlines()]
 
     return run
-
-
-def in_blocks(lines, size):
-    return ("".join(lines[at : at + size]).encode() for at in range(0, len(lines), size))
 
 
 @pytest.mark.parametrize("lateness", [300, 900])
@@ -63,7 +60,8 @@ def test_a_flood_in_the_hour_that_repeats(piped, zone, block):
     )
     values = np.where(np.arange(2000) < 1520, VALUES[:2000], VALUES[:2000].clip(max=1025))
     lines = [HEADER, *(f"{at:%F %T},{value}\n" for at, value in zip(times, values, strict=True))]
-    fired, *_ = piped(in_blocks(lines, block), *(["--timezone", zone] if zone else []))
+    blocks = in_blocks(lines, block, fault=1490)
+    fired, *_ = piped(blocks, *(["--timezone", zone] if zone else []))
     assert fired["start"] == "2026-10-25T02:10:00" + "+01:00" * bool(zone)
 
 

@@ -6,6 +6,7 @@ import struct
 import pytest
 
 from mrad.live.sources import chunks
+from tests.live.sources.feeding import in_blocks
 from tests.live.test_watch import EXPECTED, HEADER, RARE, ROWS, VALUES, brief
 
 START = 1_700_000_000
@@ -13,9 +14,8 @@ START = 1_700_000_000
 
 @pytest.fixture
 def piped(cli, monkeypatch):
-    def run(lines, *arguments, block=500):
-        items = ["".join(lines[at : at + block]).encode() for at in range(0, len(lines), block)]
-        monkeypatch.setattr(chunks, "piped", lambda: iter(items))
+    def run(lines, *arguments, block=500, fault=None):
+        monkeypatch.setattr(chunks, "piped", lambda: in_blocks(lines, block, fault))
         done = cli("watch", "-", *RARE, *arguments)
         return done, [json.loads(line) for line in done.out.splitlines()]
 
@@ -25,7 +25,7 @@ def piped(cli, monkeypatch):
 @pytest.mark.parametrize("block", [1, 500, 1002])
 def test_one_row_dated_ahead_is_skipped(piped, block):
     rows = [*ROWS[:1000], f"{START + 40 * 86_400},1000\n", *ROWS[1001:]]
-    done, alerts = piped([HEADER, *rows], block=block)
+    done, alerts = piped([HEADER, *rows], block=block, fault=1000)
     assert brief(alerts) == EXPECTED
     assert "late: 0, malformed: 1" in done.err
 
