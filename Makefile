@@ -7,8 +7,10 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.run
 	$(BIN)/mrad demo
 
+# Work stealing keeps a file's tests, and so its costly fixtures, mostly on one worker.
+# Tests start many processes, each of which is quicker if bytecode is cached.
 test: $(VENV)/.dev
-	$(BIN)/pytest -n auto
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n auto --dist worksteal
 
 # QUICK=--quick gives a small run that leaves the docs alone.
 reproduce: $(VENV)/.dev

@@ -2,6 +2,7 @@ import json
 import os
 import re
 import shutil
+import sys
 from dataclasses import dataclass
 
 import pytest
@@ -53,6 +54,25 @@ def cli(capfd, tmp_path, monkeypatch):
         return Run(stopped.value.code, out, re.sub("mrad: compiling.*\n", "", err))
 
     return run
+
+
+def pytest_configure(config):
+    """Numba's compiler is written in Python, and measuring coverage would slow it greatly."""
+    if not config.getoption("cov_source", None):
+        return
+    from numba.core.dispatcher import Dispatcher
+
+    traced = Dispatcher.compile
+
+    def untraced(*arguments):
+        tracer = sys.gettrace()
+        sys.settrace(None)
+        try:
+            return traced(*arguments)
+        finally:
+            sys.settrace(tracer)
+
+    Dispatcher.compile = untraced
 
 
 @pytest.hookimpl(wrapper=True)
