@@ -131,3 +131,12 @@ def test_a_second_attack_during_a_flood_is_told(tmp_path):
     truths = planted.simulated(tmp_path / "a.log", attacks, 0, 0.6, 5)
     found = around(tmp_path / "a.log", truths)
     assert [incident.diagnosis.kind for incident in found] == ["SYN flood", "UDP flood"]
+
+
+def test_a_burst_of_other_traffic_during_a_flood_is_an_incident_of_its_own(cli, data):
+    background = data / "captures" / "echo-connections.pcap.gz"
+    cli("simulate", "-o", "a.pcap", "--into", background, "--attack", "syn-flood:::100%")
+    incidents = mrad.detect_all("a.pcap").incidents
+    (flood,) = [i for i in incidents if i.series.labels == {"dst": VICTIM}]
+    during = [i for i in incidents if flood.start < i.start < flood.end]
+    assert "127.0.0.1" in [c.value for i in during for c in i.attribution.destinations[:1]]

@@ -49,18 +49,20 @@ class Conversations:
     @classmethod
     def of(cls, sampler: Sampler) -> "Conversations":
         rows = sampler.compact()
-        cells, fields = sampler.cells(rows), rows.keys[:, FIELDS]
+        cells = sampler.cells(rows)
+        fields = rows.keys[:, FIELDS]
         reply, opens, failed = _roles(rows, cells, sampler.of_packets)
         requests = rows.keys.copy()
         requests[reply] = key.reversed_keys(requests[reply])
         peer, port = (_firsts(requests, cells, opens, mask) for mask in (0, _SERVICE))
         amounts = np.empty((len(rows), len(MEASURES)))
-        amounts[:, FLOWS], amounts[:, PEERS], amounts[:, PORTS] = opens, peer, port & ~peer
-        amounts[:, PACKETS], amounts[:, BYTES] = rows.packets, rows.bytes
-        amounts[:, UNANSWERED], amounts[:, ONE_WAY] = (
-            opens & failed,
-            rows.packets * (failed & ~reply),
-        )
+        amounts[:, FLOWS] = opens
+        amounts[:, PEERS] = peer
+        amounts[:, PORTS] = port & ~peer
+        amounts[:, PACKETS] = rows.packets
+        amounts[:, BYTES] = rows.bytes
+        amounts[:, UNANSWERED] = opens & failed
+        amounts[:, ONE_WAY] = rows.packets * (failed & ~reply)
         amounts[:, FRAGMENTS] = rows.packets * (fields & key.IS_FRAGMENT > 0)
         amounts[:, SYN] = (fields & key.IS_SYN > 0) * (
             rows.packets if sampler.of_packets else opens
@@ -126,7 +128,8 @@ def _roles(rows: Records, cells: Ints, of_packets: bool) -> tuple[Flags, Flags, 
     fields = rows.keys[:, FIELDS]
     syn = fields & key.IS_SYN > 0
     asker, seen = _askers(numbers, firsts, sides, fields)
-    reply, both = sides != asker[numbers], seen[numbers] | (fields & key.IS_ANSWERED > 0)
+    reply = sides != asker[numbers]
+    both = seen[numbers] | (fields & key.IS_ANSWERED > 0)
     opens = ~reply & (fields & key.IS_CONTINUED == 0) & (fields & key.IS_IP > 0)
     bare = fields & key.IS_BARE > 0
     if of_packets:
@@ -145,7 +148,8 @@ def _roles(rows: Records, cells: Ints, of_packets: bool) -> tuple[Flags, Flags, 
 
 def _is_to_all(keys: Ints) -> Flags:
     """Multicasts, and what look like broadcasts on the sender's own subnet, expect no answer."""
-    target, source = keys[:, key.DST : key.DST + 2], keys[:, key.SRC + 1]
+    target = keys[:, key.DST : key.DST + 2]
+    source = keys[:, key.SRC + 1]
     local = (target[:, 0] == 0) & (target[:, 1] & 255 == 255) & (target[:, 1] >> 16 == source >> 16)
     return local | key.within_prefix(target, "224.0.0.0/3") | key.within_prefix(target, "ff00::/8")
 

@@ -121,7 +121,9 @@ class _Shape:
 
     def one_way(self) -> Diagnosis | None:
         """Scans and floods, which are mostly not answered."""
-        change, hosts, ports = self.change, self._hosts, self._ports
+        change = self.change
+        hosts = self._hosts
+        ports = self._ports
         failed = change.total(UNANSWERED)
         probes = self._sources.count <= FEW and self._flows >= LEAST_FLOWS and self._is_small
         if probes and ports.count >= max(MANY, 2 * hosts.count):
@@ -196,15 +198,16 @@ class _Shape:
 
     def crowd(self) -> Diagnosis | None:
         """Connections that complete, at one service."""
-        sources, flows = self._sources, self._flows
+        sources = self._sources
+        flows = self._flows
         if flows < 2 * LEAST_FLOWS or self._weight != FLOWS:
             return None
         if min(self._hosts.share, self._ports.share) < MOSTLY:
             return None
         # The victim of an ACK flood may answer each packet with a reset.
         unopened = self.flagged and self.change.total(SYN) < (1 - MOSTLY) * flows
-        bare = self._is_small and self._size <= key.BARE_BYTES
-        if unopened and self._is(key.TCP) and bare and self._packet_rate >= LEAST_RATE:
+        bare = self._is(key.TCP) and self._is_small and self._size <= key.BARE_BYTES
+        if unopened and bare and sources.count >= MANY and self._packet_rate >= LEAST_RATE:
             return self._ack_flood()
         where = f"port {self._ports.top} of {self._to}"
         if (

@@ -18,12 +18,13 @@ from mrad.results.detection import Detection, Verdict
 from mrad.results.event import Event, Extent
 from mrad.series import Series
 from mrad.traffic.change import Interval, surroundings
-from mrad.traffic.conversations import Conversations
+from mrad.traffic.conversations import MEASURES, Conversations
 from mrad.traffic.explanation import Explanation
 from mrad.traffic.sample import Sampler
 from mrad.traffic.search import results
 from mrad.traffic.search.causes import Cause, explainer, gather
 from mrad.traffic.search.finding import Finding
+from mrad.traffic.search.groups import Group
 from mrad.traffic.search.population import SourceTails
 from mrad.traffic.search.scan import Cells, scan, searched_measures
 from mrad.traffic.search.scores import FLANK
@@ -106,8 +107,6 @@ class _Scene:
         self._sources: SourceTails | None = None
         # Those that the search reports, with their numbers.
         self._causes: dict[Cause, int] = {}
-        # By the identity of an event of the totals.
-        self._explainers: dict[int, Cause | None] = {}
         self._series = cache(
             lambda group, measure: results.group_series(self._rows, group, measure, axis)
         )
@@ -125,7 +124,7 @@ class _Scene:
         causes = [Cause(told.finding, told) for told, _ in sharpened]
         events = defaultdict[Series, list[Event]](list)
         for number, (told, extent) in enumerate(sharpened):
-            if any(c.is_mirrored_by(told.finding, told) for c in causes):
+            if any(c.is_mirrored_by(told) for c in causes):
                 continue
             series = self._series(told.finding.group, told.finding.measure)
             event = replace(
@@ -153,7 +152,7 @@ class _Scene:
         ]
         traced: dict[int, int] = {}
         for incident in group_incidents(verdicts) if self._causes else ():
-            known = (self._explainers.get(id(event)) for _, event in incident.events)
+            known = (explainer(self._causes, self._as_finding(*seen)) for seen in incident.events)
             if cause := next(filter(None, known), None):
                 traced |= {id(event): self._causes[cause] for _, event in incident.events}
         return [
@@ -163,26 +162,15 @@ class _Scene:
 
     def _explained(self, verdict: Verdict, avoided: list[Interval]) -> Iterator[Event]:
         for event in verdict.events:
-            finding = Finding.of_series(
-                self._axis.splits, verdict.name, verdict.labels, self._span(event), event.direction
-            )
-            told = self._explanation(finding, avoided)
-            seen = replace(
-                finding, observed=event.observed * event.bins, expected=event.expected * event.bins
-            )
-            sums = [seen]
             said = event
             if id(event) in self._asked:
-                if any(c.is_mirrored_by(seen, told) for c in self._causes):
+                told = self._explanation(self._as_finding(verdict, event), avoided)
+                if any(cause.is_mirrored_by(told) for cause in self._causes):
                     continue
-                # The detector's expected level may be off, so the sample's own sums get a say.
-                sums.append(told.measured)
                 said = self._told(event, told)
                 if told.is_ordinary(self._sources):
                     said = replace(said, severity="minor")
             if self._inquiry.filters.admit(said, said.bins):
-                known = (explainer(self._causes, f) for f in sums if f.sign == finding.sign)
-                self._explainers[id(said)] = next(filter(None, known), None)
                 yield said
 
     def _sharpened(self, cause: Cause, causes: list[Cause]) -> tuple[Explanation, Extent]:
@@ -229,6 +217,13 @@ class _Scene:
             FLANK * self._cells.width,
         )
         return Explanation(self._rows, finding, normal, self._flagged)
+
+    def _as_finding(self, verdict: Verdict, event: Event) -> Finding:
+        group = Group.of_labels(self._axis.splits, verdict.labels)
+        sums = event.observed * event.bins, event.expected * event.bins
+        return Finding(
+            group, MEASURES.index(verdict.name), *self._span(event), *sums, event.p_value
+        )
 
     def _span(self, event: Event) -> Interval:
         return self._instants(event.start_bin, event.end_bin)

@@ -86,10 +86,12 @@ def clipped(records: Records, start: int | Ints, end: int) -> Records:
     """The part of each flow that lies from `start` up to `end`."""
     if not records.are_flows or (np.all(records.times >= start) and records.ends.max() <= end):
         return records
-    first, last = np.maximum(records.times, start), np.minimum(records.ends, end)
+    first = np.maximum(records.times, start)
+    last = np.minimum(records.ends, end)
     lengths = records.ends - records.times
     shares = np.where(lengths > 0, (last - first) / np.maximum(lengths, 1), 1)
-    keys, earlier = records.keys.copy(), records.times < start
+    keys = records.keys.copy()
+    earlier = records.times < start
     keys[:, key.FIELDS] |= key.IS_CONTINUED * earlier
     part = replace(
         records,

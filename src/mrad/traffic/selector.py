@@ -47,7 +47,8 @@ class Selector:
         )
 
     def matches(self, keys: Ints) -> Flags:
-        fields, kept = keys[:, key.FIELDS], np.ones(len(keys), bool)
+        fields = keys[:, key.FIELDS]
+        kept = np.ones(len(keys), bool)
         for at, prefixes in ((key.SRC, self.sources), (key.DST, self.destinations)):
             if prefixes:
                 kept &= np.any([key.within_prefix(keys[:, at : at + 2], p) for p in prefixes], 0)

@@ -45,11 +45,12 @@ class Cause:
     def p_value(self) -> float:
         return min(finding.p_value for finding in self.findings)
 
-    def is_mirrored_by(self, fall: Finding, told: Explanation) -> bool:
-        """Whether a `fall` is only the absence of this attack, which it adjoins.
+    def is_mirrored_by(self, told: Explanation) -> bool:
+        """Whether `told` is a fall that is only the absence of this attack, which it adjoins.
 
         A long flood passes for the normal level. All other traffic tells that from an outage.
         """
+        fall = told.finding
         gap = min(abs(fall.end - self.lead.start), abs(fall.start - self.lead.end))
         if (
             fall.sign > 0
@@ -129,7 +130,8 @@ def in_order(findings: Iterable[Finding]) -> list[Finding]:
 
 def retold(cause: Cause, explain: Callable[[Finding], Explanation]) -> Cause:
     """`cause` at the group that its diagnosis points to: the scanner, or the victim."""
-    lead, kind = cause.lead, cause.explanation.kind
+    lead = cause.lead
+    kind = cause.explanation.kind
     side = "src" if kind in BY_SOURCE else "dst"
     if kind in (None, Kind.LARGE_TRANSFER):
         return cause

@@ -1,15 +1,13 @@
 """A change in one group's traffic, and where in time its edges lie."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mrad._base.arrays import Floats, best_run, prefix_sums
-from mrad.inputs.splits import Split
 from mrad.traffic.change import Interval
-from mrad.traffic.conversations import MEASURES, SPREAD
+from mrad.traffic.conversations import SPREAD
 from mrad.traffic.search.groups import Group
 
 # The onset is plausible wherever the log likelihood is within this of its greatest.
@@ -35,19 +33,6 @@ class Finding:
     observed: float
     expected: float
     p_value: float
-
-    @classmethod
-    def of_series(
-        cls,
-        splits: tuple[Split, ...],
-        name: str,
-        labels: Mapping[str, str],
-        span: Interval,
-        direction: str,
-    ) -> "Finding":
-        """What a detector found in a series of the totals or of --by. Its sums give only a sign."""
-        up = direction == "up"
-        return cls(Group.of_labels(splits, labels), MEASURES.index(name), *span, up, not up, 0.0)
 
     @property
     def sign(self) -> int:

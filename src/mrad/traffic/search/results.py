@@ -93,7 +93,8 @@ class GroupMap(ScaleMap):
         )
 
     def row(self, scale: int) -> Floats:
-        length, values = self.windows[scale], self.series.values
+        length = self.windows[scale]
+        values = self.series.values
         filled = np.where(np.isnan(values), self.expected, values)
         observed, expected = (
             np.sqrt(np.maximum(s[length:] - s[:-length], 0) + 3 / 8)

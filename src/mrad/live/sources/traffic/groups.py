@@ -91,9 +91,10 @@ class Groups:
             first + at * self._recent.step
             for at in (alert.start_bin, alert.end_bin or alert.raised_bin + 1)
         )
-        finding = Finding.of_series(
-            self._splits, series.name, series.labels, (start, end), alert.direction
-        )
+        group = Group.of_labels(self._splits, series.labels)
+        # The sums give only the sign.
+        sums = (1, 0) if alert.direction == "up" else (0, 1)
+        finding = Finding(group, MEASURES.index(series.name), start, end, *sums, 0.0)
         if not self._recent.holds(finding):
             return Account()
         told = self._recent.explain(finding, [])
