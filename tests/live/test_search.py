@@ -73,7 +73,9 @@ def test_the_least_duration_holds_for_the_search(cli, tmp_path):
         flows(np.arange(start, end, 0.02), lambda i: f"198.18.0.{i % 250}", lambda _, to=to: to, 1)
         for start, end, to in ((600, 700, "10.8.0.1"), (1500, 2000, "10.7.0.1"))
     )
-    run = cli("watch", "--replay", log(tmp_path / "a", brief, lasting), "--min-duration", "5m")
+    run = cli(
+        "watch", "--replay", log(tmp_path / "a", brief, lasting, span=2200), "--min-duration", "5m"
+    )
     [alert] = fired(run)
     assert (alert["labels"], run.out.count("\n")) == ({"dst": "10.7.0.1"}, 2)
     assert seconds(alert["raised"]) - seconds(alert["start"]) == 300
@@ -114,7 +116,7 @@ def test_a_second_attacker_is_named(cli, tmp_path):
 
 def test_a_long_flow_that_is_logged_at_its_end_is_blamed_on_its_host(cli, tmp_path, monkeypatch):
     giant = flows([1500], lambda _: "10.0.0.99", lambda _: "10.8.0.1", 6_000_000, 600)
-    lines = log(tmp_path / "a", giant).read_bytes().splitlines(keepends=True)
+    lines = log(tmp_path / "a", giant, span=2400).read_bytes().splitlines(keepends=True)
     monkeypatch.setattr(
         chunks, "piped", lambda: (b"".join(lines[at : at + 50]) for at in range(0, len(lines), 50))
     )
