@@ -128,7 +128,8 @@ def real(quick):
     serious = sum(incident.severity != "minor" for incident in incidents)
     yield (
         "as it is",
-        f"{at_most('M57 incidents', len(incidents), 5)} incidents, {serious} above minor",
+        f"{at_most('M57 incidents', len(incidents), 8)} incidents, "
+        f"{at_most('M57 incidents above minor', serious, 3)} above minor",
     )
     for size in (5,) if quick else (0.5, 2, 5):
         trials = each(_trial, [(size, seed, True) for seed in range(3 if quick else 12)])

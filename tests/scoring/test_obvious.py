@@ -8,6 +8,7 @@ import pytest
 import mrad
 from benchmarks import backgrounds, obvious
 from benchmarks.obvious import TRAINING, Planted, alerted, detected, plant
+from mrad.results.event import covered
 from mrad.results.severity import SEVERITIES
 
 pytestmark = [
@@ -169,3 +170,25 @@ def test_a_ramp_that_is_exactly_straight_is_no_filled_gap():
 def test_the_lulls_of_clean_counts_are_not_plain(seed):
     values = backgrounds.simulated("Poisson, mean 1", 12_000, 0.85, seed)
     assert [event for event in mrad.detect(values).events if event.score == 100] == []
+
+
+@pytest.fixture(scope="module")
+def nasa():
+    return mrad.read(backgrounds.required(backgrounds.DATA / "backgrounds/nasa_july_10s.parquet"))[
+        0
+    ]
+
+
+def test_the_real_stoppages_of_a_web_server_are_outages_of_their_own(nasa):
+    """These three are silent for 10 to 30 minutes, and two lie among the bursts of a launch."""
+    outages = [e for e in mrad.detect(nasa).events if e.kind == "outage" and e.severity != "minor"]
+    assert covered(outages, len(nasa))[[109_880, 110_880, 219_780]].all()
+
+
+def test_a_short_outage_at_night_resolves_though_idle_bins_are_common(nasa):
+    monitor = mrad.Monitor.fit(obvious.part(nasa, 0, 60_000))
+    values = nasa.values[60_000:74_000].copy()
+    values[11_200:11_260] = 0
+    alerts = [a for a in monitor.update(values) if abs(a.start_bin - 11_200) < 30]
+    assert [a.status for a in alerts] == ["firing", "resolved"]
+    assert alerts[-1].raised_bin < 11_400

@@ -12,6 +12,7 @@ from mrad.detection.fit import Evidence
 from mrad.detection.pyramid import Excursions
 from mrad.results.severity import CUT, USUAL_ALPHA, chance_score
 from mrad.scoring import curves
+from mrad.scoring.plain import LOW, SHORTEST_BINS, TRICKLE
 
 # What is vouched for scores above the cut by this share of its p-value's score.
 VOUCHED_SHARE = 0.1
@@ -52,6 +53,11 @@ def find_candidates(evidence: Evidence, alpha: float, sides: int = 2) -> Candida
     if evidence.scan.spectrum.bent or pyramid.norms[0].tail_index >= LIGHT:
         alone[~heights.is_visible(transform)] = 1
     starts, ends = pyramid.spans(found)
+    shown = heights.shown(transform, middle)
+    # Traffic that stops is told, though it is a small step on the graph and has stopped before.
+    stopped = (found.sign < 0) & (shown.bins >= SHORTEST_BINS) & (transform.least == 0)
+    stopped &= shown.height > (1 - TRICKLE) * shown.level
+    stopped &= shown.level > LOW * transform.inverse(np.asarray(middle))
     return Candidates(
         starts,
         ends,
@@ -59,8 +65,8 @@ def find_candidates(evidence: Evidence, alpha: float, sides: int = 2) -> Candida
         sharp=scanned | (found.height > pyramid.tall),
         usual=np.where(scanned, np.nan, found.usual),
         p_value=p_values[kept],
-        least=_vouched(starts, ends, alone, alpha),
-        features=heights.shown(transform, middle).features(span),
+        least=np.maximum(_vouched(starts, ends, alone, alpha), CUT * stopped),
+        features=shown.features(span),
     )
 
 

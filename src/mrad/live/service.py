@@ -40,7 +40,7 @@ class Service:
             for source in plan.source
         }
         self.counts = Counter[str]()
-        self.sinks = [Output(), *make_sinks(plan, wall)]
+        self.sinks = [Output(wall), *make_sinks(plan, wall)]
         self.keepers: list[Callable[[Watch, Ongoing], None]] = []
         self.link: str | None = None
         # What a state holds for sinks and sources that this plan lacks. It is saved again.

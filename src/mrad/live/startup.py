@@ -39,7 +39,6 @@ def assembled(plan: Plan, say: Callable[[str], None], wall: WallClock) -> Iterat
         stack.callback(setattr, notices, "disabled", False)
         stack.enter_context(_sole_use(plan.state))
         service = Service(plan, say, wall)
-        service.sinks[0].wall = wall
         loop = Loop(service)
         service.resume()
         stack.callback(service.close)

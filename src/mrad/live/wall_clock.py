@@ -49,6 +49,3 @@ class WallClock:
 
     def put(self, queue: Queue[Item], item: Item) -> None:
         queue.put(item)
-
-
-MACHINE = WallClock()

@@ -264,10 +264,9 @@ def follow(
         height = incident.sign * (_stabilised(values[i], plan) - usual)
         plain = incident.sign * _streak(values[i], seasonal[i], plan, quiet[0])
         # A plain incident goes on while it is beyond the record, whatever the cycles expect.
-        held = (
-            incident.plain > 0
-            and incident.sign * (values[i] - plan.edges[int(incident.sign > 0)]) >= 0
-        )
+        # Once the traffic is back, a stray idle bin does not prolong an outage.
+        beyond = incident.sign * (values[i] - plan.edges[int(incident.sign > 0)]) >= 0
+        held = incident.plain > 0 and beyond and (incident.sign > 0 or not incident.calm)
         other_side = min(incident.lows.min(), 0) - margin(int(incident.sign < 0), scale, plan)
         if plain < 0 or (height < other_side and not held):
             # The bin is far on the other side. It is not taken, and comes again to be tested.

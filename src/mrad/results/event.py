@@ -84,9 +84,9 @@ class Diagnosis:
     Attributes
     ----------
     kind : str
-        One of "port scan", "host scan", "SYN flood", "UDP flood", "amplification", "carpet
-        bombing", "fragment attack", "many connections to one service", "flash crowd", "large
-        transfer" and "outage".
+        One of "port scan", "host scan", "SYN flood", "ACK flood", "UDP flood", "amplification",
+        "carpet bombing", "fragment attack", "many connections to one service", "flash crowd",
+        "large transfer" and "outage".
     evidence : str
         A sentence that gives the grounds for it.
     """

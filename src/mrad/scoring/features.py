@@ -67,6 +67,8 @@ class Heights(NamedTuple):
         """Each is the logarithm of a ratio, and so has no unit. `span` is the series' range."""
         height, least = self.height, self.body / 2
         rough_day = np.where(np.isnan(self.rough_day), self.ordinary, self.rough_day)
+        level = np.maximum(np.abs(self.level), span / VAST)
+        moved = np.maximum(1 + self.sign * height / level, 1 / VAST)
         ratios = {
             "over_typical_day": height / np.fmax(self.typical_day, least),
             "over_rough_day": height / np.maximum(rough_day, least),
@@ -74,6 +76,7 @@ class Heights(NamedTuple):
             "sharpness": height / self.single,
             "unadjusted": np.fmin(self.unadjusted, height) / self.ordinary,
             "size": height / span,
+            "factor": np.maximum(moved, 1 / moved),
             "length": self.bins,
         }
         return dict(zip(ratios, np.log(np.clip([*ratios.values()], 1 / VAST, VAST)), strict=True))

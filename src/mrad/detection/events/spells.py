@@ -45,6 +45,7 @@ def with_spells(
         ):
             continue
         inside = [e for e in inside if e.bins < 2 * (end - start)]
+        inside = [e for e in inside if kind == Kind.SPREAD or not _is_stoppage(e)]
         start, end = (
             min([start, *(e.start_bin for e in inside)]),
             max([end, *(e.end_bin for e in inside)]),
@@ -80,10 +81,16 @@ def _swings(values: Floats, step: float) -> Iterator[tuple[int, int, str]]:
             yield first * NESTING, stop * NESTING, Kind.SPREAD
 
 
+def _is_stoppage(event: Event) -> bool:
+    """An outage of more than a few bins is told by itself, whatever else happens near it."""
+    return event.kind == Kind.OUTAGE and event.bins > NESTING
+
+
 def _trains(events: list[Event], bins: int) -> Iterator[tuple[int, int, str]]:
     """The tight bunches of short events."""
     longest = max(LONGEST_GAP * bins / MANY, SPIKE_BINS)
     short = [event for event in events if event.score >= CUT and event.bins <= longest]
+    short = [event for event in short if not _is_stoppage(event)]
     gaps = np.flatnonzero(np.diff([e.start_bin for e in short]) > LONGEST_GAP * bins) + 1
     for first, stop in zip([0, *gaps], [*gaps, len(short)], strict=True):
         if stop - first >= MANY:

@@ -6,7 +6,7 @@ import logging
 from mrad._base.errors import ParameterError, missing_extra
 from mrad._base.http import with_secrets
 from mrad.live.sinks.sink import Record, Sink, Undelivered
-from mrad.live.wall_clock import MACHINE, WallClock
+from mrad.live.wall_clock import WallClock
 
 _TYPES = {"critical": "failure", "major": "warning", "minor": "info"}
 
@@ -20,7 +20,7 @@ def notifier_name(url: str) -> str:
 class Notifier(Sink):
     """`url` is Apprise's, with ${NAME} for each secret in the environment."""
 
-    def __init__(self, url: str, wall: WallClock = MACHINE) -> None:
+    def __init__(self, url: str, wall: WallClock) -> None:
         try:
             import apprise
         except ImportError:

@@ -5,7 +5,7 @@ import os
 import sys
 
 from mrad.live.sinks.sink import Record, Sink, Undelivered
-from mrad.live.wall_clock import MACHINE, WallClock
+from mrad.live.wall_clock import WallClock
 
 
 class Output(Sink):
@@ -13,7 +13,7 @@ class Output(Sink):
 
     alerts = True
 
-    def __init__(self, wall: WallClock = MACHINE) -> None:
+    def __init__(self, wall: WallClock) -> None:
         super().__init__("stdout", "standard output", wall)
         self._stream = sys.stdout
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from mrad._base.arrays import Floats
+from mrad.background.tails import Spacings
 from mrad.traffic.conversations import BYTES, FLOWS, PACKETS, SYN
 from mrad.traffic.search.scores import KIND, KINDS, LEAST_SCORE, NEWCOMER, SCORE, SEARCHED, STAY
 
@@ -95,8 +96,8 @@ class Tail:
         """How many heights as great an ordinary population of this size is expected to have."""
         # The prior only stands in for heights that are lacking, so a full tail is all data.
         lacking = PRIOR_COUNT * (1 - self.count / (TAIL + 1))
-        beyond = np.maximum(height - self.base, 0) / (self.excess + lacking * self.prior)
-        return (self.count + 1) * (1 + beyond) ** -(self.count + lacking)
+        spacings = Spacings(self.count + lacking, self.excess + lacking * self.prior)
+        return (self.count + 1) * spacings.chance(height - self.base)
 
 
 @dataclass(frozen=True)
