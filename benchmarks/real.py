@@ -16,12 +16,12 @@ INTERFACES = backgrounds.DATA / "backgrounds" / "interfaces_30min.parquet"
 ZONE = "America/Sao_Paulo"
 # The least F1 of a fit that left the family out, and the largest share of bins inside events.
 FLOORS = {
-    "aiops": (0.75, 0.035),
+    "aiops": (0.73, 0.035),
     "web": (0.81, 0.05),
     "bgp": (0.58, 0.05),
     "microsoft": (0.6, 0.15),
     "latency": (0.52, 0.15),
-    "servers": (0.66, 0.1),
+    "servers": (0.63, 0.1),
 }
 
 

@@ -81,3 +81,12 @@ def test_an_ack_flood_in_a_capture(cli, tmp_path, answered):
     assert incident.series.labels == {"dst": "10.8.0.1"}
     assert {a["diagnosis"]["kind"] for a in alerts} == {incident.diagnosis.kind} == {"ACK flood"}
     assert incident.severity != "minor"
+
+
+def test_a_flood_that_has_ended_is_not_told_again_by_a_later_download(cli, data):
+    day = data / "flows" / "m57_day.conn.log.gz"
+    cli("simulate", "-o", "a.log", "--into", day, "--attack", "syn-flood:8h:10m:500%")
+    run = cli("watch", "--replay", "a.log", "--bin=10s", "--to", "2009-11-18T17:00:00Z")
+    alerts = map(json.loads, run.out.splitlines())
+    raised = [a["raised"] for a in alerts if (a["diagnosis"] or {}).get("kind") == "SYN flood"]
+    assert "2009-11-18T16:00" < min(raised) < max(raised) < "2009-11-18T16:12"

@@ -31,7 +31,7 @@ LIGHT = 0.1
 GAUSSIAN_ODDS = 8.0
 # A sum of light and heavy noise shows its full weight only beyond the data, so the index that
 # predicts is this many times the one that fits.
-HEAVIER = 1.3
+HEAVIER = 1.4
 
 
 @dataclass(frozen=True)

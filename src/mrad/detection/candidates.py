@@ -66,7 +66,7 @@ def find_candidates(evidence: Evidence, alpha: float, sides: int = 2) -> Candida
         usual=np.where(scanned, np.nan, found.usual),
         p_value=p_values[kept],
         least=np.maximum(_vouched(starts, ends, alone, alpha), CUT * stopped),
-        features=shown.features(span),
+        features=shown.features(span, transform.least < 0),
     )
 
 

@@ -21,6 +21,8 @@ from mrad.scoring.features import Heights
 LEAD_IN = 256
 # A plain incident reaches back for as long as this share of the bins is beyond the record.
 MOSTLY = 0.75
+# A change has ended if its second half is under this share of its first.
+FADED = 0.25
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,14 @@ def find_opening(model: Model, history: History, state: State, since: int) -> Op
     baseline = _baseline(model, bridged(seen[kernels.RESIDUAL, :-length]), length)
     # A slow drift out of the past range draws the prediction along.
     baseline = float(np.clip(baseline, *plan.bounds / 2)) if state.beyond else baseline
-    return opening(model, values[-length:], history.end, sign, baseline)
+    found = opening(model, values[-length:], history.end, sign, baseline)
+    # A change that has ended is not told late, because a new burst has made it significant.
+    if length <= kernels.SETTLED:
+        return found
+    older, newer = medians(found.heights[length % 2 :].reshape(2, -1))
+    if newer < FADED * older and older > plan.sds[0]:
+        return find_opening(model, history, state, history.end - length // 2)
+    return found
 
 
 def plain_opening(model: Model, history: History, sign: int, since: int) -> Opening:

@@ -63,11 +63,14 @@ class Heights(NamedTuple):
         notable = self.height > NOTABLE * self.ordinary
         return notable & (shown.height > VISIBLE * np.abs(shown.level))
 
-    def features(self, span: float) -> dict[str, Floats]:
-        """Each is the logarithm of a ratio, and so has no unit. `span` is the series' range."""
+    def features(self, span: float, signed: bool = False) -> dict[str, Floats]:
+        """Each is the logarithm of a ratio, and so has no unit. `span` is the series' range.
+
+        It also stands in for the level of a `signed` series, whose zero means nothing.
+        """
         height, least = self.height, self.body / 2
         rough_day = np.where(np.isnan(self.rough_day), self.ordinary, self.rough_day)
-        level = np.maximum(np.abs(self.level), span / VAST)
+        level = span if signed else np.maximum(self.level, span / VAST)
         moved = np.maximum(1 + self.sign * height / level, 1 / VAST)
         ratios = {
             "over_typical_day": height / np.fmax(self.typical_day, least),

@@ -14,7 +14,8 @@ from mrad._base.units import DAY, NANOSECONDS
 from mrad.inputs import records as key
 from mrad.inputs.splits import Split
 from mrad.results.event import Attribution, Diagnosis
-from mrad.results.severity import SEVERITIES, severity
+from mrad.results.severity import severity, worst
+from mrad.results.terms import Severity
 from mrad.traffic.change import Change, Interval
 from mrad.traffic.conversations import BYTES, FLOWS, PACKETS, Conversations
 from mrad.traffic.culprits import attribute
@@ -110,12 +111,12 @@ class Explanation:
         Anything else is minor in itself. If it moves the totals, its incident has their severity.
         """
         if self.kind not in ATTACKS and self.kind != Kind.OUTAGE:
-            return "minor"
+            return Severity.MINOR
         share = max(
             abs(self.traced.total(measure)) / (self._usual(measure).sum() or np.inf)
             for measure in (FLOWS, PACKETS, BYTES)
         )
-        return max("major", severity("shift", share, bins, bin_seconds), key=SEVERITIES.index)
+        return worst(Severity.MAJOR, severity("shift", share, bins, bin_seconds))
 
     def hierarchy(self) -> tuple[tuple[str, str, int, float], ...]:
         """The prefixes of each tier of the search that hold a large share of the change."""

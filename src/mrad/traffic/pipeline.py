@@ -16,6 +16,7 @@ from mrad.inputs.logs import Survey
 from mrad.inputs.options import Options
 from mrad.results.detection import Detection, Verdict
 from mrad.results.event import Event, Extent
+from mrad.results.terms import Severity
 from mrad.series import Series
 from mrad.traffic.change import Interval, surroundings
 from mrad.traffic.conversations import MEASURES, Conversations
@@ -169,7 +170,7 @@ class _Scene:
                     continue
                 said = self._told(event, told)
                 if told.is_ordinary(self._sources):
-                    said = replace(said, severity="minor")
+                    said = replace(said, severity=Severity.MINOR)
             if self._inquiry.filters.admit(said, said.bins):
                 yield said
 

@@ -5,7 +5,7 @@ import socket
 import numpy as np
 import pytest
 
-from mrad.live.wall_clock import MACHINE
+from mrad.live.wall_clock import WallClock
 from tests import servers
 from tests.exporters import EPOCH, flow_set, record, template, v9
 
@@ -81,8 +81,8 @@ def test_one_silent_exporter_of_two_is_told_and_is_no_outage(harness, clock, rou
 
 def test_the_exporter_and_interface_split_series_and_strangers_are_refused(watch):
     """This one is a process, on the real clock."""
-    router = Router(MACHINE, servers.free_port())
-    stranger = Router(MACHINE, router.port, "127.0.0.2")
+    router = Router(WallClock(), servers.free_port())
+    stranger = Router(WallClock(), router.port, "127.0.0.2")
     flags = "--by=exporter", "--by=interface", "--exporter=127.0.0.1"
     service = watch("--listen", router.port, *FAST, *flags)
     service.shows("mrad_")

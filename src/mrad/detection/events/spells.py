@@ -30,12 +30,13 @@ def with_spells(
 
     No spell takes in a plain incident.
     """
-    series = evidence.series
+    series, step = evidence.series, evidence.background.transform.step
     events = sorted(events, key=lambda event: event.start_bin)
-    for start, end, kind in [
-        *_swings(evidence.residual, evidence.background.transform.step),
-        *_trains(events, len(series)),
-    ]:
+    spells = [(*span, False) for span in _swings(evidence.residual, step)]
+    for stoppages in (False, True):
+        alike = [event for event in events if _is_stoppage(event) == stoppages]
+        spells += [(*span, stoppages) for span in _trains(alike, len(series))]
+    for start, end, kind, stoppages in spells:
         inside = [e for e in events if start - NESTING < e.end_bin and e.start_bin < end + NESTING]
         swing = np.nanstd(series.values[start:end])
         # A change of level brings its own spread.
@@ -45,7 +46,7 @@ def with_spells(
         ):
             continue
         inside = [e for e in inside if e.bins < 2 * (end - start)]
-        inside = [e for e in inside if kind == Kind.SPREAD or not _is_stoppage(e)]
+        inside = [e for e in inside if kind == Kind.SPREAD or _is_stoppage(e) == stoppages]
         start, end = (
             min([start, *(e.start_bin for e in inside)]),
             max([end, *(e.end_bin for e in inside)]),
@@ -82,7 +83,7 @@ def _swings(values: Floats, step: float) -> Iterator[tuple[int, int, str]]:
 
 
 def _is_stoppage(event: Event) -> bool:
-    """An outage of more than a few bins is told by itself, whatever else happens near it."""
+    """An outage of more than a few bins joins only a train of its like."""
     return event.kind == Kind.OUTAGE and event.bins > NESTING
 
 
@@ -90,7 +91,6 @@ def _trains(events: list[Event], bins: int) -> Iterator[tuple[int, int, str]]:
     """The tight bunches of short events."""
     longest = max(LONGEST_GAP * bins / MANY, SPIKE_BINS)
     short = [event for event in events if event.score >= CUT and event.bins <= longest]
-    short = [event for event in short if not _is_stoppage(event)]
     gaps = np.flatnonzero(np.diff([e.start_bin for e in short]) > LONGEST_GAP * bins) + 1
     for first, stop in zip([0, *gaps], [*gaps, len(short)], strict=True):
         if stop - first >= MANY:

@@ -21,6 +21,7 @@ from mrad.inputs.splits import parse_splits
 from mrad.live.settings.plan import MONITOR, READING, Plan, Rule, SourcePlan, Window
 from mrad.live.sinks.notify import Notifier
 from mrad.live.sources.selection import allowance
+from mrad.live.wall_clock import WallClock
 from mrad.monitor.monitor import Monitor
 from mrad.series.clock import Clock
 from mrad.traffic.explanation import parse_networks
@@ -137,7 +138,8 @@ def _check_value(name: str, value: Any) -> None:
     ):
         raise ParameterError(f"{name} needs a URL that begins with http:// or https://")
     elif name == "notify":
-        list(map(Notifier, value))
+        for url in value:
+            Notifier(url, WallClock())
     elif name == "ceiling":
         parse_amount(value, "", None)
     elif name == "late":

@@ -46,7 +46,8 @@ class Model:
         return _replayed(self.plan, values, self.seasons.at(first, len(values)), first)
 
     def features(self, heights: Heights) -> dict[str, Floats]:
-        return heights.shown(self.transform, self.seasons.mean).features(self.span)
+        shown = heights.shown(self.transform, self.seasons.mean)
+        return shown.features(self.span, self.transform.least < 0)
 
     def vouches_for(self, heights: Heights) -> bool:
         """Whether being significant is enough: always, or for a visible change where it is rare."""

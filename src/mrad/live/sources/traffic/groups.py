@@ -15,6 +15,7 @@ from mrad.live.sources.memory import TrafficMemory
 from mrad.monitor.trace import Trace
 from mrad.results.alert import Alert
 from mrad.results.severity import SPIKE_BINS, chance_score
+from mrad.results.terms import Direction, Severity, Status
 from mrad.series import Series
 from mrad.series.clock import Clock
 from mrad.traffic.conversations import MEASURES
@@ -93,7 +94,7 @@ class Groups:
         )
         group = Group.of_labels(self._splits, series.labels)
         # The sums give only the sign.
-        sums = (1, 0) if alert.direction == "up" else (0, 1)
+        sums = (1, 0) if alert.direction == Direction.UP else (0, 1)
         finding = Finding(group, MEASURES.index(series.name), start, end, *sums, 0.0)
         if not self._recent.holds(finding):
             return Account()
@@ -125,7 +126,7 @@ class Groups:
         )
         bins = end - start
         account = Account()
-        severity = "minor"
+        severity: str = Severity.MINOR
         if self._recent.holds(finding):
             told = self.live_search.explain(finding)
             account = self._account(told, finding.start, episode.ended)
@@ -133,11 +134,11 @@ class Groups:
             lasting = bins if episode.ended else max(bins, SPIKE_BINS + 1)
             severity = told.severity(lasting, now.bin_seconds)
         alert = Alert(
-            "resolved" if episode.ended else "firing",
+            Status.RESOLVED if episode.ended else Status.FIRING,
             raised,
             start,
             end if episode.ended else None,
-            "up" if finding.sign > 0 else "down",
+            Direction.of(finding.sign),
             finding.observed / bins,
             finding.expected / bins,
             clock.time(raised + 1),
