@@ -96,3 +96,9 @@ def test_the_search_finds_a_later_flood_with_no_new_template_or_warm_up(resumed)
     assert second_of(later["start"]) == pytest.approx(LATER.start, abs=SLACK)
     assert victim in later["who"]
     assert any(alert["labels"] for alert in resumed.alerts if alert["incident"] == later["id"])
+
+
+def test_what_was_taken_as_normal_is_still_excused_and_is_now_shown(resumed):
+    (judged,) = (incident for incident in SHOWN["incidents"] if incident.get("verdict"))
+    excused = {(one["title"], one["direction"]) for one in resumed.status["excuses"]}
+    assert excused == {(title, "up") for title in judged["titles"]}

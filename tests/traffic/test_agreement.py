@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -83,10 +84,14 @@ def test_an_ack_flood_in_a_capture(cli, tmp_path, answered):
     assert incident.severity != "minor"
 
 
-def test_a_flood_that_has_ended_is_not_told_again_by_a_later_download(cli, data):
+def test_a_flood_that_has_ended_is_not_told_again_by_a_later_download(cli, data, tmp_path):
     day = data / "flows" / "m57_day.conn.log.gz"
     cli("simulate", "-o", "a.log", "--into", day, "--attack", "syn-flood:8h:10m:500%")
-    run = cli("watch", "--replay", "a.log", "--bin=10s", "--to", "2009-11-18T17:00:00Z")
+    lines = (tmp_path / "a.log").read_text().splitlines(keepends=True)
+    until = datetime.fromisoformat("2009-11-18T17:00:00Z").timestamp()
+    early = (line for line in lines if line[0] == "#" or float(line.split()[0]) < until)
+    (tmp_path / "a.log").write_text("".join(early))
+    run = cli("watch", "--replay", "a.log", "--bin=10s")
     alerts = map(json.loads, run.out.splitlines())
     raised = [a["raised"] for a in alerts if (a["diagnosis"] or {}).get("kind") == "SYN flood"]
     assert "2009-11-18T16:00" < min(raised) < max(raised) < "2009-11-18T16:12"

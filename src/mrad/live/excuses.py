@@ -16,7 +16,8 @@ LIFETIME = 30 * DAY * NANOSECONDS
 class Excuse:
     """A change of up to `size` in a series does not fire before the instant `until`.
 
-    One that an earlier release saved has no `incident`, and its time runs from the next bin.
+    Without that, its time runs from the next bin. One that an earlier release saved has no
+    `incident`.
     """
 
     title: str
@@ -31,7 +32,8 @@ class Excuses(list[Excuse]):
         """An outage earns none."""
         if not span.outage:
             size = TOLERANCE * abs(span.change)
-            self.append(Excuse(title, Direction.of(span.change), size, incident, now + LIFETIME))
+            until = now + LIFETIME if now else None
+            self.append(Excuse(title, Direction.of(span.change), size, incident, until))
 
     def tolerated(self, title: str, direction: str) -> float:
         return max(
