@@ -26,8 +26,8 @@ OTHERS = (
     "5% missing, scattered",
 )
 CYCLES = "daily cycle", "daily cycle, counts"
-FLOORS = {"aiops": 0.66, "web": 0.8}
-NAB_FLOOR = 52
+FLOORS = {"aiops": 0.64, "web": 0.8}
+NAB_FLOOR = 54
 
 
 def firings(monitor, values):

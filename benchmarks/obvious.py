@@ -135,7 +135,7 @@ def planted(quick):
         misses.append(len(seeds) - np.sum(told, axis=1))
         yield name, *(f"{count} of {len(seeds)}" for count in misses[-1])
     shares = np.mean(misses, axis=0) / len(seeds)
-    yield "**all**", *(f"**{at_most('missed', s, 1 if quick else 0.015):.1%}**" for s in shares)
+    yield "**all**", *(f"**{at_most('missed', s, 1 if quick else 0.01):.1%}**" for s in shares)
 
 
 if __name__ == "__main__":
