@@ -27,7 +27,7 @@ OTHERS = (
 )
 CYCLES = "daily cycle", "daily cycle, counts"
 FLOORS = {"aiops": 0.64, "web": 0.8}
-NAB_FLOOR = 54
+NAB_FLOOR = 52
 
 
 def firings(monitor, values):

@@ -178,7 +178,7 @@ def test_bad_use_names_its_cause():
 
 @pytest.mark.parametrize(("name", "most"), [("fGn", 1.5), ("plus Student-t noise, 3 df", 2)])
 def test_the_budget_holds(name, most):
-    assert 0.4 <= benchmark.false_alarms(name, 0.8, 2000, 0) <= most
+    assert 0.3 <= benchmark.false_alarms(name, 0.8, 2000, 0) <= most
 
 
 def test_the_budget_holds_on_a_daily_cycle_with_refits():

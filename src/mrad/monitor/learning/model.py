@@ -89,9 +89,7 @@ def fit_model(past: Past, clock: Clock | None, budget: float, like: Model | None
     seen = _replayed(fitted, past.brief, seasonal, past.first)[0][:, ~np.isnan(past.brief)]
     thresholds.set_limits(plan, seen[kernels.CONTRASTS :], transform.step, budget)
     plan.sparing = thresholds.keeps_budget(seen[kernels.SCAN], budget)
-    # Beside a cycle, a bend in the spectrum is most often that cycle's own error.
-    fits = not spectrum.bent or (plan.sparing and not seasons.cycles)
-    plan.trusted = fits and thresholds.has_light_tails(errors)
+    plan.trusted = (plan.sparing or not spectrum.bent) and thresholds.has_light_tails(errors)
     values, expected = past.normal[known], transform.inverse(seasonal[known])
     plan.young = 0 < past.span * seconds < DAY
     if not plan.young:
