@@ -192,3 +192,12 @@ def test_a_short_outage_at_night_resolves_though_idle_bins_are_common(nasa):
     alerts = [a for a in monitor.update(values) if abs(a.start_bin - 11_200) < 30]
     assert [a.status for a in alerts] == ["firing", "resolved"]
     assert alerts[-1].raised_bin < 11_400
+
+
+@pytest.mark.parametrize("rising", [20, 120, 400])
+def test_a_slow_flood_on_the_first_day_fires_though_the_record_follows_it(rising):
+    values = np.random.default_rng(0).poisson(100, 1100).astype(float)
+    values[600:] += 600 * np.minimum(np.arange(500) / rising, 1)
+    monitor = mrad.Monitor(clock=mrad.Clock(0, 60 * 10**9))
+    monitor.update(values)
+    assert (monitor.firing.direction, monitor.firing.severity != "minor") == ("up", True)

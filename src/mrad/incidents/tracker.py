@@ -9,7 +9,7 @@ from mrad.incidents.alerts import SeriesAlert, Told
 from mrad.incidents.correlator import TOGETHER_BINS, resemblance
 from mrad.incidents.ongoing import Judged, Member, News, Ongoing, Span
 from mrad.results.incident import TRAFFIC_MEASURES
-from mrad.results.severity import SEVERITIES, is_outage, worst
+from mrad.results.severity import is_outage, worst
 from mrad.results.terms import Status
 
 # An incident ends once it has been quiet for this many bins. For as many at its start, the other
@@ -171,7 +171,8 @@ def _is_news(incident: Ongoing, told: Told) -> bool:
         explained or targets & known or (_is_same_traffic(alert, incident) and not settled)
     )
     new_victim = bool(targets) and not targets & known
-    if _rank(alert.alert.severity) > _rank(incident.severity) or new_series or new_victim:
+    graver = worst(alert.alert.severity, incident.severity) != incident.severity
+    if graver or new_series or new_victim:
         return True
     again = incident.superseded and alert.title in incident.titles
     grown = again and alert.alert.direction == incident.direction
@@ -198,10 +199,6 @@ def _is_new_member(alert: SeriesAlert, incident: Ongoing) -> bool:
 
 def _member(alert: SeriesAlert) -> Member:
     return Member(alert.series, alert.labels, alert.alert.direction)
-
-
-def _rank(severity: str) -> int:
-    return SEVERITIES.index(severity)
 
 
 def _parties(alert: SeriesAlert) -> tuple[set[str], set[str]]:
